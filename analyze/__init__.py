@@ -1,0 +1,1 @@
+"""Regenerative confidence intervals from saved runs."""

@@ -1,0 +1,1 @@
+"""Simulate once and store the path."""

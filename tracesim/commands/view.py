@@ -1,0 +1,3 @@
+"""`show` and `export`."""
+
+COMMANDS: dict = {}

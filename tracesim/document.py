@@ -1,0 +1,111 @@
+"""Checked access to the tables of a model file. Every error names the file and the key."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from tracesim import limits
+from tracesim.errors import InputError, suggest
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A value of a model file, with the place where it stands."""
+
+    value: Any
+    origin: str = "model"
+    path: str = ""
+    folder: Path = Path()
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.origin}: {self.path + ': ' if self.path else ''}{message}")
+
+    def mismatch(self, expected: str) -> InputError:
+        return self.error(f"expected {expected}, but found {repr(self.value)[:80]}.")
+
+    def table(self, keys: Iterable[str] | None = None) -> dict[str, "Entry"]:
+        """Return the entries of a table, refusing any key outside `keys`."""
+        if not isinstance(self.value, Mapping):
+            raise self.mismatch("a table")
+        if keys is not None:
+            known = list(keys)
+            for key in self.value:
+                if key not in known:
+                    raise self.error(f"unknown key '{key}'. {suggest(str(key), known)}")
+        prefix = f"{self.path}." if self.path else ""
+        return {str(key): Entry(item, self.origin, f"{prefix}{key}", self.folder) for key, item in self.value.items()}
+
+    def without(self, key: str) -> "Entry":
+        return Entry({k: v for k, v in self.value.items() if k != key}, self.origin, self.path, self.folder)
+
+    def is_list(self) -> bool:
+        return isinstance(self.value, list | tuple) or getattr(self.value, "ndim", 0) == 1
+
+    def items(self) -> list["Entry"]:
+        """Return the entries of a list that is not empty."""
+        if not self.is_list() or len(self.value) == 0:
+            raise self.mismatch("a list with at least one item")
+        return [Entry(item, self.origin, f"{self.path}[{n}]", self.folder) for n, item in enumerate(self.value, 1)]
+
+    def text(self) -> str:
+        if not isinstance(self.value, str):
+            raise self.mismatch("text in quotes")
+        return self.value
+
+    def choice(self, choices: Iterable[str]) -> str:
+        """Return one of the lower-case `choices`, whatever the letter case of the entry."""
+        word, known = self.text().strip().lower(), list(choices)
+        if word not in known:
+            raise self.error(f"unknown value '{self.value}'. {suggest(word, known)}")
+        return word
+
+    def number(self) -> float:
+        """Return a finite number. A fraction in quotes, such as "1/3", is one."""
+        value = self.value
+        try:
+            if isinstance(value, str):
+                above, _, below = value.partition("/")
+                value = float(above) / float(below or 1)
+            if isinstance(value, numbers.Real | Fraction) and not isinstance(value, bool) and math.isfinite(value):
+                return float(value)
+        except (ValueError, ZeroDivisionError, OverflowError):
+            pass
+        raise self.mismatch('a finite number, such as 0.5 or "1/3"')
+
+    def positive(self) -> float:
+        value = self.number()
+        if value <= 0:
+            raise self.error(f"must be above 0, but is {value:g}.")
+        return value
+
+    def nonnegative(self) -> float:
+        value = self.number()
+        if value < 0:
+            raise self.error(f"must not be negative, but is {value:g}.")
+        return value
+
+    def whole(self, least: int, most: int) -> int:
+        value = self.number()
+        if not value.is_integer() or not least <= value <= most:
+            raise self.mismatch(f"a whole number from {least} to the limit of {most:,}")
+        return int(value)
+
+    def check_name(self, name: str) -> str:
+        """Refuse a name that the trace's labels could not tell apart from another."""
+        if not name.strip() or len(name) > limits.NAME_LENGTH or not name.isprintable() or set(name) & set(".:#"):
+            raise self.error(f"a name has 1 to {limits.NAME_LENGTH} printable characters, and no '.', ':' or '#'.")
+        if name == "exit" or (name.startswith("(") and name.endswith(")")):
+            raise self.error(f"the name '{name}' is reserved. Choose another.")
+        return name
+
+
+def shares(entry: Entry, weights: list[float]) -> list[float]:
+    """Check that probabilities sum to 1 within 1e-6, and make the sum exact."""
+    total = math.fsum(weights)
+    if abs(total - 1) > 1.000001e-6:
+        raise entry.error(f'the probabilities sum to {total:.8g}, not 1. Fractions such as "1/3" are exact.')
+    return [weight / total for weight in weights]

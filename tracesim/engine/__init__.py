@@ -1,0 +1,1 @@
+"""Simulators. Each follows one shard's path and hands it over in batches of rows."""

@@ -1,0 +1,40 @@
+"""Processor sharing. A station's jobs form a skew heap by virtual finishing time, and only its leader is scheduled."""
+
+from typing import Any
+
+import numpy as np
+
+from tracesim.compiled import inline, routine
+from tracesim.engine.network.state import NONE
+
+
+@inline
+def speed(station: Any) -> float:
+    """The work that each job gets in a unit of time."""
+    return min(1.0, station.servers / station.serving)
+
+
+@inline
+def catch_up(station: Any, now: float) -> None:
+    station.virtual = station.virtual + (now - station.updated) * speed(station) if station.serving else 0.0
+    station.updated = now
+
+
+@routine
+def merge(jobs: np.ndarray, first: int, second: int) -> int:
+    """Merge two skew heaps, and return the root."""
+    root = parent = NONE
+    while first != NONE or second != NONE:
+        if first == NONE or (
+            second != NONE and (jobs[second].due, jobs[second].order) < (jobs[first].due, jobs[first].order)
+        ):
+            first, second = second, first
+        if parent == NONE:
+            root = first
+        else:
+            jobs[parent].left = first
+        if second == NONE:
+            break
+        parent, first = first, jobs[first].right
+        jobs[parent].right = jobs[parent].left
+    return root

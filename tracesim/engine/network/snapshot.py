@@ -1,0 +1,133 @@
+"""The engine's state as JSON data, and back. The data is part of the run format, and the arrays are not."""
+
+from typing import Any
+
+import numpy as np
+
+from tracesim.engine.network import state
+from tracesim.engine.network.agenda import STAMP_BITS
+from tracesim.engine.network.state import BLOCKED, NONE, PAUSED, SERVING, STATUS_NAMES, WAITING, Machine
+from tracesim.engine.network.tables import with_room
+from tracesim.linked import AFTER, BEFORE
+
+
+def take_snapshot(m: Machine, labels: dict[str, list[str]], place_names: list[str]) -> dict[str, Any]:
+    """Describe the state. Jobs are listed so that those of any one queue stand in its order."""
+    core = m.core[0]
+    numbers = np.flatnonzero(m.jobs["status"])
+    numbers = numbers[np.argsort(m.jobs["order"][numbers])]
+    jobs = m.jobs[numbers]
+    stations = m.stations[m.places["station"][jobs["place"]]]
+    speeds = np.minimum(1.0, stations["servers"] / np.maximum(stations["serving"], 1))
+    shared_now = stations["virtual"] + (core["time"] - stations["updated"]) * speeds
+    now = np.where(stations["shares"], shared_now, np.where(jobs["status"] == PAUSED, 0.0, core["time"]))
+    timed = jobs["code"] > 0
+    places = np.array([*place_names, ""], object)
+    return {
+        "time": float(core["time"]),
+        "events": int(core["events"]),
+        "sources": {
+            "duration": m.sources["duration"].tolist(),
+            "remaining": (m.sources["due"] - core["time"]).tolist(),
+        },
+        "jobs": {
+            "job": numbers.tolist(),
+            "place": places[jobs["place"]].tolist(),
+            "status": np.array(STATUS_NAMES, object)[jobs["status"]].tolist(),
+            "blocked_by": places[np.where(jobs["status"] == BLOCKED, jobs["target"], NONE)].tolist(),
+            "clock": np.array(labels["clock"], object)[jobs["code"]].tolist(),
+            "duration": np.where(timed, jobs["duration"], 0.0).tolist(),
+            "remaining": np.where(timed, jobs["due"] - now, 0.0).tolist(),
+        },
+        # Subtracting the time loses bits, so the engine keeps its own exact figures.
+        "engine": {
+            "stamp": int(core["stamp"]),
+            "next_job": int(core["next_job"]),
+            "free": m.free[: core["free"]].tolist(),
+            "job_order": jobs["order"].tolist(),
+            "job_due": np.where(timed, jobs["due"], 0.0).tolist(),
+            "source_due": m.sources["due"].tolist(),
+            "virtual": m.stations["virtual"].tolist(),
+            "updated": m.stations["updated"].tolist(),
+        },
+    }
+
+
+def restore(empty: Machine, snapshot: dict[str, Any], labels: dict[str, list[str]], place_names: list[str]) -> Machine:
+    """Return the machine in the state of a snapshot."""
+    listed, engine = snapshot["jobs"], snapshot["engine"]
+    m = with_room(empty, engine["next_job"])
+    core = m.core[0]
+    core["started"], core["time"], core["events"] = True, snapshot["time"], snapshot["events"]
+    core["stamp"], core["next_job"], core["free"] = engine["stamp"], engine["next_job"], len(engine["free"])
+    m.free[: core["free"]] = engine["free"]
+    m.sources["due"], m.sources["duration"] = engine["source_due"], snapshot["sources"]["duration"]
+    m.stations["virtual"], m.stations["updated"] = engine["virtual"], engine["updated"]
+
+    numbers = np.array(listed["job"], np.int64)
+    jobs = np.zeros(len(numbers), state.JOB)
+    for field, column, names in (
+        ("place", "place", place_names),
+        ("target", "blocked_by", [*place_names, ""]),
+        ("status", "status", STATUS_NAMES),
+        ("code", "clock", labels["clock"]),
+    ):
+        codes = {name: code for code, name in enumerate(names)}
+        jobs[field] = [codes[name] for name in listed[column]]
+    jobs["order"], jobs["due"], jobs["duration"] = engine["job_order"], engine["job_due"], listed["duration"]
+    jobs["left"] = jobs["right"] = NONE
+    m.jobs[numbers] = jobs
+    _restore_counts(m, jobs)
+    _restore_lists(m, numbers)
+    _restore_agenda(m, numbers)
+    return m
+
+
+def _restore_counts(m: Machine, jobs: np.ndarray) -> None:
+    stations = m.places["station"][jobs["place"]]
+    serving, blocked = jobs["status"] == SERVING, jobs["status"] == BLOCKED
+    m.places["count"] = np.bincount(jobs["place"], minlength=len(m.places))
+    for field, counted in (("count", stations), ("serving", stations[serving]), ("held", stations[serving | blocked])):
+        m.stations[field] = np.bincount(counted, minlength=len(m.stations))
+    m.core["blocked"] = blocked.sum()
+
+
+def _restore_lists(m: Machine, numbers: np.ndarray) -> None:
+    core = m.core[0]
+    for number, job in zip(numbers, m.jobs[numbers], strict=True):
+        place = m.places[job["place"]]
+        if job["status"] == BLOCKED:
+            ends = core["blocked_lists"] + m.places[job["target"]]["station"]
+        elif job["status"] != SERVING:
+            ends = place["queue"]
+        elif place["preemption"] != state.NEVER:
+            ends = core["running_lists"] + place["queue"]
+        else:
+            continue
+        node, last = core["job_links"] + number, m.links[ends, BEFORE]
+        m.links[node] = ends, last
+        m.links[last, AFTER] = m.links[ends, BEFORE] = node
+
+
+def _restore_agenda(m: Machine, numbers: np.ndarray) -> None:
+    places, sources = len(m.places), len(m.sources)
+    entries = [((2 * places + n) << STAMP_BITS, n, due) for n, due in enumerate(m.sources["due"])]
+    # From last to first, so that each sharing station's jobs end up as a sorted chain, which is a skew heap.
+    for number in numbers[np.lexsort((m.jobs["order"][numbers], m.jobs["due"][numbers]))][::-1]:
+        job = m.jobs[number]
+        station = m.stations[m.places[job["place"]]["station"]]
+        if station["shares"] and job["status"] == SERVING:
+            job["left"], station["leader"] = station["leader"], number
+        elif job["code"] and job["status"] != PAUSED:
+            rank = job["place"] + places * (job["status"] == WAITING)
+            entries.append((rank << STAMP_BITS | abs(job["order"]), sources + number, job["due"]))
+    for station in m.stations[m.stations["leader"] != NONE]:
+        job = m.jobs[station["leader"]]
+        due = station["updated"] + max(0.0, job["due"] - station["virtual"]) / min(
+            1.0, station["servers"] / station["serving"]
+        )
+        entries.append((job["place"] << STAMP_BITS | job["order"], sources + station["leader"], due))
+    # A sorted array is a binary heap.
+    heap = np.sort(np.array(entries, state.PENDING), order=["due", "tie"])
+    m.pending[: len(heap)], m.core["pending"] = heap, len(heap)
+    m.slots[heap["owner"]] = np.arange(len(heap))

@@ -1,0 +1,118 @@
+"""A network laid out as arrays."""
+
+import itertools
+
+import numpy as np
+
+from tracesim import limits
+from tracesim.engine.network import state
+from tracesim.engine.network.conditions import assemble
+from tracesim.engine.network.state import NONE, UNLIMITED, Machine
+from tracesim.language.resolve import resolve_condition
+from tracesim.laws.law import Law
+from tracesim.laws.table import pack_laws
+from tracesim.model.network import Network
+from tracesim.trace.rows import FIRST_LAW, NO_JOB
+
+_PREEMPTION = {None: state.NEVER, "resume": state.RESUMES, "repeat": state.REPEATS, "restart": state.RESTARTS}
+
+
+def build_machine(network: Network) -> Machine:
+    """Return the machine of an empty network, with no room for jobs yet."""
+    laws, offsets = pack_laws(network.laws().values())
+    codes = {label: code for code, label in enumerate(network.laws(), FIRST_LAW)}
+    queues = {key: n for n, key in enumerate(sorted({(place.station, place.priority) for place in network.places}))}
+    sources = np.zeros(len(network.sources), state.SOURCE)
+    for row, source in zip(sources, network.sources, strict=True):
+        row["law"], row["code"], row["batch"] = offsets[source.interarrival], codes[source.name], source.batch
+    places, services, programs = _places(network, queues, offsets, codes)
+
+    # The lists are, in order: waiting at each queue, open to preemption at each queue, blocked by each station.
+    core = np.zeros(1, state.CORE)
+    core["running_lists"], core["blocked_lists"] = len(queues), 2 * len(queues)
+    core["next_job"] = NO_JOB + 1
+    core["job_links"] = lists = 2 * len(queues) + len(network.stations)
+    routes, branches = _routes(network)
+    return Machine(
+        core=core,
+        laws=laws,
+        routes=routes,
+        branches=branches,
+        sources=sources,
+        places=places,
+        services=services,
+        stations=_stations(network, queues),
+        programs=programs,
+        stack=np.zeros(4 * limits.EXPRESSION_LENGTH),
+        touched=np.zeros((2, len(network.stations)), np.int64),
+        entered=np.zeros(most_moves(network) + sum(place.jobs for place in network.places), np.int64),
+        jobs=np.zeros(0, state.JOB),
+        free=np.zeros(0, np.int64),
+        links=np.repeat(np.arange(lists, dtype=np.int32), 2).reshape(lists, 2),
+        pending=np.zeros(len(sources), state.PENDING),
+        slots=np.full(len(sources), NONE, np.int64),
+    )
+
+
+def most_moves(network: Network) -> int:
+    """Bound the jobs that move in one event: a batch, or a chain of releases, which may wind through a station often."""
+    blocking = any(station.when_full == "block" for station in network.stations)
+    releases = sum(station.capacity or 1 for station in network.stations) if blocking else 0
+    return max((source.batch for source in network.sources), default=1) + min(releases, limits.JOBS)
+
+
+def with_room(machine: Machine, jobs: int) -> Machine:
+    """Return the machine with room for the job numbers below `jobs`."""
+    extra = jobs - len(machine.jobs)
+
+    def grown(array: np.ndarray, fill: int) -> np.ndarray:
+        return np.concatenate([array, np.full((extra, *array.shape[1:]), fill, array.dtype)])
+
+    return machine._replace(
+        jobs=grown(machine.jobs, 0),
+        free=grown(machine.free, 0),
+        links=grown(machine.links, NONE),
+        pending=grown(machine.pending, 0),
+        slots=grown(machine.slots, NONE),
+    )
+
+
+def _places(
+    network: Network, queues: dict[tuple[int, int], int], offsets: dict[Law, int], codes: dict[str, int]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    places = np.zeros(len(network.places), state.PLACE)
+    services: list[tuple[int, int, int]] = []
+    programs: list[float] = []
+    for row, place in zip(places, network.places, strict=True):
+        row["station"], row["queue"] = place.station, queues[place.station, place.priority]
+        row["service"], row["preemption"] = len(services), _PREEMPTION[place.preemption]
+        row["patience"] = offsets[place.patience] if place.patience else NONE
+        row["patience_code"] = codes.get(f"{place.name}:patience", 0)
+        for code, service in enumerate(place.services, codes[place.name]):
+            services.append((offsets[service.law], code, NONE if service.when is None else len(programs)))
+            if service.when is not None:
+                programs += assemble(resolve_condition(service.when, network))
+    return places, np.array(services, state.SERVICE), np.array(programs, np.float64)
+
+
+def _stations(network: Network, queues: dict[tuple[int, int], int]) -> np.ndarray:
+    stations = np.zeros(len(network.stations), state.STATION)
+    owners = np.array([station for station, _ in queues])
+    stations["first_queue"] = np.searchsorted(owners, np.arange(len(stations)))
+    stations["end_queue"] = np.searchsorted(owners, np.arange(len(stations)), side="right")
+    stations["leader"] = NONE
+    stations["preempts"][[place.station for place in network.places if place.preemption]] = True
+    for row, station in zip(stations, network.stations, strict=True):
+        row["servers"], row["capacity"] = station.servers or UNLIMITED, station.capacity or UNLIMITED
+        row["blocks"] = station.when_full == "block"
+        row["shares"], row["lcfs"] = station.discipline == "ps", station.discipline == "lcfs"
+    return stations
+
+
+def _routes(network: Network) -> tuple[np.ndarray, np.ndarray]:
+    routes: list[tuple[int, int, bool]] = []
+    branches: list[tuple[int, float]] = []
+    for route in [source.route for source in network.sources] + [place.route for place in network.places]:
+        routes.append((len(branches), len(route.targets), route.shortest))
+        branches += zip(route.targets, itertools.accumulate(route.probabilities), strict=True)
+    return np.array(routes, state.ROUTE), np.array(branches, state.BRANCH)

@@ -1,0 +1,37 @@
+"""The two ways in which a request fails, and the wording that their messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class TracesimError(Exception):
+    """A failure whose message gives the problem and what to do about it."""
+
+    exit_status = 2
+
+
+class InputError(TracesimError):
+    """The input is wrong or damaged."""
+
+
+class NoAnswer(TracesimError):
+    """The input is fine, but it has no valid answer."""
+
+    exit_status = 3
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    """Join names with commas, cutting a long list short."""
+    items = list(names)
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest choice, or else lists the choices."""
+    options = list(choices)
+    by_lower = {option.lower(): option for option in options}
+    close = difflib.get_close_matches(word.lower()[:200], by_lower, n=1)
+    if close:
+        return f"Did you mean '{by_lower[close[0]]}'?"
+    return f"Choose from: {listing(options, 16)}." if options else "There is none to choose from."

@@ -1,0 +1,227 @@
+"""Making a run, and making it longer."""
+
+import math
+import os
+import secrets
+from collections import deque
+from collections.abc import Callable, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tracesim import limits
+from tracesim.engine.protocol import Simulator
+from tracesim.engine.start import start_simulator
+from tracesim.errors import InputError, NoAnswer, TracesimError
+from tracesim.model.load import Model, ModelSource, load_model
+from tracesim.trace.manifest import Goal, Manifest, Part, Shard, part_name, write_manifest
+from tracesim.trace.parts import Layout, PartWriter, read_snapshot
+from tracesim.trace.run import Run, open_run
+from tracesim.trace.writer import changing, creating, new_manifest, remove_strays
+from tracesim.workers import Workers, check_wanted, open_workers
+
+DEFAULT_EVENTS = 1_000_000
+DEFAULT_SHARDS = 4
+PART_ROWS = 2**20
+
+# Called with the share of the work that is done, from 0 to 1.
+Progress = Callable[[float], None]
+
+
+def generate(
+    model: ModelSource,
+    output: str | os.PathLike[str],
+    *,
+    events: float | None = None,
+    time: float | None = None,
+    seed: int | None = None,
+    shards: int = DEFAULT_SHARDS,
+    settings: Mapping[str, Any] | None = None,
+    wide: bool = False,
+    force: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """Simulate a model into the folder `output`, for a total of `events` or of simulated `time` over all shards.
+
+    `model` is a file, a bundled example's name, or a dict with a file's tables; `settings` changes dotted keys in it.
+    If the path cannot go on, as in a deadlock, the events so far are saved before the error is raised.
+    """
+    return generate_loaded(
+        load_model(model, settings),
+        Path(output),
+        plan_goals(events, time, shards),
+        choose_seed(seed),
+        wide=wide,
+        force=force,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+
+
+def generate_loaded(
+    model: Model,
+    folder: Path,
+    goals: list[Goal],
+    seed: int,
+    *,
+    wide: bool = False,
+    force: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    manifest = new_manifest(model, seed, [Shard(goal) for goal in goals], wide)
+    with open_workers(workers, scheduler) as pool, creating(folder, manifest, force):
+        _fill(folder, manifest, pool, progress)
+    return open_run(folder)
+
+
+def extend(
+    run: str | os.PathLike[str] | Run,
+    *,
+    events: float | None = None,
+    time: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """Add `events` or simulated `time` to a run. With neither, finish a run that was interrupted.
+
+    The result has the same events as a run that was generated whole.
+    """
+    folder = open_run(run).path
+    with open_workers(workers, scheduler) as pool, changing(folder) as manifest:
+        if manifest.seed is None:
+            raise NoAnswer(f"{folder}: an imported log cannot be extended. Import a longer log.")
+        if halted := next((shard.halted for shard in manifest.shards if shard.halted), None):
+            raise NoAnswer(f"{folder}: the run cannot go on: {halted}")
+        if events is not None or time is not None:
+            for shard, goal in zip(manifest.shards, _further_goals(manifest.shards, events, time), strict=True):
+                shard.goal, shard.finished = goal, False
+        elif all(shard.finished for shard in manifest.shards) and not manifest.wide:
+            raise InputError(f"{folder}: the run is complete. Say how much to add, with --events or --time.")
+        remove_strays(folder, manifest)
+        write_manifest(folder, manifest)
+        _fill(folder, manifest, pool, progress)
+    return open_run(folder)
+
+
+def choose_seed(seed: int | None) -> int:
+    if seed is not None and not 0 <= seed < 2**63:
+        raise InputError(f"--seed is {seed}, but must be a whole number from 0 to 2^63 - 1.")
+    return secrets.randbits(32) if seed is None else int(seed)
+
+
+def event_count(value: float, option: str = "--events") -> int:
+    if not 1 <= value <= limits.EVENTS or value != int(value):
+        raise InputError(
+            f"{option} is {value:g}, but must be a whole number from 1 to the limit of {limits.EVENTS:.0e}."
+        )
+    return int(value)
+
+
+def plan_goals(events: float | None, time: float | None, shards: int) -> list[Goal]:
+    if not 1 <= shards <= limits.SHARDS:
+        raise InputError(f"--shards is {shards}, but must be from 1 to the limit of {limits.SHARDS:,}.")
+    empty = [Shard(Goal()) for _ in range(shards)]
+    return _further_goals(empty, DEFAULT_EVENTS if events is None and time is None else events, time)
+
+
+def _further_goals(shards: list[Shard], events: float | None, time: float | None) -> list[Goal]:
+    if time is not None:
+        if events is not None:
+            raise InputError("--events and --time both set the length. Give only one.")
+        if not 0 < time < math.inf:
+            raise InputError(f"--time is {time:g}, but must be a finite number above 0.")
+        return [Goal(time=(shard.goal.time or shard.time) + time / len(shards)) for shard in shards]
+    # The shards that are furthest behind catch up first, so an interrupted run ends as an undisturbed one would.
+    have = [shard.events for shard in shards]
+    total = sum(have) + event_count(events or 0)
+    level_with = list(range(len(shards)))
+    while True:
+        level, spare = divmod(total, len(level_with))
+        shares = {shard: level + (rank < spare) for rank, shard in enumerate(level_with)}
+        ahead = [shard for shard in level_with if have[shard] > shares[shard]]
+        if not ahead:
+            return [Goal(events=shares.get(shard, have[shard])) for shard in range(len(shards))]
+        total -= sum(have[shard] for shard in ahead)
+        level_with = sorted(set(level_with) - set(ahead))
+
+
+@dataclass
+class _Written:
+    part: Part | None
+    finished: bool
+    halted: TracesimError | None
+    simulator: Simulator | None
+
+
+def _write_part(
+    folder: Path, model: Model, seed: int, number: int, shard: Shard, simulator: Simulator | None, hand_on: bool
+) -> _Written:
+    """Write a shard's next part. Doing it twice gives the same file."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: a worker cannot see this folder. Put the run where all workers share it.")
+    if simulator is None:
+        simulator = start_simulator(
+            model, seed, number, read_snapshot(folder, shard.parts[-1]) if shard.parts else None
+        )
+    events = limits.EVENTS if shard.goal.events is None else shard.goal.events
+    writer, finished = PartWriter(Layout(model)), False
+    while writer.rows < PART_ROWS and not finished:
+        check_wanted()
+        rows = simulator.advance(events, shard.goal.time or math.inf)
+        writer.add(rows)
+        finished = not len(rows.time) or simulator.events >= events or simulator.halted is not None
+    part = writer.save(folder / part_name(number, len(shard.parts)), simulator.snapshot()) if writer.rows else None
+    return _Written(part, finished, simulator.halted, simulator if hand_on else None)
+
+
+def _fill(folder: Path, manifest: Manifest, pool: Workers, progress: Progress | None) -> None:
+    """Bring every shard to its goal. Only this thread writes the manifest, and only after a part is whole."""
+    waiting = deque(n for n, shard in enumerate(manifest.shards) if not shard.finished)
+    underway: dict[Future[_Written], int] = {}
+    halts: dict[int, TracesimError] = {}
+    start = _share_done(manifest)
+
+    def submit(number: int, simulator: Simulator | None) -> None:
+        shard = manifest.shards[number]
+        latest = Shard(shard.goal, list(shard.parts))
+        task = folder.resolve(), manifest.model, manifest.seed, number, latest, simulator, pool.local
+        underway[pool.submit(_write_part, *task)] = number
+
+    while waiting or underway:
+        while waiting and len(underway) < pool.size:
+            submit(waiting.popleft(), None)
+        for future in wait(underway, return_when=FIRST_COMPLETED).done:
+            number, written = underway.pop(future), future.result()
+            shard = manifest.shards[number]
+            shard.parts += [written.part] if written.part else []
+            shard.finished = written.finished
+            if written.halted:
+                halts[number], shard.halted = written.halted, str(written.halted)
+            if not written.finished:
+                submit(number, written.simulator)
+        write_manifest(folder, manifest)
+        if progress:
+            progress((_share_done(manifest) - start) / ((1 - start) or 1))
+    if manifest.wide:
+        from tracesim.wide.export import write_wide_parts
+
+        write_wide_parts(Run(folder, manifest))
+    if halts:
+        number = min(halts)
+        raise type(halts[number])(f"{folder}, shard {number}: {halts[number]} The events so far are kept.")
+
+
+def _share_done(manifest: Manifest) -> float:
+    def share(shard: Shard) -> float:
+        if shard.finished:
+            return 1.0
+        return shard.time / shard.goal.time if shard.goal.time else shard.events / (shard.goal.events or 1)
+
+    return sum(map(share, manifest.shards)) / len(manifest.shards)

@@ -1,0 +1,156 @@
+"""What a measure means, with every name resolved. Places, variables and events are positions in the model."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class Number:
+    """The jobs at these places."""
+
+    places: frozenset[int]
+
+
+@dataclass(frozen=True)
+class Utilization:
+    """The busy share of the servers of these places."""
+
+    places: frozenset[int]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """The sum of these state variables of a GSMP."""
+
+    members: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Stay:
+    """A job's time in a set of places. A move within the set starts a new `visit` or `wait`, but not a `passage`."""
+
+    kind: Literal["visit", "wait", "passage"]
+    places: frozenset[int]
+
+
+@dataclass(frozen=True)
+class Move:
+    """A job's move from one of `origins` to one of `targets`. EXIT among either stands for the outside."""
+
+    origins: frozenset[int]
+    targets: frozenset[int]
+
+
+@dataclass(frozen=True)
+class Between:
+    """A job's time from a `start` move to its next `end` move after that. A circuit has the same move for both."""
+
+    start: Move
+    end: Move
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """Like `Between`, for moves picked by Python functions of the state before and after them."""
+
+    start: Callable[[Any, Any], Any]
+    end: Callable[[Any, Any], Any]
+
+
+@dataclass(frozen=True)
+class Delay:
+    """The time from an event of a GSMP to the next `end` event; `starts[n]` pairs with `ends[n]`.
+
+    A start while a delay is underway is ignored, unless `fifo` has it wait its turn.
+    """
+
+    starts: tuple[int, ...]
+    ends: tuple[int, ...]
+    fifo: bool = False
+
+
+@dataclass(frozen=True)
+class Spell:
+    """The time for which one of these variables of a GSMP stays different from 0."""
+
+    members: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: float
+
+
+@dataclass(frozen=True)
+class Apply:
+    """A function of its operands at each instant, or for each passage.
+
+    `operator` is a vectorized Python function, or one of + - * / ** < <= > >= == != and or not neg abs min max.
+    """
+
+    operator: str | Callable[..., Any]
+    operands: tuple["Expression", ...]
+
+
+Level = Number | Utilization | Variable
+Passage = Stay | Between | Conditioned | Delay | Spell
+Expression = Level | Passage | Constant | Apply
+
+
+@dataclass(frozen=True)
+class Mean:
+    """The time average of a function of the state, or the average of a function of one passage time."""
+
+    of: Expression
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """The smallest value that `of` stays at or below with this probability."""
+
+    of: Expression
+    probability: float
+
+
+@dataclass(frozen=True)
+class Rate:
+    """Completions at these places, or occurrences of these events of a GSMP, per unit time."""
+
+    members: frozenset[int]
+
+
+@dataclass(frozen=True)
+class Share:
+    """The share of arrivals at these places that are dropped, or of admitted jobs that give up."""
+
+    kind: Literal["loss", "abandonment"]
+    places: frozenset[int]
+
+
+Term = Mean | Quantile | Rate | Share
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`offset` plus the sum of the terms, each with its coefficient."""
+
+    text: str
+    terms: tuple[tuple[float, Term], ...]
+    offset: float = 0.0
+
+
+def leaves(expression: Expression) -> Iterator[Level | Passage]:
+    """Yield the levels and passages in an expression."""
+    if isinstance(expression, Apply):
+        for operand in expression.operands:
+            yield from leaves(operand)
+    elif not isinstance(expression, Constant):
+        yield expression
+
+
+def passage_of(term: Term) -> Passage | None:
+    """Return the passage that a term is about, if any."""
+    if isinstance(term, Mean | Quantile):
+        return next((leaf for leaf in leaves(term.of) if isinstance(leaf, Passage)), None)
+    return None

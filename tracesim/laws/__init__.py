@@ -1,0 +1,1 @@
+"""Distributions of durations: their parameters, moments, samplers and densities."""

@@ -1,0 +1,108 @@
+"""A distribution as plain data, and what follows from its parameters."""
+
+import math
+from typing import Any
+
+from msgspec import Struct
+
+
+class Law(Struct, frozen=True):
+    """A family with its parameters in one canonical form.
+
+    exponential (mean), deterministic (value), uniform (low, high), gamma (shape, scale), lognormal (mu, sigma),
+    weibull and lomax (shape, scale), pareto (shape, minimum), halfnormal (scale), triangular (low, mode, high),
+    hyperexponential (weights, rates), coxian (rates, onward), empirical (values). The family "unknown" stands for
+    durations that come from a log or from a user's code.
+    """
+
+    dist: str
+    parameters: dict[str, float | tuple[float, ...]] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        return self.parameters[name]
+
+    def __hash__(self) -> int:
+        return hash((self.dist, *self.parameters.values()))
+
+    def __str__(self) -> str:
+        shown = (
+            f"{name}={value:.4g}" if isinstance(value, float | int) else f"{len(value)} {name}"
+            for name, value in self.parameters.items()
+        )
+        return f"{self.dist}({', '.join(shown)})"
+
+    @property
+    def mean(self) -> float:
+        return self.moment(1)
+
+    def moment(self, order: int) -> float:
+        """Return the first or second moment: infinite where it does not exist, NaN for an unknown law."""
+        if order >= self.tail_index:
+            return math.inf
+        try:
+            return _moment(self, order)
+        except OverflowError:
+            return math.inf
+
+    @property
+    def tail_index(self) -> float:
+        """Moments of this order and above are infinite."""
+        return self["shape"] if self.dist in ("lomax", "pareto") else math.inf
+
+    @property
+    def is_exponential(self) -> bool:
+        match self.dist:
+            case "gamma" | "weibull":
+                return self["shape"] == 1
+            case "hyperexponential":
+                return len(set(self["rates"])) == 1
+            case "coxian":
+                return len(self["rates"]) == 1
+        return self.dist == "exponential"
+
+    @property
+    def has_atoms(self) -> bool:
+        """Whether two durations can be equal."""
+        return self.dist in ("deterministic", "empirical", "unknown")
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.has_atoms or self.dist in ("uniform", "triangular")
+
+
+UNKNOWN = Law("unknown")
+
+
+def _moment(law: Law, k: int) -> float:
+    match law.dist:
+        case "exponential":
+            return k * law["mean"] ** k
+        case "deterministic":
+            return law["value"] ** k
+        case "uniform" | "triangular":
+            corners = list(map(law.__getitem__, law.parameters))
+            mean = sum(corners) / len(corners)
+            spread = sum((corner - mean) ** 2 for corner in corners) / (len(corners) * (len(corners) + 1))
+            return mean if k == 1 else mean**2 + spread
+        case "gamma":
+            return law["scale"] ** k * math.prod(law["shape"] + n for n in range(k))
+        case "lognormal":
+            return math.exp(k * law["mu"] + (k * law["sigma"]) ** 2 / 2)
+        case "weibull":
+            return law["scale"] ** k * math.gamma(1 + k / law["shape"])
+        case "lomax":
+            return k * law["scale"] ** k / math.prod(law["shape"] - n for n in range(1, k + 1))
+        case "pareto":
+            return law["shape"] * law["minimum"] ** k / (law["shape"] - k)
+        case "halfnormal":
+            return law["scale"] * math.sqrt(2 / math.pi) if k == 1 else law["scale"] ** 2
+        case "hyperexponential":
+            return sum(k * weight / rate**k for weight, rate in zip(law["weights"], law["rates"], strict=True))
+        case "coxian":
+            first = second = 0.0
+            for rate, onward in reversed(list(zip(law["rates"], (*law["onward"], 0.0), strict=True))):
+                first, second = 1 / rate + onward * first, 2 / rate**2 + onward * (2 * first / rate + second)
+            return first if k == 1 else second
+        case "empirical":
+            return math.fsum(value**k for value in law["values"]) / len(law["values"])
+    return math.nan

@@ -1,0 +1,17 @@
+"""Sizes past which input is refused. The manual lists them."""
+
+MODEL_BYTES = 8 * 2**20
+SAMPLE_BYTES = 32 * 2**20
+PLACES = 5_000
+JOBS = 1_000_000
+BATCH = 10_000
+SERVERS = 1_000_000
+PHASES = 100
+NAME_LENGTH = 100
+EXPRESSION_LENGTH = 4_000
+EXPRESSION_DEPTH = 50
+SHARDS = 10_000
+EVENTS = 10**13
+# Squares and fourth powers of sums of durations must stay within floating-point range.
+SMALLEST_DURATION = 1e-24
+LARGEST_DURATION = 1e24

@@ -1,0 +1,58 @@
+"""`--set KEY=VALUE`: changes to a model's tables before they are checked."""
+
+import copy
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from tracesim.errors import InputError, suggest
+
+# Setting one of a pair replaces the other, since a law takes only one of them.
+_ALTERNATIVES = {"mean": "rate", "rate": "mean", "means": "rates", "rates": "means"}
+
+
+def parse_settings(texts: Iterable[str]) -> dict[str, Any]:
+    """Read `KEY=VALUE` texts. A value is TOML, or else plain text."""
+    settings = {}
+    for text in texts:
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {text}: write KEY=VALUE, such as stations.cpu.servers=2.")
+        try:
+            settings[key.strip()] = tomllib.loads(f"value = {value}")["value"]
+        except (ValueError, RecursionError):
+            settings[key.strip()] = value.strip()
+    return settings
+
+
+def apply_settings(document: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a copy of the document with each dotted key set. `stations.`, `sources.` and `classes.` may be left out."""
+    changed = copy.deepcopy(dict(document))
+    for key, value in settings.items():
+        *parents, last = key.split(".")
+        table: Any = changed
+        for part in parents:
+            table = _child(table, part, key)
+        if not isinstance(table, dict):
+            raise InputError(
+                f"--set {key}: '{parents[-1]}' is not a table. Set it as a whole, or name an item by its number."
+            )
+        if "dist" in table and last in _ALTERNATIVES:
+            table.pop(_ALTERNATIVES[last], None)
+        table[last] = value
+    return changed
+
+
+def _child(table: Any, part: str, key: str) -> Any:
+    if isinstance(table, list):
+        children = {str(n): item for n, item in enumerate(table, 1)}
+    elif isinstance(table, dict):
+        groups = [table.get(group) for group in ("stations", "sources", "classes")]
+        children = {name: item for group in (*groups, table) if isinstance(group, dict) for name, item in group.items()}
+        if part == "measures":
+            return table.setdefault(part, {})
+    else:
+        children = {}
+    if part not in children:
+        raise InputError(f"--set {key}: the model has no '{part}' there. {suggest(part, children)}")
+    return children[part]

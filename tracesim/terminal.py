@@ -1,0 +1,103 @@
+"""What both commands share: exit statuses, messages, progress and tables. Users' text is always shown as text."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import Annotated
+
+import typer
+
+from tracesim.errors import InputError, TracesimError
+
+ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or the name of a bundled example.")]
+RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="A run's folder.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change the model, as in cpu.servers=2.")
+]
+WorkerCount = Annotated[int | None, typer.Option("--workers", help="Threads to use; by default one for each core.")]
+Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]
+
+
+def new_app(summary: str) -> typer.Typer:
+    return typer.Typer(
+        help=summary,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+
+def run_app(app: typer.Typer, name: str, arguments: list[str]) -> None:
+    """Run a command, turning each expected failure into a message and an exit status."""
+    # BLAS would start a thread for each core, and only small matrices reach it.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name=name)
+    except TracesimError as error:
+        tell(f"error: {error}")
+        sys.exit(error.exit_status)
+    except OSError as error:
+        tell(
+            f"error: {error.filename or name}: {error.strerror or error}. Check the path, its permissions and the free space."
+        )
+        sys.exit(InputError.exit_status)
+
+
+def version_option(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"tracesim {version('tracesim')}")
+        raise typer.Exit
+
+
+Version = Annotated[bool, typer.Option("--version", callback=version_option, is_eager=True, help="Show the version.")]
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a name cannot steer the terminal."""
+    return "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)
+
+
+def tell(message: str) -> None:
+    """Print to standard error, where everything but results goes."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def show(text: str) -> None:
+    print(printable(text))
+
+
+def table(headings: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> str:
+    """Lay out columns, whatever the terminal's width, so that no digit is ever cut off. Those in `left` align left."""
+    from rich.cells import cell_len
+
+    lines = [[printable(cell.replace("\n", "\\n")) for cell in row] for row in (headings, *rows)]
+    widths = [max(cell_len(line[n]) for line in lines) for n in range(len(headings))]
+
+    def pad(n: int, cell: str) -> str:
+        space = " " * (widths[n] - cell_len(cell))
+        return cell + space if n in left else space + cell
+
+    return "\n".join("  ".join(pad(n, cell) for n, cell in enumerate(line)).rstrip() for line in lines)
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
+    """On a terminal, yield a function that takes the share of the work that is done."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=1.0)
+        yield lambda share: bar.update(task, completed=share)

@@ -1,0 +1,1 @@
+"""Runs on disk. This package alone knows the Parquet layout; `docs/trace-format.md` describes it."""

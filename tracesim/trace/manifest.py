@@ -1,0 +1,123 @@
+"""The manifest: what a run is, and which parts belong to it."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import xxhash
+from msgspec import Struct
+
+from tracesim.errors import InputError
+from tracesim.model.network import Network
+from tracesim.model.process import Process
+from tracesim.textfile import read_text
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+_PART_NAME = re.compile(r"part-\d+-\d+\.parquet")
+_LARGEST_BYTES = 2**30
+
+
+class Part(Struct, frozen=True):
+    """One Parquet file. `end_time` is the time of its last row, and `checksum` is XXH3-64 of the whole file."""
+
+    file: str
+    rows: int
+    events: int
+    end_time: float
+    bytes: int
+    checksum: str
+
+
+class Goal(Struct, frozen=True):
+    """How far a shard is meant to go, counted from its start: to a number of events, or to a time."""
+
+    events: int | None = None
+    time: float | None = None
+
+
+class Shard(Struct):
+    """One independent path. `halted` says why it cannot go on."""
+
+    goal: Goal
+    parts: list[Part] = []
+    finished: bool = False
+    halted: str | None = None
+
+    @property
+    def events(self) -> int:
+        return sum(part.events for part in self.parts)
+
+    @property
+    def time(self) -> float:
+        return self.parts[-1].end_time if self.parts else 0.0
+
+
+class Manifest(Struct, kw_only=True):
+    """`seed` is None for an imported log."""
+
+    format_version: int = FORMAT_VERSION
+    model: Network | Process
+    seed: int | None
+    versions: dict[str, str]
+    wide: bool = False
+    shards: list[Shard]
+
+
+def part_name(shard: int, number: int) -> str:
+    return f"part-{shard:05d}-{number:06d}.parquet"
+
+
+def checksum(data: Any) -> str:
+    return xxhash.xxh3_64_hexdigest(data)
+
+
+def _fingerprint(document: dict[str, Any]) -> str:
+    # Of the content and not of the bytes, so that a change of line endings or indentation is no damage.
+    return checksum(msgspec.json.encode(document))
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    """Replace the manifest in one step, so that a reader sees the old one or the new one."""
+    document = msgspec.to_builtins(manifest)
+    draft = folder / f".{MANIFEST}.tmp"
+    draft.write_bytes(
+        msgspec.json.format(msgspec.json.encode(document | {"checksum": _fingerprint(document)}), indent=1)
+    )
+    os.replace(draft, folder / MANIFEST)
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    if not os.path.isfile(path):
+        found = (
+            "it is a file"
+            if os.path.isfile(folder)
+            else f"it has no {MANIFEST}"
+            if os.path.isdir(folder)
+            else "there is no such folder"
+        )
+        raise InputError(f"{folder}: this is not a run: {found}. Make one with `tracesim generate MODEL -o RUN`.")
+    remedy = "Restore it from a copy, or generate the run again."
+    try:
+        document = msgspec.json.decode(read_text(path, _LARGEST_BYTES), type=dict[str, Any])
+        version = document.get("format_version")
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise InputError(
+                f"{path}: the run has format version {version}, and this tracesim reads up to version "
+                f"{FORMAT_VERSION}. Install a newer tracesim."
+            )
+        stated = document.pop("checksum", None)
+        manifest = msgspec.convert(document, Manifest)
+    except (msgspec.DecodeError, msgspec.ValidationError, RecursionError) as error:
+        raise InputError(f"{path}: the manifest is damaged: {error}. {remedy}") from None
+    for part in (part for shard in manifest.shards for part in shard.parts):
+        if not _PART_NAME.fullmatch(part.file):
+            raise InputError(
+                f"{path}: '{part.file}' is not a part's name, and may lie outside the run's folder. {remedy}"
+            )
+    if stated != _fingerprint(document):
+        raise InputError(f"{path}: the manifest is damaged or was edited: its checksum does not match. {remedy}")
+    return manifest

@@ -1,0 +1,95 @@
+"""Writing a run: one writer at a time, and a manifest that lists only whole parts."""
+
+import contextlib
+import os
+import shutil
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from tracesim.errors import InputError
+from tracesim.model.network import Network
+from tracesim.model.process import Process
+from tracesim.trace.manifest import MANIFEST, Manifest, Shard, read_manifest, write_manifest
+
+WIDE_FOLDER = "wide"
+_LOCK = ".lock"
+_OWN_FILES = ("part-*-*.parquet", ".part-*.tmp", f".{MANIFEST}.tmp")
+
+
+def new_manifest(model: Network | Process, seed: int | None, shards: list[Shard], wide: bool = False) -> Manifest:
+    versions = {package: version(package) for package in ("tracesim", "numpy", "numba", "pyarrow")}
+    return Manifest(model=model, seed=seed, versions=versions, wide=wide, shards=shards)
+
+
+def check_destination(folder: Path, force: bool) -> None:
+    """Refuse a folder whose contents a new run would destroy."""
+    if not os.path.lexists(folder):
+        return
+    if not folder.is_dir():
+        raise InputError(f"{folder}: a file of that name exists, and a run is a folder. Choose another name.")
+    if (folder / MANIFEST).exists() and ((folder / _LOCK).exists() or _is_run(folder)):
+        if not force:
+            raise InputError(f"{folder}: a run is already there. Choose another folder, or add --force to replace it.")
+    elif {entry.name for entry in folder.iterdir()} - {
+        _LOCK,
+        *(file.name for file in _own_files(folder) if force or file.suffix == ".tmp"),
+    }:
+        raise InputError(f"{folder}: the folder holds files that are not a run. Choose a new or empty folder.")
+
+
+def _is_run(folder: Path) -> bool:
+    return b'"format_version"' in (folder / MANIFEST).read_bytes()
+
+
+def _own_files(folder: Path) -> list[Path]:
+    return [file for pattern in _OWN_FILES for file in folder.glob(pattern)]
+
+
+def remove_strays(folder: Path, manifest: Manifest) -> None:
+    """Delete the drafts and unlisted parts that an interrupted writer left."""
+    listed = {part.file for shard in manifest.shards for part in shard.parts}
+    for file in _own_files(folder):
+        if file.name not in listed:
+            file.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the run's lock. The system frees it when the process dies."""
+    try:
+        with FileLock(folder / _LOCK, timeout=0):
+            yield
+    except Timeout:
+        raise InputError(f"{folder}: another process is writing this run. Wait for it to end.") from None
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot write there: {error.strerror or error}. Finished parts are kept; once that is mended, "
+            f"`tracesim extend {folder}` goes on."
+        ) from None
+
+
+@contextlib.contextmanager
+def creating(folder: Path, manifest: Manifest, force: bool) -> Iterator[None]:
+    """Start a run in `folder`, and hold its lock."""
+    try:
+        check_destination(folder, force or (folder / _LOCK).exists())
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make the folder: {error.strerror}. Choose another.") from None
+    with locked(folder):
+        check_destination(folder, force)
+        write_manifest(folder, manifest)
+        remove_strays(folder, manifest)
+        shutil.rmtree(folder / WIDE_FOLDER, ignore_errors=True)
+        yield
+
+
+@contextlib.contextmanager
+def changing(folder: Path) -> Iterator[Manifest]:
+    """Hold an existing run's lock, and yield its manifest."""
+    read_manifest(folder)
+    with locked(folder):
+        yield read_manifest(folder)
