@@ -3,12 +3,16 @@
 import math
 import os
 import secrets
+import shutil
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from pathlib import Path
+from time import monotonic
 from typing import Any
+
+from msgspec.structs import replace
 
 from tracesim import limits
 from tracesim.engine.protocol import Simulator
@@ -18,12 +22,14 @@ from tracesim.model.load import Model, ModelSource, load_model
 from tracesim.trace.manifest import Goal, Manifest, Part, Shard, part_name, write_manifest
 from tracesim.trace.parts import Layout, PartWriter, read_snapshot
 from tracesim.trace.run import Run, open_run
-from tracesim.trace.writer import changing, creating, new_manifest, remove_strays
+from tracesim.trace.writer import WIDE_FOLDER, changing, creating, new_manifest, remove_strays
 from tracesim.workers import Workers, check_wanted, open_workers
 
 DEFAULT_EVENTS = 1_000_000
 DEFAULT_SHARDS = 4
 PART_ROWS = 2**20
+# The largest share of the time that goes into rewriting the manifest.
+_MANIFEST_SHARE = 0.1
 
 # Called with the share of the work that is done, from 0 to 1.
 Progress = Callable[[float], None]
@@ -97,12 +103,15 @@ def extend(
     with open_workers(workers, scheduler) as pool, changing(folder) as manifest:
         if manifest.seed is None:
             raise NoAnswer(f"{folder}: an imported log cannot be extended. Import a longer log.")
-        if halted := next((shard.halted for shard in manifest.shards if shard.halted), None):
+        adding = events is not None or time is not None
+        complete = all(shard.finished for shard in manifest.shards) and not manifest.wide
+        halted = next((shard.halted for shard in manifest.shards if shard.halted), None)
+        if halted and (adding or complete):
             raise NoAnswer(f"{folder}: the run cannot go on: {halted}")
-        if events is not None or time is not None:
+        if adding:
             for shard, goal in zip(manifest.shards, _further_goals(manifest.shards, events, time), strict=True):
                 shard.goal, shard.finished = goal, False
-        elif all(shard.finished for shard in manifest.shards) and not manifest.wide:
+        elif complete:
             raise InputError(f"{folder}: the run is complete. Say how much to add, with --events or --time.")
         remove_strays(folder, manifest)
         write_manifest(folder, manifest)
@@ -163,7 +172,10 @@ class _Written:
 def _write_part(
     folder: Path, model: Model, seed: int, number: int, shard: Shard, simulator: Simulator | None, hand_on: bool
 ) -> _Written:
-    """Write a shard's next part. Doing it twice gives the same file."""
+    """Write a shard's next part under a draft's name.
+
+    Only the holder of the lock gives it its real name, so a task that runs twice or outlives its caller does no harm.
+    """
     if not folder.is_dir():
         raise InputError(f"{folder}: a worker cannot see this folder. Put the run where all workers share it.")
     if simulator is None:
@@ -174,24 +186,47 @@ def _write_part(
     writer, finished = PartWriter(Layout(model)), False
     while writer.rows < PART_ROWS and not finished:
         check_wanted()
-        rows = simulator.advance(events, shard.goal.time or math.inf)
+        rows = simulator.advance(events, math.inf if shard.goal.time is None else shard.goal.time)
         writer.add(rows)
         finished = not len(rows.time) or simulator.events >= events or simulator.halted is not None
-    part = writer.save(folder / part_name(number, len(shard.parts)), simulator.snapshot()) if writer.rows else None
+    draft = (folder / part_name(number, len(shard.parts))).with_suffix(f".{secrets.token_hex(4)}.tmp")
+    part = writer.save(draft, simulator.snapshot()) if writer.rows else None
     return _Written(part, finished, simulator.halted, simulator if hand_on else None)
 
 
 def _fill(folder: Path, manifest: Manifest, pool: Workers, progress: Progress | None) -> None:
-    """Bring every shard to its goal. Only this thread writes the manifest, and only after a part is whole."""
+    """Bring every shard to its goal, and raise an error if one cannot go on."""
+    kinds: dict[int, type[TracesimError]] = {}
+    start, next_write = _share_done(manifest), 0.0
+    try:
+        for number, halted in _add_parts(folder, manifest, pool):
+            if halted:
+                kinds[number] = type(halted)
+            if (now := monotonic()) >= next_write:
+                write_manifest(folder, manifest)
+                if progress:
+                    progress((_share_done(manifest) - start) / ((1 - start) or 1))
+                # With thousands of shards, writing it after every part would take longer than simulating.
+                next_write = now + (monotonic() - now) / _MANIFEST_SHARE
+    finally:
+        write_manifest(folder, manifest)
+    remove_strays(folder, manifest)
+    if progress:
+        progress(1.0)
+    if manifest.wide:
+        _write_wide(folder, manifest)
+    for number, shard in enumerate(manifest.shards):
+        if shard.halted:
+            raise kinds.get(number, NoAnswer)(f"{folder}, shard {number}: {shard.halted} The events so far are kept.")
+
+
+def _add_parts(folder: Path, manifest: Manifest, pool: Workers) -> Iterator[tuple[int, TracesimError | None]]:
+    """Add parts to `manifest`. After each, yield its shard's number, and why that shard has stopped if it has."""
     waiting = deque(n for n, shard in enumerate(manifest.shards) if not shard.finished)
     underway: dict[Future[_Written], int] = {}
-    halts: dict[int, TracesimError] = {}
-    start = _share_done(manifest)
 
     def submit(number: int, simulator: Simulator | None) -> None:
-        shard = manifest.shards[number]
-        latest = Shard(shard.goal, list(shard.parts))
-        task = folder.resolve(), manifest.model, manifest.seed, number, latest, simulator, pool.local
+        task = folder.resolve(), manifest.model, manifest.seed, number, manifest.shards[number], simulator, pool.local
         underway[pool.submit(_write_part, *task)] = number
 
     while waiting or underway:
@@ -199,23 +234,30 @@ def _fill(folder: Path, manifest: Manifest, pool: Workers, progress: Progress | 
             submit(waiting.popleft(), None)
         for future in wait(underway, return_when=FIRST_COMPLETED).done:
             number, written = underway.pop(future), future.result()
-            shard = manifest.shards[number]
-            shard.parts += [written.part] if written.part else []
-            shard.finished = written.finished
-            if written.halted:
-                halts[number], shard.halted = written.halted, str(written.halted)
+            goal, parts = manifest.shards[number].goal, manifest.shards[number].parts
+            if written.part:
+                name = part_name(number, len(parts))
+                os.replace(folder / written.part.file, folder / name)
+                parts = [*parts, replace(written.part, file=name)]
+            # In one step, so that Ctrl-C cannot separate a part from the news that it ends in a deadlock.
+            halted = str(written.halted) if written.halted else None
+            manifest.shards[number] = Shard(goal, parts, written.finished, halted)
             if not written.finished:
                 submit(number, written.simulator)
-        write_manifest(folder, manifest)
-        if progress:
-            progress((_share_done(manifest) - start) / ((1 - start) or 1))
-    if manifest.wide:
-        from tracesim.wide.export import write_wide_parts
+            yield number, written.halted
 
+
+def _write_wide(folder: Path, manifest: Manifest) -> None:
+    from tracesim.wide.export import TooWide, write_wide_parts
+
+    try:
         write_wide_parts(Run(folder, manifest))
-    if halts:
-        number = min(halts)
-        raise type(halts[number])(f"{folder}, shard {number}: {halts[number]} The events so far are kept.")
+    except TooWide:
+        # Otherwise every later `extend` would end in the same error.
+        manifest.wide = False
+        write_manifest(folder, manifest)
+        shutil.rmtree(folder / WIDE_FOLDER, ignore_errors=True)
+        raise
 
 
 def _share_done(manifest: Manifest) -> float:

@@ -54,9 +54,9 @@ def open_workers(workers: int | None = None, scheduler: str | None = None) -> It
     if scheduler is not None:
         if workers is not None:
             raise InputError("--workers counts local threads and --scheduler names a cluster. Give only one.")
-        from tracesim.cluster import Cluster
+        from tracesim.cluster import open_cluster
 
-        with contextlib.closing(Cluster(scheduler)) as cluster:
+        with open_cluster(scheduler) as cluster:
             yield cluster
         return
     if workers is not None and workers < 1:

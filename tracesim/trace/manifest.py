@@ -74,18 +74,18 @@ def checksum(data: Any) -> str:
     return xxhash.xxh3_64_hexdigest(data)
 
 
-def _fingerprint(document: dict[str, Any]) -> str:
-    # Of the content and not of the bytes, so that a change of line endings or indentation is no damage.
-    return checksum(msgspec.json.encode(document))
+def _sealed(body: bytes) -> bytes:
+    """Add to a JSON object without spacing, as its last key, the checksum of that text.
+
+    So a change of line endings or indentation is no damage, and no library's way of writing numbers matters.
+    """
+    return b'%b,"checksum":"%b"}' % (body[:-1], checksum(body).encode())
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     """Replace the manifest in one step, so that a reader sees the old one or the new one."""
-    document = msgspec.to_builtins(manifest)
     draft = folder / f".{MANIFEST}.tmp"
-    draft.write_bytes(
-        msgspec.json.format(msgspec.json.encode(document | {"checksum": _fingerprint(document)}), indent=1)
-    )
+    draft.write_bytes(msgspec.json.format(_sealed(msgspec.json.encode(manifest)), indent=1))
     os.replace(draft, folder / MANIFEST)
 
 
@@ -102,14 +102,14 @@ def read_manifest(folder: Path) -> Manifest:
         raise InputError(f"{folder}: this is not a run: {found}. Make one with `tracesim generate MODEL -o RUN`.")
     remedy = "Restore it from a copy, or generate the run again."
     try:
-        document = msgspec.json.decode(read_text(path, _LARGEST_BYTES), type=dict[str, Any])
+        text = msgspec.json.format(read_text(path, _LARGEST_BYTES).encode(), indent=-1)
+        document = msgspec.json.decode(text, type=dict[str, Any])
         version = document.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(
                 f"{path}: the run has format version {version}, and this tracesim reads up to version "
                 f"{FORMAT_VERSION}. Install a newer tracesim."
             )
-        stated = document.pop("checksum", None)
         manifest = msgspec.convert(document, Manifest)
     except (msgspec.DecodeError, msgspec.ValidationError, RecursionError) as error:
         raise InputError(f"{path}: the manifest is damaged: {error}. {remedy}") from None
@@ -118,6 +118,6 @@ def read_manifest(folder: Path) -> Manifest:
             raise InputError(
                 f"{path}: '{part.file}' is not a part's name, and may lie outside the run's folder. {remedy}"
             )
-    if stated != _fingerprint(document):
+    if text != _sealed(text.rpartition(b',"checksum":')[0] + b"}"):
         raise InputError(f"{path}: the manifest is damaged or was edited: its checksum does not match. {remedy}")
     return manifest

@@ -14,9 +14,10 @@ from tracesim.model.network import Network
 from tracesim.model.process import Process
 from tracesim.trace.manifest import MANIFEST, Manifest, Shard, read_manifest, write_manifest
 
+PARTS = "part-*-*.parquet"
 WIDE_FOLDER = "wide"
 _LOCK = ".lock"
-_OWN_FILES = ("part-*-*.parquet", ".part-*.tmp", f".{MANIFEST}.tmp")
+_OWN_FILES = (PARTS, "part-*-*.tmp", ".part-*.tmp", f".{MANIFEST}.tmp")
 
 
 def new_manifest(model: Network | Process, seed: int | None, shards: list[Shard], wide: bool = False) -> Manifest:
@@ -65,10 +66,10 @@ def locked(folder: Path) -> Iterator[None]:
     except Timeout:
         raise InputError(f"{folder}: another process is writing this run. Wait for it to end.") from None
     except OSError as error:
-        raise InputError(
-            f"{folder}: cannot write there: {error.strerror or error}. Finished parts are kept; once that is mended, "
-            f"`tracesim extend {folder}` goes on."
-        ) from None
+        advice = "Check the permissions and the free space."
+        if os.path.isfile(folder / MANIFEST):
+            advice += f" Finished parts are kept, and `tracesim extend {folder}` goes on from them."
+        raise InputError(f"{folder}: cannot write there: {error.strerror or error}. {advice}") from None
 
 
 @contextlib.contextmanager

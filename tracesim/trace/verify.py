@@ -1,0 +1,113 @@
+"""Checking every part of a run, and going on with the sound ones."""
+
+import itertools
+import os
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+
+from tracesim.errors import InputError
+from tracesim.trace.manifest import MANIFEST, Manifest, Part, Shard, checksum, part_name, read_manifest, write_manifest
+from tracesim.trace.parts import part_fault
+from tracesim.trace.writer import PARTS, WIDE_FOLDER, changing
+
+_ASIDE = "set-aside"
+
+Progress = Callable[[float], None] | None
+
+
+def verify_run(folder: Path, progress: Progress = None) -> str:
+    """Return a line that sums up a sound run. For any other, raise an error that names every faulty file."""
+    # The folder is listed first, so that a writer at work cannot make a new part look foreign.
+    present = _part_files(folder)
+    manifest = read_manifest(folder)
+    faults = _faults(folder, manifest, present, progress)
+    if not faults:
+        return f"{folder}: {_contents(manifest.shards)}, all sound.{_next_step(folder, manifest)}"
+    kept = [_sound_start(shard, faults) for shard in manifest.shards]
+    again = f"`tracesim extend {folder}` then simulates the same events again."
+    rest = "Import the log again for the rest." if manifest.seed is None else again
+    lines = [
+        f"{folder}: the run is damaged.",
+        *(f"  {folder / name}: {fault}." for name, fault in faults.items()),
+        f"Restore the files from a copy, or run `tracesim verify {folder} --repair`, which keeps {_contents(kept)} "
+        f"and moves the other files aside. {rest * (kept != manifest.shards)}".strip(),
+    ]
+    raise InputError("\n".join(lines))
+
+
+def repair_run(folder: Path, progress: Progress = None) -> str:
+    """Cut each shard off before its first faulty part, and say what was done. Nothing is deleted.
+
+    A shard is one path, so the parts after a gap have no start from which they could be analysed.
+    """
+    with changing(folder) as manifest:
+        present = _part_files(folder)
+        faults = _faults(folder, manifest, present, progress)
+        if not faults:
+            return f"{folder}: {_contents(manifest.shards)}, all sound.{_next_step(folder, manifest)}"
+        manifest.shards = [_sound_start(shard, faults) for shard in manifest.shards]
+        kept = {part.file for shard in manifest.shards for part in shard.parts}
+        aside = next(path for n in itertools.count(1) if not os.path.lexists(path := folder / f"{_ASIDE}-{n}"))
+        aside.mkdir()
+        shutil.copyfile(folder / MANIFEST, aside / MANIFEST)
+        # The files move first. If this is interrupted, they count as missing, whereas `extend` deletes unlisted ones.
+        for subfolder in ("", WIDE_FOLDER):
+            for name in _part_files(folder / subfolder) - kept:
+                (aside / subfolder).mkdir(exist_ok=True)
+                os.rename(folder / subfolder / name, aside / subfolder / name)
+        write_manifest(folder, manifest)
+    lines = [
+        *(f"{folder / name}: {fault}." for name, fault in faults.items()),
+        f"{folder}: kept {_contents(manifest.shards)}; the other files are in {aside}.{_next_step(folder, manifest)}",
+    ]
+    return "\n".join(lines)
+
+
+def _part_files(folder: Path) -> set[str]:
+    return {file.name for file in folder.glob(PARTS)} if os.path.isdir(folder) else set()
+
+
+def _faults(folder: Path, manifest: Manifest, present: set[str], progress: Progress) -> dict[str, str]:
+    parts = [part for shard in manifest.shards for part in shard.parts]
+    faults = {}
+    for done, part in enumerate(parts, 1):
+        if fault := part_fault(folder, part) or _content_fault(folder, part):
+            faults[part.file] = fault
+        if progress:
+            progress(done / len(parts))
+    expected = {part.file for part in parts}
+    for number, shard in enumerate(manifest.shards):
+        # A writer, at work or interrupted, may have saved an unfinished shard's next parts without listing them yet.
+        following = len(shard.parts)
+        while not shard.finished and part_name(number, following) in present:
+            expected.add(part_name(number, following))
+            following += 1
+    foreign = "the manifest does not list it, so it belongs to another run"
+    return faults | dict.fromkeys(sorted(present - expected), foreign)
+
+
+def _content_fault(folder: Path, part: Part) -> str | None:
+    try:
+        sound = checksum((folder / part.file).read_bytes()) == part.checksum
+    except OSError as error:
+        return f"it cannot be read ({error.strerror})"
+    return None if sound else "its checksum does not match, so it is damaged or belongs to another run"
+
+
+def _sound_start(shard: Shard, faults: dict[str, str]) -> Shard:
+    sound = list(itertools.takewhile(lambda part: part.file not in faults, shard.parts))
+    return shard if sound == shard.parts else Shard(shard.goal, sound)
+
+
+def _contents(shards: list[Shard]) -> str:
+    events, parts = sum(shard.events for shard in shards), sum(len(shard.parts) for shard in shards)
+    return f"{events:,} event{'s' * (events != 1)} in {parts:,} part{'s' * (parts != 1)}"
+
+
+def _next_step(folder: Path, manifest: Manifest) -> str:
+    if all(shard.finished for shard in manifest.shards):
+        return ""
+    if manifest.seed is None:
+        return " Part of the log is missing; import it again for the rest."
+    return f" The run is not finished; `tracesim extend {folder}` simulates the rest."
