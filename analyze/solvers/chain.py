@@ -1,0 +1,162 @@
+"""The states in which a closed network stays in the long run, and what is counted on them."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from analyze.solvers.averages import Undefined, counted_places, ends, servers_of, starts
+from analyze.solvers.dynamics import Dynamics, Event, State, underway_bit
+from analyze.solvers.markov import Jumps, Ratio
+from analyze.solvers.rooms import Job, Room
+from tracesim.errors import NoAnswer
+from tracesim.language import nodes
+from tracesim.language.evaluate import evaluate
+from tracesim.language.nodes import Between, Mean, Stay, Term, passage_of
+
+STATES = 20_000
+JUMPS = 200_000
+JOBS = 500
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One passage of the watched jobs, weighted by place.
+
+    By state: how many are underway, and how many of those gain time. By jump: how many begin and end.
+    """
+
+    underway: np.ndarray
+    running: np.ndarray
+    begun: np.ndarray
+    ended: np.ndarray
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A closed class of states. `kinds` has each jump's position in `events`. `share` of the starts lead here."""
+
+    dynamics: Dynamics
+    passages: tuple[Between, ...]
+    states: list[State]
+    jumps: Jumps
+    events: list[Event]
+    kinds: np.ndarray
+    share: float
+
+    def by_state(self, count: Callable[[int, Room], float], places: Iterable[int]) -> np.ndarray:
+        """Sum a function of a station and its room over the stations of these places."""
+        total = np.zeros(len(self.states))
+        for station in {self.dynamics.network.places[place].station for place in places}:
+            column = [rooms[station] for rooms, _ in self.states]
+            values = {room: count(station, room) for room in set(column)}
+            total += [values[room] for room in column]
+        return total
+
+    def by_jump(self, count: Callable[[Event], float]) -> np.ndarray:
+        return np.array([count(event) for event in self.events], dtype=float)[self.kinds]
+
+    def level(self, level: nodes.Level | nodes.Passage) -> np.ndarray:
+        assert isinstance(level, nodes.Number | nodes.Utilization)
+        places, desks = level.places, self.dynamics.desks
+        if isinstance(level, nodes.Number):
+            return self.by_state(lambda _, room: sum(job.place in places for job in room.jobs()), places)
+        busy = self.by_state(
+            lambda n, room: desks[n].speed(room) * sum(j.place in places for j in room.serving), places
+        )
+        # Shares of a server must add up to a whole one, for comparisons such as utilization(cpu) == 1.
+        return np.round(busy, 13) / servers_of(self.dynamics.network, places)
+
+    def tally(self, passage: Stay | Between, weights: dict[int, float]) -> Tally:
+        """Count the passages of the watched jobs at the places that have a weight."""
+        if isinstance(passage, Stay):
+            inside, bit = counted_places(self.dynamics.network, passage) & set(weights), -1
+        else:
+            inside, bit = frozenset(weights), underway_bit(self.passages.index(passage))
+
+        def weight(place: int, label: int) -> float:
+            return weights[place] if label & bit and place in inside else 0.0
+
+        def total(jobs: Sequence[Job]) -> float:
+            return sum(weight(job.place, job.label) for job in jobs if job.label)
+
+        def begun(origin: int, target: int, label: int) -> float:
+            goes_on = weight(origin, label) and not ends(passage, origin, target)
+            return weights.get(target, 0.0) if label and starts(passage, origin, target) and not goes_on else 0.0
+
+        underway = running = self.by_state(lambda _, room: total(room.jobs()), inside)
+        if isinstance(passage, Stay) and passage.kind == "wait":
+            running = self.by_state(lambda _, room: total(room.jobs()[len(room.serving) :]), inside)
+        return Tally(
+            underway,
+            running,
+            self.by_jump(lambda event: sum(begun(*move) for move in event.moves)),
+            self.by_jump(lambda event: sum(weight(a, label) for a, b, label in event.moves if ends(passage, a, b))),
+        )
+
+    def ratio(self, term: Term, weights: dict[int, float]) -> Ratio | None:
+        """Return a term as a ratio of sums along the path, unless it is a quantile or a function of a passage time."""
+        match term:
+            case nodes.Rate(members=places):
+                return Ratio(gain=self.by_jump(lambda event: event.finished in places))
+            case nodes.Share(places=places):
+                return Ratio(count=self.by_jump(lambda event: sum(move[1] in places for move in event.moves)))
+            case Mean(of=Stay() | Between() as passage):
+                tally = self.tally(passage, weights)
+                return Ratio(tally.running, count=tally.ended)
+            case Mean(of=function) if not passage_of(term):
+                return Ratio(evaluate(function, self.level))
+        return None
+
+    def forgetting(self) -> np.ndarray:
+        """Return, by jump, whether every clock that runs on through it is exponential."""
+        return self.by_jump(lambda event: event.forgets) > 0
+
+
+def explore(dynamics: Dynamics, first: Iterable[State], passages: tuple[Between, ...] = ()) -> list[Chain]:
+    """Return the closed classes that the first states lead to. Their shares are right if each leads to only one."""
+    numbers: dict[State, int] = {}
+    entries = []
+    for state in first:
+        entries.append(numbers.setdefault(state, len(numbers)))
+        _check_size(len(numbers), 0)
+    states = list(numbers)
+    events: dict[Event, int] = {}
+    rows = []
+    for origin, state in enumerate(states):
+        for rate, following, event in dynamics.jumps(state, passages):
+            target = numbers.setdefault(following, len(states))
+            if target == len(states):
+                states.append(following)
+            rows.append((origin, target, events.setdefault(event, len(events)), rate))
+        if not rows or rows[-1][0] != origin:
+            raise deadlock()
+        _check_size(len(states), len(rows))
+    table = np.array(rows)
+    origins, targets, kinds = table[:, :3].astype(np.int64).T
+    graph = sparse.csr_array((np.ones(len(rows)), (origins, targets)), shape=(len(states), len(states)))
+    count, classes = connected_components(graph, connection="strong")
+    basins = connected_components(graph, connection="weak")[1]
+    shares = Counter(basins[entries].tolist())
+    chains = []
+    for closed in np.setdiff1d(np.arange(count), classes[origins[classes[origins] != classes[targets]]]):
+        members, own = np.flatnonzero(classes == closed), classes[origins] == closed
+        jumps = Jumps(np.searchsorted(members, origins[own]), np.searchsorted(members, targets[own]), table[own, 3])
+        share = shares[basins[members[0]]] / len(entries)
+        chains.append(Chain(dynamics, passages, [states[n] for n in members], jumps, list(events), kinds[own], share))
+    return chains
+
+
+def deadlock() -> Undefined:
+    return Undefined(
+        "blocked jobs come to wait for each other for ever, so there is no steady state. Raise a capacity, or use "
+        "fewer jobs."
+    )
+
+
+def _check_size(states: int, jumps: int) -> None:
+    if states > STATES or jumps > JUMPS:
+        raise NoAnswer(f"it passes the limit of {STATES:,} states or {JUMPS:,} jumps between them")

@@ -1,0 +1,49 @@
+"""Functions of the state, given the state's distribution."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from tracesim.errors import NoAnswer
+from tracesim.language.evaluate import evaluate
+from tracesim.language.nodes import Level, Mean, Passage, Quantile
+
+STATES = 4_000_000
+# An unbounded count is followed until its probability has fallen to e^-DEPTH of the largest.
+DEPTH = 92.0
+
+Levels = Mapping[Level | Passage, np.ndarray]
+
+
+def state_term(term: Mean | Quantile, levels: Levels, weights: np.ndarray, cut_off: bool = False) -> float:
+    """Return the term's value. With `cut_off`, `weights` leaves out a far tail, which is checked not to matter."""
+    values = np.broadcast_to(evaluate(term.of, levels.__getitem__), weights.shape)[weights > 0]
+    weights = weights[weights > 0]
+    if isinstance(term, Quantile):
+        order = np.argsort(values)
+        # A probability that is reached exactly must not be missed by rounding.
+        rank = np.searchsorted(np.cumsum(weights[order]) / weights.sum(), term.probability - 1e-13)
+        return np.nan if np.isnan(values).any() else float(values[order[min(int(rank), len(order) - 1)]])
+    if cut_off:
+        sizes = np.abs(values) * weights
+        if sizes[weights < weights.max() * np.exp(-0.9 * DEPTH)].sum() > 1e-9 * sizes.sum() + 1e-30:
+            raise NoAnswer("the function grows so fast that its mean may be infinite")
+    return float(values @ weights)
+
+
+def queue_lengths(load: float, servers: float, limit: float = np.inf, impatience: float = 0.0) -> np.ndarray:
+    """Return the distribution of a count that goes up at rate `load` until `limit`.
+
+    It goes down at rate 1 for each busy server, and at rate `impatience` for each job beyond them.
+    """
+    size = 64
+    while size <= STATES:
+        counts = np.arange(1, min(size, limit) + 1)
+        busy = np.minimum(counts, servers)
+        logs = np.append(0.0, np.cumsum(np.log(load / (busy + impatience * (counts - busy)))))
+        logs -= logs.max()
+        if size >= limit or logs[-1] < -DEPTH:
+            weights = np.exp(logs if size >= limit else logs[: np.flatnonzero(logs >= -DEPTH)[-1] + 2])
+            return weights / weights.sum()
+        size *= 2
+    raise NoAnswer(f"the queue spreads over more than the limit of {STATES // 2:,} lengths")

@@ -1,0 +1,96 @@
+"""Long-run means and variances of what accumulates along a Markov chain.
+
+Let a reward accrue at rate f in each state and by g at each jump, and let h solve the Poisson equation
+−Q·h = f + Σ rate·g − mean. The total, plus h, is then a martingale with drift, so its TAVC is the stationary
+Σ π·rate·(g + h(target) − h(origin))² over the jumps.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from analyze.solvers.averages import never_happens
+from analyze.solvers.linear import Transient
+from tracesim.errors import NoAnswer
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """What accrues by `level` in each state and by `gain` at each jump, per `count` of jumps or else per unit time."""
+
+    level: np.ndarray | float = 0.0
+    gain: np.ndarray | float = 0.0
+    count: np.ndarray | None = None
+
+
+class Jumps:
+    """An irreducible chain. Several jumps may join the same two states, and a jump may lead back to its origin."""
+
+    def __init__(
+        self, origins: np.ndarray, targets: np.ndarray, rates: np.ndarray, stationary: np.ndarray | None = None
+    ) -> None:
+        self.origins, self.targets, self.rates = origins, targets, rates
+        self.size = int(origins.max()) + 1
+        real = origins != targets
+        onward = sparse.csr_array((rates[real], (origins[real], targets[real])), shape=(self.size, self.size))
+        self._generator = (onward - sparse.diags_array(onward.sum(axis=1))).tocsr()
+        self._pinned: tuple[np.ndarray, Transient] | None = None
+        self.stationary = self._balance() if stationary is None else stationary
+        self.flows = self.stationary[origins] * rates
+
+    def value(self, ratio: Ratio) -> float:
+        return float(np.sum(self.stationary * ratio.level) + np.sum(self.flows * ratio.gain)) / self._per(ratio)
+
+    def tavc(self, terms: Iterable[tuple[float, Ratio]]) -> float:
+        """Return the TAVC of a weighted sum of ratios, by the delta method."""
+        level, gain = np.zeros(self.size), np.zeros(len(self.rates))
+        for factor, ratio in terms:
+            scale = factor / self._per(ratio)
+            level += scale * ratio.level
+            gain += scale * (ratio.gain if ratio.count is None else ratio.gain - self.value(ratio) * ratio.count)
+        potential = self.potential(level, gain)
+        return float(self.flows @ (gain + potential[self.targets] - potential[self.origins]) ** 2)
+
+    def potential(self, level: np.ndarray | float, gain: np.ndarray) -> np.ndarray:
+        """Return a solution h of the Poisson equation."""
+        potential = np.zeros(self.size)
+        if self.size > 1:
+            drift = level + np.bincount(self.origins, self.rates * gain, self.size)
+            others, transient = self._pinned or self._pin(int(self.stationary.argmax()))
+            potential[others] = transient.solve((drift - self.stationary @ drift)[others])
+        return potential
+
+    def _per(self, ratio: Ratio) -> float:
+        if ratio.count is None:
+            return 1.0
+        if not ratio.count.any():
+            raise never_happens()
+        rate = float(self.flows @ ratio.count)
+        if rate < 1e-290:
+            raise NoAnswer("it happens too rarely for floating point")
+        return rate
+
+    def _pin(self, state: int) -> tuple[np.ndarray, Transient]:
+        others = np.arange(self.size) != state
+        self._pinned = others, Transient(self._generator[others][:, others])
+        return self._pinned
+
+    def _balance(self) -> np.ndarray:
+        """Find the time in each state between visits to one of them, which must be a likely one to keep the digits."""
+        if self.size == 1:
+            return np.ones(1)
+        leaving = -self._generator.diagonal()
+        backward, visits = self._generator.T.tocsr(), np.ones(self.size)
+        for _ in range(300):
+            visits += 0.9 * (backward @ (visits / leaving))
+        weights = visits / leaving
+        for _ in range(4):
+            state = int(np.nan_to_num(np.abs(weights)).argmax())
+            others, transient = self._pin(state)
+            weights = np.ones(self.size)
+            weights[others] = transient.solve(self._generator[[state]].toarray()[0][others], transposed=True)
+            if weights.min() >= -1e-12 and weights.max() < 1e3:
+                return np.maximum(weights, 0.0) / weights.sum()
+        raise NoAnswer("its rates are too far apart for floating point")

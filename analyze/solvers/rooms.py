@@ -1,0 +1,174 @@
+"""What one station holds, and how that changes. Each change is worked out once, since many states share it."""
+
+import bisect
+import functools
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from analyze.solvers.assumptions import can_be_interrupted
+from analyze.solvers.phases import Phase, phases_of
+from tracesim.errors import NoAnswer
+from tracesim.model.network import Network
+
+NOT_BEGUN = -1
+# Ways in which the services that begin at one instant can choose their first phases.
+_BEGINNINGS = 20_000
+
+
+class Job(NamedTuple):
+    """`phase` numbers the phases of all the laws of its station. `label` is for whoever follows the job."""
+
+    place: int
+    phase: int = NOT_BEGUN
+    label: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Room:
+    """The jobs at a station. Equal rooms are the same object, which makes states quick to compare.
+
+    `waiting` is in the order of service to come, and `blocked` has jobs with their targets, oldest first. `aged` counts
+    the clocks, paused ones too, that remember their past.
+    """
+
+    serving: tuple[Job, ...]
+    waiting: tuple[Job, ...]
+    blocked: tuple[tuple[Job, int], ...]
+    size: int
+    aged: int
+
+    def jobs(self) -> list[Job]:
+        return [*self.serving, *self.waiting, *(job for job, _ in self.blocked)]
+
+
+class Desk:
+    """The rules of one station."""
+
+    def __init__(self, network: Network, number: int, used: Iterable[int]) -> None:
+        self._station, self._places = network.stations[number], network.places
+        self._phases: list[Phase] = []
+        self._ages: list[bool] = []
+        self._entries: dict[tuple[int, int], list[tuple[int, float]]] = {}
+        self._yielding: set[int] = set()
+        for place in used:
+            self._add_place(network, place)
+        self._rooms: dict[tuple[object, ...], Room] = {}
+        self.steps = functools.cache(self._steps)
+        self.admit = functools.cache(self._admit)
+        self.dispatch = functools.cache(self._dispatch)
+
+    def _add_place(self, network: Network, number: int) -> None:
+        place = network.places[number]
+        if can_be_interrupted(network, place):
+            if place.preemption == "restart":
+                raise NoAnswer(f"{place.name} restarts the same duration, which phases cannot remember")
+            self._yielding.add(number)
+        for option, service in enumerate(place.services):
+            phases = phases_of(service.law, place.name)
+            self._entries[number, option] = [(n, p.entry) for n, p in enumerate(phases, len(self._phases)) if p.entry]
+            self._phases += phases
+            self._ages += [not service.law.is_exponential] * len(phases)
+
+    def room(self, serving: Iterable[Job], waiting: Iterable[Job], blocked: Iterable[tuple[Job, int]]) -> Room:
+        """Return the one room with these jobs. The order of `serving` is kept only where it decides who yields."""
+        key = (
+            tuple(sorted(serving, key=self._rank) if self._yielding else sorted(serving)),
+            tuple(waiting),
+            tuple(blocked),
+        )
+        if key not in self._rooms:
+            aged = sum(self._is_aged(job) for job in key[0] + key[1]) if any(self._ages) else 0
+            self._rooms[key] = Room(*key, sum(map(len, key)), aged)
+        return self._rooms[key]
+
+    def speed(self, room: Room) -> float:
+        """Return the share of a server that each job in service has."""
+        return min(1.0, (self._station.servers or math.inf) / max(len(room.serving), 1))
+
+    def block(self, room: Room, job: Job, target: int) -> Room:
+        return self.room(room.serving, room.waiting, (*room.blocked, (job, target)))
+
+    def release(self, room: Room, station: int) -> tuple[Room, Job, int]:
+        """Take out the job that has been blocked longest by this station, and return it with its target."""
+        n = next(n for n, (_, target) in enumerate(room.blocked) if self._places[target].station == station)
+        return self.room(room.serving, room.waiting, room.blocked[:n] + room.blocked[n + 1 :]), *room.blocked[n]
+
+    def _steps(self, room: Room) -> list[tuple[float, Room, Job | None]]:
+        """List each end of a phase: its rate, the room after it, and the job that it finishes and takes out."""
+        found: list[tuple[float, Room, Job | None]] = []
+        speed = self.speed(room)
+        alike = Counter(
+            n if job.place in self._yielding else room.serving.index(job) for n, job in enumerate(room.serving)
+        )
+        for n, count in alike.items():
+            job, before, after = room.serving[n], room.serving[:n], room.serving[n + 1 :]
+            phase = self._phases[job.phase]
+            if phase.onward:
+                later = self.room((*before, job._replace(phase=job.phase + 1), *after), room.waiting, room.blocked)
+                found.append((count * speed * phase.onward, later, None))
+            if phase.finish:
+                later = self.room(before + after, room.waiting, room.blocked)
+                found.append((count * speed * phase.finish, later, job._replace(phase=NOT_BEGUN)))
+        return found
+
+    def _admit(self, room: Room, job: Job) -> Room:
+        return self.room(room.serving, self.queued(room.waiting, job), room.blocked)
+
+    def queued(self, waiting: tuple[Job, ...], job: Job, at_head: bool = False) -> tuple[Job, ...]:
+        find = bisect.bisect_left if at_head or self._station.discipline == "lcfs" else bisect.bisect_right
+        position = find(waiting, self._priority(job), key=self._priority)
+        return (*waiting[:position], job, *waiting[position:])
+
+    def _dispatch(self, room: Room, options: tuple[tuple[int, int], ...]) -> list[tuple[float, Room, int]]:
+        """Let the servers choose. List each outcome's chance, its room, and how many aged clocks were thrown away.
+
+        `options` gives the service that now applies at each place that has several.
+        """
+        unlimited = self._station.servers is None or self._station.discipline == "ps"
+        free = math.inf if unlimited else (self._station.servers or 0) - len(room.blocked)
+        serving, waiting, discarded = list(room.serving), room.waiting, 0
+        while waiting:
+            chosen, rest = waiting[0], waiting[1:]
+            if len(serving) >= free:
+                victims = [(self._priority(job), n) for n, job in enumerate(serving) if job.place in self._yielding]
+                if not victims or max(victims)[0] <= self._priority(chosen):
+                    break
+                victim = serving.pop(max(victims)[1])
+                place = self._places[victim.place]
+                if place.preemption == "repeat" or not (self._is_aged(victim) or len(place.services) > 1):
+                    discarded += self._is_aged(victim)
+                    victim = victim._replace(phase=NOT_BEGUN)
+                rest = self.queued(rest, victim, at_head=True)
+            serving.append(chosen)
+            waiting = rest
+        begun = self._begin(serving, dict(options))
+        return [(chance, self.room(jobs, waiting, room.blocked), discarded) for jobs, chance in begun.items()]
+
+    def _begin(self, serving: list[Job], options: dict[int, int]) -> dict[tuple[Job, ...], float]:
+        """Draw the first phase of each service that begins."""
+        fresh = next((n for n, job in enumerate(serving) if job.phase == NOT_BEGUN), len(serving))
+        outcomes, work = {tuple(serving[:fresh]): 1.0}, 0
+        for job in serving[fresh:]:
+            entries = self._entries[job.place, options.get(job.place, 0)]
+            drawn = entries if job.phase == NOT_BEGUN else [(job.phase, 1.0)]
+            if (work := work + len(outcomes) * len(drawn)) > _BEGINNINGS:
+                raise NoAnswer(f"the services at {self._station.name} can begin in too many ways")
+            previous, outcomes = outcomes, {}
+            for (jobs, chance), (phase, share) in itertools.product(previous.items(), drawn):
+                joined = (*jobs, job._replace(phase=phase))
+                key = joined if self._yielding else tuple(sorted(joined))
+                outcomes[key] = outcomes.get(key, 0.0) + chance * share
+        return outcomes
+
+    def _priority(self, job: Job) -> int:
+        return self._places[job.place].priority
+
+    def _rank(self, job: Job) -> tuple[int, ...]:
+        return (1, self._priority(job)) if job.place in self._yielding else (0, *job)
+
+    def _is_aged(self, job: Job) -> bool:
+        return job.phase != NOT_BEGUN and self._ages[job.phase]

@@ -1,0 +1,118 @@
+"""Choosing a method for each measure.
+
+A method's constructor raises NoAnswer if the model breaks one of its assumptions, and its `value` does so for a term
+that it cannot give. Both reasons are clauses, which are joined here.
+"""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from analyze.solvers.averages import Undefined
+from analyze.solvers.birth_death import BirthDeath
+from analyze.solvers.chain_method import MarkovChain
+from analyze.solvers.closed_product_form import ClosedProductForm
+from analyze.solvers.open_product_form import OpenProductForm
+from analyze.solvers.single_server import SingleServer
+from analyze.solvers.value import ExactValue
+from tracesim.errors import NoAnswer
+from tracesim.language.nodes import Conditioned, Measure, Term, passage_of
+from tracesim.model.network import Network
+from tracesim.model.process import Process
+from tracesim.model.stability import overload
+from tracesim.model.topology import job_types
+
+_REMEDY = "Estimate it from a run instead: `tracesim generate`, then `analyze estimate`."
+
+
+class Method(Protocol):
+    name: ClassVar[str]
+
+    def __init__(self, network: Network) -> None: ...
+
+    def value(self, term: Term) -> float: ...
+
+
+def solve(model: Network | Process, measures: Sequence[Measure], with_tavc: bool = True) -> list[ExactValue]:
+    """Return each measure's long-run value, or the reason why it has no exact one here."""
+    if refusal := _out_of_reach(model):
+        return [ExactValue(measure.text, refusal=refusal) for measure in measures]
+    assert isinstance(model, Network)
+    methods = _Methods(model)
+    # Logarithms of 0 are meant, and every result is checked to be finite.
+    with np.errstate(all="ignore"):
+        return [methods.answer(measure, with_tavc) for measure in measures]
+
+
+def _out_of_reach(model: Network | Process) -> str | None:
+    if not isinstance(model, Network):
+        return f"exact methods cover queueing networks, and this is a generalized semi-Markov process. {_REMEDY}"
+    if model.log:
+        return "an imported log has no laws to calculate with. Use `analyze estimate` on its run, or write a model."
+    if reason := overload(model):
+        return reason
+    if model.sources and job_types(model):
+        return f"no exact method here covers a network with both sources and jobs that never leave. {_REMEDY}"
+    return None
+
+
+class _Methods:
+    """The methods for one network, cheapest first. Each is set up when it is first needed."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._kinds: list[type[Method]] = [ClosedProductForm, MarkovChain]
+        if network.sources:
+            self._kinds = [OpenProductForm]
+            if len(network.stations) == 1:
+                self._kinds += [SingleServer, BirthDeath]
+        self._built: dict[type[Method], Method | NoAnswer] = {}
+
+    def answer(self, measure: Measure, with_tavc: bool) -> ExactValue:
+        try:
+            found = [self._term(term) for _, term in measure.terms]
+        except NoAnswer as error:
+            return ExactValue(measure.text, refusal=str(error))
+        value = measure.offset + sum(factor * part for (factor, _), (part, _) in zip(measure.terms, found, strict=True))
+        if not math.isfinite(value):
+            return ExactValue(measure.text, refusal="its value is too large for floating point. Scale it down.")
+        method = " and ".join(dict.fromkeys(name for _, name in found))
+        return ExactValue(measure.text, value, method, self._tavc(measure) if with_tavc else {})
+
+    def _method(self, kind: type[Method]) -> Method:
+        if kind not in self._built:
+            try:
+                self._built[kind] = kind(self._network)
+            except NoAnswer as error:
+                self._built[kind] = error
+        built = self._built[kind]
+        if isinstance(built, NoAnswer):
+            raise built
+        return built
+
+    def _term(self, term: Term) -> tuple[float, str]:
+        if isinstance(passage_of(term), Conditioned):
+            raise NoAnswer(f"no exact method covers a passage that is given by Python functions. {_REMEDY}")
+        reasons = []
+        for kind in self._kinds:
+            try:
+                value = float(self._method(kind).value(term))
+            except Undefined:
+                raise
+            except NoAnswer as error:
+                reasons.append(f"{kind.name}: {error}")
+                continue
+            if not math.isfinite(value):
+                raise NoAnswer("it has no finite value. Check for a division by 0 or a very large power.")
+            return value, kind.name
+        raise NoAnswer(f"no exact method applies ({'; '.join(reasons)}). {_REMEDY}")
+
+    def _tavc(self, measure: Measure) -> dict[str, float]:
+        with contextlib.suppress(NoAnswer):
+            method = self._method(self._kinds[-1])
+            if isinstance(method, MarkovChain | BirthDeath):
+                return {scheme: tavc for scheme, tavc in method.tavc(measure).items() if math.isfinite(tavc)}
+        return {}
