@@ -1,0 +1,76 @@
+"""The arrays that the event loop shares with a model's step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tracesim.gsmp.model import Declarations
+from tracesim.laws.table import pack_laws
+from tracesim.model.process import Process
+from tracesim.trace.rows import FIRST_NAME
+
+# The trigger of the initial state.
+NO_EVENT = -1
+# What a step returns, and why the event loop does.
+FINE, BAD_ANSWER, NEEDS_STEP, NO_CLOCK, TIME_STOPPED = range(5)
+MOST_AT_ONE_INSTANT = 100_000
+
+
+def _record(integers: str, floats: str = "") -> np.dtype:
+    return np.dtype([(name, np.int64) for name in integers.split()] + [(name, np.float64) for name in floats.split()])
+
+
+# The exact time is `time + carry`. `stepped` says that Python has done the step for `trigger`. `asked` and `role` say
+# which event's function was called last, and `answer` what it returned if that was unusable.
+CORE = _record("started events row same_time trigger stepped asked role", "time carry answer")
+# `code` is the trace's code for the law of a clock that is set, and otherwise 0. `first`, `choices`: its stretch of
+# the options. A step fills in `active`, `next_speed`, and for a new clock `choice` or `drawn`.
+CLOCK = _record("family member first choices code active choice", "duration remaining speed next_speed drawn")
+# `law` is an offset into the packed laws.
+OPTION = _record("law code")
+
+
+class Frame(NamedTuple):
+    """`old` is the state that the trace has reached, and a step turns `new` from that into the next."""
+
+    core: np.ndarray
+    clocks: np.ndarray
+    old: np.ndarray
+    new: np.ndarray
+    # Where each declared variable or family begins, and then where the last one ends.
+    variable_starts: np.ndarray
+    family_starts: np.ndarray
+
+
+class LawTables(NamedTuple):
+    laws: np.ndarray
+    options: np.ndarray
+    first_cancel: int
+
+
+def build_frame(declared: Declarations) -> Frame:
+    members = [(f, i, len(laws)) for f, family in enumerate(declared.families) for i, laws in enumerate(family.laws)]
+    clocks = np.zeros(len(members), CLOCK)
+    clocks["family"], clocks["member"], clocks["choices"] = zip(*members, strict=True)
+    clocks["first"] = np.cumsum(clocks["choices"]) - clocks["choices"]
+    clocks["next_speed"] = 1
+    values = np.array([value for variable in declared.variables for value in variable.initial], np.int64)
+    return Frame(
+        np.zeros(1, CORE),
+        clocks,
+        values,
+        values.copy(),
+        np.cumsum([0, *(len(variable.initial) for variable in declared.variables)], dtype=np.int64),
+        np.cumsum([0, *(len(family.laws) for family in declared.families)], dtype=np.int64),
+    )
+
+
+def build_law_tables(declared: Declarations, process: Process) -> LawTables:
+    laws, offsets = pack_laws(law for event in process.events for law in event.laws)
+    options, code = [], FIRST_NAME
+    members = (alternatives for family in declared.families for alternatives in family.laws)
+    for event, alternatives in zip(process.events, members, strict=True):
+        found = {law: (offsets[law], code + n) for n, law in enumerate(event.laws)}
+        options += [found[law] for law in alternatives]
+        code += len(event.laws)
+    return LawTables(laws, np.array(options, OPTION), code)

@@ -1,0 +1,210 @@
+"""The declarations from which a process is built."""
+
+import keyword
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from tracesim import limits
+from tracesim.document import Entry
+from tracesim.errors import InputError
+from tracesim.gsmp.parameters import Parameters, current_parameters
+from tracesim.gsmp.rules import Rule, as_rule
+from tracesim.laws.law import UNKNOWN, Law
+from tracesim.laws.parse import parse_law
+from tracesim.model.process import Event, Process
+
+# Of variables, and of events, with every member of an array or family counted.
+MOST_MEMBERS = 10_000
+# Each declaration of an event is compiled on its own.
+MOST_FAMILIES = 200
+# The manifest lists each event's laws in full.
+MOST_LAW_NUMBERS = 5_000_000
+# Measures are evaluated in floating point.
+_LARGEST_VALUE = 2**53
+# Columns of an exported trace, and options that stand beside the variables in a scheme.
+_RESERVED = ("time", "trigger", "event", "shard", "split")
+
+Function = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    is_array: bool
+    initial: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Family:
+    """One event or an array of them. `laws` holds each member's alternatives, and `rules` its functions by role."""
+
+    name: str
+    is_array: bool
+    laws: tuple[tuple[Law, ...], ...]
+    rules: dict[str, Rule]
+
+
+@dataclass(eq=False)
+class Declarations:
+    variables: list[Variable] = field(default_factory=list)
+    families: list[Family] = field(default_factory=list)
+    measures: dict[str, str] = field(default_factory=dict)
+    unfinished: int = 0
+
+    def describe(self, name: str, recipe: dict[str, Any]) -> Process:
+        variables = [name for v in self.variables for name in _member_names(v.name, v.is_array, len(v.initial))]
+        events = [
+            Event(name, tuple(dict.fromkeys(laws)))
+            for family in self.families
+            for name, laws in zip(
+                _member_names(family.name, family.is_array, len(family.laws)), family.laws, strict=True
+            )
+        ]
+        return Process(name, tuple(variables), tuple(events), dict(self.measures), recipe)
+
+
+class Model:
+    """A generalized semi-Markov process. A model's file makes one, and declares its parts on it."""
+
+    def __init__(self) -> None:
+        self._declared = Declarations()
+        self._parameters = current_parameters.get() or Parameters()
+        self._law_numbers = 0
+
+    def parameter(self, name: str, default: Any) -> Any:
+        """Return `default`, as changed by `--set name=...` or, within a table, by `--set name.key=...`."""
+        _check_spelling(name)
+        return self._parameters.value(name, default)
+
+    def variable(self, name: str, initial: int | Sequence[int] = 0, *, size: int | None = None) -> None:
+        """Declare a whole number of the state: an array of them if there is a `size`, or `initial` is a list."""
+        self._check_new(name)
+        if name in _RESERVED:
+            raise InputError(f"the name '{name}' is reserved. Choose another for the variable.")
+        entry = Entry(list(initial) if isinstance(initial, range) else initial, f"variable '{name}'")
+        items = entry.items() if entry.is_list() else [entry]
+        count = len(items) if size is None else Entry(size, entry.origin, "size").whole(1, MOST_MEMBERS)
+        if entry.is_list() and count != len(items):
+            raise entry.error(f"it has size {count} and {len(items)} initial values. Give one, or one for each member.")
+        if count + sum(len(variable.initial) for variable in self._declared.variables) > MOST_MEMBERS:
+            raise entry.error(f"the model passes the limit of {MOST_MEMBERS:,} variables.")
+        values = tuple(
+            int(item.value) if isinstance(item.value, bool) else item.whole(-_LARGEST_VALUE, _LARGEST_VALUE)
+            for item in items
+        )
+        is_array = size is not None or entry.is_list()
+        self._declared.variables.append(Variable(name, is_array, values * (count // len(values))))
+
+    def event(
+        self,
+        law: Mapping[str, Any] | Law | Sequence[Any] | Function,
+        *,
+        size: int | None = None,
+        active: Function | None = None,
+        speed: Function | None = None,
+        choose: Function | None = None,
+        name: str | None = None,
+    ) -> Callable[[Function], int]:
+        """Declare an event, or a family of `size` events, by decorating the function that changes the state.
+
+        `law` is a distribution's table, a list with one for each member, or a function that returns a duration. With
+        `choose`, which returns a position in it, `law` is a list of alternatives, or one such list for each member.
+        The decorated name becomes the number to compare `trigger` with. Events due at one instant occur in the order
+        of their declarations.
+        """
+        # `@model.event` without brackets never reaches `declare`, and the event would silently be missing.
+        self._declared.unfinished += 1
+
+        def declare(transition: Function) -> int:
+            label = getattr(transition, "__name__", "") if name is None else name
+            self._check_new(label)
+            entry = Entry(law, f"event '{label}'", "law", self._parameters.folder)
+            count = 1 if size is None else Entry(size, entry.origin, "size").whole(1, MOST_MEMBERS)
+            families = self._declared.families
+            if len(families) >= MOST_FAMILIES or count + sum(len(family.laws) for family in families) > MOST_MEMBERS:
+                raise InputError(
+                    f"{entry.origin}: this passes the limit of {MOST_MEMBERS:,} events in {MOST_FAMILIES} families."
+                )
+            functions = {"transition": transition, "active": active, "speed": speed, "choose": choose}
+            if callable(law) and choose is None:
+                functions["duration"] = law
+            rules = {role: as_rule(given, role, label) for role, given in functions.items() if given is not None}
+            laws = ((UNKNOWN,),) * count if "duration" in rules else _read_laws(entry, count, choose is not None)
+            self._count_numbers(entry, laws)
+            families.append(Family(label, size is not None, laws, rules))
+            self._declared.unfinished -= 1
+            return len(families) - 1
+
+        return declare
+
+    def measure(self, name: str, text: str) -> None:
+        """Name a measure. `analyze` reports these when it is asked for none."""
+        self._check_new(name)
+        self._declared.measures[name] = Entry(text, f"measure '{name}'").text()
+
+    def _check_new(self, name: str) -> None:
+        _check_spelling(name)
+        declared = self._declared
+        for what, names in (
+            ("a variable", [variable.name for variable in declared.variables]),
+            ("an event", [family.name for family in declared.families]),
+            ("a measure", list(declared.measures)),
+        ):
+            if name in names:
+                raise InputError(f"'{name}' is already the name of {what}. Choose another.")
+
+    def _count_numbers(self, entry: Entry, laws: tuple[tuple[Law, ...], ...]) -> None:
+        for alternatives in laws:
+            for law in {id(law): law for law in alternatives}.values():
+                self._law_numbers += sum(len(x) if isinstance(x, tuple) else 1 for x in law.parameters.values())
+            if self._law_numbers > MOST_LAW_NUMBERS:
+                raise entry.error(
+                    f"the events' laws pass the limit of {MOST_LAW_NUMBERS:,} numbers in all. Use smaller samples, or "
+                    "fewer events."
+                )
+
+
+def declarations_of(model: Model) -> Declarations:
+    return model._declared
+
+
+def _member_names(name: str, is_array: bool, size: int) -> list[str]:
+    return [f"{name}[{n}]" for n in range(size)] if is_array else [name]
+
+
+def _check_spelling(name: Any) -> None:
+    if not (
+        isinstance(name, str)
+        and name.isidentifier()
+        and not keyword.iskeyword(name)
+        and not name.startswith("_")
+        and len(name) <= limits.NAME_LENGTH
+        and unicodedata.is_normalized("NFKC", name)
+    ):
+        raise InputError(
+            f"{repr(name)[:120]} cannot be a name. Use up to {limits.NAME_LENGTH} letters, digits and underscores, "
+            "with a letter first, and no Python keyword."
+        )
+
+
+def _read_laws(entry: Entry, count: int, chosen: bool) -> tuple[tuple[Law, ...], ...]:
+    """Return each member's alternatives."""
+
+    def read(item: Entry) -> Law:
+        return item.value if isinstance(item.value, Law) else parse_law(item)
+
+    def alternatives(item: Entry) -> tuple[Law, ...]:
+        if chosen and not item.is_list():
+            raise item.mismatch("a list of distributions to choose from")
+        return tuple(map(read, item.items())) if chosen else (read(item),)
+
+    if not entry.is_list() or (chosen and not entry.items()[0].is_list()):
+        return (alternatives(entry),) * count
+    if len(entry.items()) != count:
+        raise entry.error(
+            f"the list has {len(entry.items())} items for {count} event{'s' * (count != 1)}. Give one for each member "
+            "of the family, or pick among them with choose=."
+        )
+    return tuple(map(alternatives, entry.items()))

@@ -1,0 +1,127 @@
+"""A model's functions: which arguments each takes, and what it may refer to."""
+
+import dis
+import inspect
+import random
+import sysconfig
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from types import CellType, CodeType, FunctionType
+from typing import Any
+
+import numpy as np
+
+from tracesim.errors import InputError
+
+# What each kind of function may ask for by name, after the state.
+_OFFERED = {
+    "transition": ("i", "rng"),
+    "active": ("i",),
+    "speed": ("i",),
+    "choose": ("i", "old", "trigger", "trigger_i"),
+    "duration": ("i", "old", "trigger", "trigger_i", "rng"),
+}
+ROLES = tuple(_OFFERED)
+_INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A function, and the names of its arguments after the state."""
+
+    function: FunctionType
+    arguments: tuple[str, ...]
+
+
+def as_rule(given: Any, role: str, event: str) -> Rule:
+    function = _plain(given)
+    subject = f"event '{event}': its {role} function"
+    if not isinstance(function, FunctionType) or inspect.isgeneratorfunction(function):
+        raise InputError(f"{subject} must be a def or a lambda, without yield, but is {repr(given)[:80]}.")
+    parameters = list(inspect.signature(function, follow_wrapped=False).parameters.values())
+    # An argument with a default keeps it, as in `lambda s, k=k: ...`.
+    asked = [p.name for p in parameters[1:] if p.name in _OFFERED[role] and p.default is p.empty]
+    needed = [p.name for p in parameters[1:] if p.default is p.empty]
+    if not parameters or asked != needed or any(p.kind != p.POSITIONAL_OR_KEYWORD for p in parameters):
+        raise InputError(
+            f"{subject} takes ({', '.join(map(str, parameters))}). It must take the state, and after it only names "
+            f"from: {', '.join(_OFFERED[role])}."
+        )
+    return Rule(function, tuple(asked))
+
+
+def check_repeatable(function: FunctionType) -> None:
+    """Refuse the usual ways for a function, or a helper that it calls, to depend on more than its arguments."""
+    pending, seen = [function], {function}
+    while pending:
+        caller = pending.pop()
+        known = caller.__globals__ | _enclosed(caller)
+        value: Any = None
+        for step in _instructions(caller.__code__):
+            place = f"{caller.__code__.co_filename}, line {step.positions and step.positions.lineno}"
+            if step.opname == "STORE_GLOBAL" or (step.opname == "STORE_DEREF" and step.argval in _enclosed(caller)):
+                raise InputError(
+                    f"{place}: '{step.argval}' is changed outside the state, where the trace cannot see it. Declare "
+                    "it with model.variable()."
+                )
+            if step.opname == "LOAD_GLOBAL" or (step.opname == "LOAD_DEREF" and step.argval in _enclosed(caller)):
+                value = _plain(known.get(step.argval))
+            else:
+                value = np.random if value is np and step.argval == "random" else None
+            if value is random or value is np.random or isinstance(getattr(value, "__self__", value), _GENERATORS):
+                raise InputError(
+                    f"{place}: these random numbers ignore --seed. Add the argument `rng` to the event's function "
+                    "and draw from it, as in rng.random()."
+                )
+            if _is_helper(value, caller) and value not in seen:
+                seen.add(value)
+                pending.append(value)
+
+
+def rebuilt(function: FunctionType, wrap: Callable[[Any], Any], done: dict[FunctionType, Any]) -> Any:
+    """Wrap a copy of a function, in which the model's own helper functions are wrapped likewise."""
+    if function in done:
+        return done[function]
+    names = dict(function.__globals__)
+    cells = {name: CellType(value) for name, value in _enclosed(function).items()}
+    closure = tuple(cells.get(name, CellType()) for name in function.__code__.co_freevars)
+    copy = FunctionType(function.__code__, names, function.__name__, function.__defaults__, closure)
+    copy.__kwdefaults__ = function.__kwdefaults__
+    done[function] = wrap(copy)
+    for name in {step.argval for step in _instructions(function.__code__) if step.opname == "LOAD_GLOBAL"}:
+        if _is_helper(helper := _plain(names.get(name)), function):
+            names[name] = rebuilt(helper, wrap, done)
+    for cell in cells.values():
+        if _is_helper(helper := _plain(cell.cell_contents), function):
+            cell.cell_contents = rebuilt(helper, wrap, done)
+    return done[function]
+
+
+def _plain(value: Any) -> Any:
+    """Undo a user's own `numba.njit`, which would not check indices."""
+    return value.py_func if type(value).__name__ == "CPUDispatcher" else value
+
+
+def _is_helper(value: Any, caller: FunctionType) -> bool:
+    return isinstance(value, FunctionType) and (
+        value.__globals__ is caller.__globals__ or not value.__code__.co_filename.startswith((*_INSTALLED, "<frozen"))
+    )
+
+
+def _enclosed(function: FunctionType) -> dict[str, Any]:
+    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
+    found = {}
+    for name, cell in cells:
+        try:
+            found[name] = cell.cell_contents
+        except ValueError:
+            continue
+    return found
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)
