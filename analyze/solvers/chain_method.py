@@ -93,11 +93,11 @@ class MarkovChain:
         clear = chain.forgetting()
         # Little's law needs the number of passages underway to be a function of the plain state.
         by_counts = len(chain.states) == len(self._plain.states)
-        schemes = {"number-in-queue": by_counts and clear.any()}
+        schemes = {"number-in-queue": by_counts and bool(clear.any())}
         for passage in passages:
             tally = chain.tally(passage, self._weights(passage, None))
             clear &= tally.underway[chain.jumps.origins] == tally.ended
-        schemes["labeled-jobs"] = clear.any()
+        schemes["labeled-jobs"] = bool(clear.any())
         schemes["splitting"] = by_counts and any(room.aged for rooms, _ in chain.states for room in rooms)
         return {scheme: tavc for scheme, applies in schemes.items() if applies}
 

@@ -32,13 +32,13 @@ class Duration:
         self._whole = Transient(generator)
         active, paused = generator[running], generator[~running]
         self._onward, self._pausing, self._resuming = active[:, running], active[:, ~running], paused[:, running]
-        self._paused = Transient(paused[:, ~running]) if self._resuming.nnz else None
+        self._paused = Transient(paused[:, ~running], often=True) if self._resuming.nnz else None
 
     def value(self, term: Mean | Quantile) -> float:
         if isinstance(term, Mean):
             return float(self.entry @ self.expect(term.of))
         pieces = pieces_of(term.of)
-        if len(pieces) > 1 or (pieces[0][1].coef[1:] < 0).any() or pieces[0][1].degree() == 0:
+        if len(pieces) > 1 or pieces[0][1].degree() == 0 or min(pieces[0][1].coef[1:]) < 0:
             raise NoAnswer("it gives quantiles only of a time and of its rising polynomials")
         return float(pieces[0][1](self.quantile(term.probability)))
 

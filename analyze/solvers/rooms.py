@@ -81,7 +81,8 @@ class Desk:
             tuple(blocked),
         )
         if key not in self._rooms:
-            aged = sum(self._is_aged(job) for job in key[0] + key[1]) if any(self._ages) else 0
+            begun = key[0] + key[1] if self._yielding else key[0]
+            aged = sum(map(self._is_aged, begun)) if any(self._ages) else 0
             self._rooms[key] = Room(*key, sum(map(len, key)), aged)
         return self._rooms[key]
 

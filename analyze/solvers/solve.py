@@ -7,7 +7,6 @@ that it cannot give. Both reasons are clauses, which are joined here.
 import contextlib
 import math
 from collections.abc import Sequence
-from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -28,12 +27,7 @@ from tracesim.model.topology import job_types
 _REMEDY = "Estimate it from a run instead: `tracesim generate`, then `analyze estimate`."
 
 
-class Method(Protocol):
-    name: ClassVar[str]
-
-    def __init__(self, network: Network) -> None: ...
-
-    def value(self, term: Term) -> float: ...
+Method = ClosedProductForm | MarkovChain | OpenProductForm | SingleServer | BirthDeath
 
 
 def solve(model: Network | Process, measures: Sequence[Measure], with_tavc: bool = True) -> list[ExactValue]:
