@@ -1,3 +1,89 @@
 """`import`."""
 
-COMMANDS: dict = {}
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tracesim.errors import InputError
+from tracesim.terminal import Force, show
+
+
+def _column(role: str, meaning: str) -> Any:
+    return typer.Option(f"--{role}", metavar="COLUMN", help=f"The column {meaning}.")
+
+
+def import_log(
+    logs: Annotated[list[Path], typer.Argument(metavar="LOG...", help="CSV, Parquet or xlsx files.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="RUN", help="The folder to write.")],
+    job: Annotated[str | None, _column("job", "that names the job")] = None,
+    station: Annotated[str | None, _column("station", "that names the station")] = None,
+    arrival: Annotated[str | None, _column("arrival", "of arrival times")] = None,
+    start: Annotated[str | None, _column("start", "of the times when service starts")] = None,
+    departure: Annotated[str | None, _column("departure", "of departure times")] = None,
+    job_class: Annotated[str | None, _column("class", "that names the job's class")] = None,
+    outcome: Annotated[str | None, _column("outcome", "that says served, reneged or rejected")] = None,
+    replication: Annotated[str | None, _column("replication", "that names the replication")] = None,
+    servers: Annotated[
+        list[str] | None, typer.Option(metavar="[STATION=]N", help="Servers at one station, or at all; N may be inf.")
+    ] = None,
+    model: Annotated[
+        str | None,
+        typer.Option("--model", metavar="MODEL", help="A model that gives the sources' laws and the servers."),
+    ] = None,
+    complete: Annotated[
+        bool, typer.Option("--complete", help="The log lacks no job at either end, so trim nothing.")
+    ] = False,
+    time_unit: Annotated[
+        str, typer.Option(metavar="UNIT", help="What date-times become: seconds, minutes, hours or days.")
+    ] = "seconds",
+    time_format: Annotated[
+        str | None, typer.Option(metavar="FORMAT", help="How date-times are written, as in '%d/%m/%Y %H:%M'.")
+    ] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark, where it is unclear.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The code page, as in cp1250.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook to read.")] = None,
+    force: Force = False,
+) -> None:
+    """Turn a log from Ciw, simmer or vidigi, or any table with a row for each visit, into a run."""
+    from tracesim.importers import api
+
+    columns = {
+        "job": job,
+        "station": station,
+        "arrival": arrival,
+        "start": start,
+        "departure": departure,
+        "class": job_class,
+        "outcome": outcome,
+        "replication": replication,
+    }
+    run = api.import_log(
+        logs,
+        output,
+        columns={role: heading for role, heading in columns.items() if heading is not None},
+        servers=_by_station(servers or []),
+        model=model,
+        complete=complete,
+        time_unit=time_unit,
+        time_format=time_format,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        force=force,
+    )
+    shards = f"{run.shards:,} shard{'s' * (run.shards != 1)}"
+    show(f"{run.path}: {run.events:,} events in {shards}, simulated time {run.time:.6g}")
+
+
+def _by_station(settings: list[str]) -> dict[str, str]:
+    counts: dict[str, str] = {}
+    for setting in settings:
+        station, _, count = (piece.strip() for piece in setting.rpartition("="))
+        if counts.setdefault(station, count) != count:
+            raise InputError(f"--servers: {station or 'the count for all stations'} is given twice. Keep one.")
+    return counts
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"import": import_log}

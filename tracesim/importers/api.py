@@ -1,0 +1,181 @@
+"""Importing a log as a run."""
+
+import contextlib
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from tracesim.errors import InputError
+from tracesim.importers import describe, doubts
+from tracesim.importers.account import Account
+from tracesim.importers.arrivals import entry_counts, order_arrivals
+from tracesim.importers.files import open_table
+from tracesim.importers.journeys import link_journeys
+from tracesim.importers.layouts.generic import GENERIC
+from tracesim.importers.layouts.recognize import header_score, recognize
+from tracesim.importers.matching import match_sources, match_stations
+from tracesim.importers.options import Options
+from tracesim.importers.places import assign_places
+from tracesim.importers.records import read_records
+from tracesim.importers.replications import assign_shards
+from tracesim.importers.servers import ServerCounts, given_servers, settle_servers
+from tracesim.importers.shards import ShardWriter
+from tracesim.importers.visits import Visits
+from tracesim.importers.windows import find_windows
+from tracesim.model.load import ModelSource, load_model
+from tracesim.model.network import Log, Network
+from tracesim.terminal import tell
+from tracesim.trace.manifest import Manifest, write_manifest
+from tracesim.trace.run import Run, open_run
+from tracesim.trace.writer import check_destination, creating, new_manifest
+
+
+def import_log(
+    logs: Any,
+    output: str | os.PathLike[str],
+    *,
+    columns: Mapping[str, str] | None = None,
+    servers: ServerCounts | None = None,
+    model: ModelSource | None = None,
+    complete: bool = False,
+    time_unit: str = "seconds",
+    time_format: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    force: bool = False,
+    quiet: bool = False,
+) -> Run:
+    """Write another simulator's log as a run in the folder `output`, and say on standard error what became of each row.
+
+    `logs` is a path, a polars or pandas frame, or a list of these. `columns` maps roles such as "arrival" to headings.
+    `servers` is one count, or counts by station. `model` supplies the sources' laws and the servers. A `complete` log
+    lacks no job at either end, and is not trimmed. If the import fails, `output` is left as it was.
+    """
+    options = Options(dict(columns or {}), encoding, decimal, time_format, time_unit, sheet)
+    folder, account = Path(output), Account()
+    check_destination(folder, force)
+    origin = "model" if isinstance(model, Mapping) else str(model)
+    loaded = None if model is None else load_model(model)
+    if not isinstance(loaded, Network | None):
+        raise InputError(f"{origin}: it is not a queueing network. Give a model with sources and stations.")
+    layout, visits = _read(list(logs) if isinstance(logs, list | tuple) else [logs], options, account)
+    with _draft_folder(folder) as draft:
+        manifest = _convert(layout, visits, loaded, origin, servers, complete, draft, account)
+        with creating(folder, replace(manifest, shards=[]), force):
+            for part in (part for shard in manifest.shards for part in shard.parts):
+                shutil.move(draft / part.file, folder / part.file)
+            write_manifest(folder, manifest)
+    if not quiet:
+        tell(account.describe(layout))
+    return open_run(folder)
+
+
+def _read(logs: list[Any], options: Options, account: Account) -> tuple[str, Visits]:
+    if not logs:
+        raise InputError("there is no log to import. Give at least one.")
+    tables = [
+        open_table(
+            log,
+            f"frame {n}" if len(logs) > 1 else "frame",
+            options,
+            lambda cells: header_score(cells, options.columns),
+            account,
+        )
+        for n, log in enumerate(logs, 1)
+    ]
+    found = [recognize(table, options.columns) for table in tables]
+    layout, roles = found[0]
+    for table, (other, positions) in zip(tables, found, strict=True):
+        if other is not layout:
+            raise InputError(
+                f"{table.name}: it holds {other.name}, but {tables[0].name} holds {layout.name}. Import them apart."
+            )
+        for role in (positions.keys() ^ roles.keys()) - {"replication"}:
+            raise InputError(
+                f"only one of {tables[0].name} and {table.name} has a column for the {role}. Give both one."
+            )
+    if layout is GENERIC:
+        read_as = ", ".join(f"{role} '{tables[0].header[n]}'" for role, n in roles.items())
+        account.remarks.append(f"Columns: {read_as}.")
+    records = read_records(
+        list(zip(tables, (positions for _, positions in found), strict=True)), layout.fields, options, account
+    )
+    assign_shards(records, [role for role in roles if layout.fields[role].kind == "time"], account)
+    visits = layout.convert(records, account)
+    if not len(records):
+        raise InputError(f"{tables[0].name}: no job arrives in it. Check that the simulation ran.")
+    return layout.name, visits
+
+
+def _convert(
+    layout: str,
+    visits: Visits,
+    model: Network | None,
+    origin: str,
+    servers: ServerCounts | None,
+    complete: bool,
+    draft: Path,
+    account: Account,
+) -> Manifest:
+    """Write the parts into `draft`, and return their manifest."""
+    records = visits.records
+    link_journeys(visits, account)
+    windows = find_windows(visits, complete, account)
+    places = assign_places(records, account)
+    for role in ("job", "row", "outcome", "onward"):
+        records.columns.pop(role, None)
+    if "service" in account.lacks:
+        records["start"][:] = np.nan
+    matched = match_stations(model, places, origin, account) if model else {}
+    modelled = {n: model.stations[m] for n, m in matched.items()} if model else {}
+    stated = {n: station.servers for n, station in modelled.items()}
+    stated |= {n: visits.servers[code] for n, code in enumerate(places.codes) if code in visits.servers}
+    stated |= given_servers(servers, places)
+
+    entries = entry_counts(records, len(places.names), windows)
+    if model and model.sources and entries.any() and "routes" not in account.lacks:
+        sources = model.sources
+        arrivals = order_arrivals(
+            records, match_sources(model, places, matched, entries, origin), len(sources), windows
+        )
+        doubts.doubt_known_sources(records, arrivals, windows, sources, origin, account)
+    else:
+        if model:
+            account.remarks.append("Only the model's stations are used: there are no arrivals to match its sources to.")
+        sources = (describe.UNKNOWN_SOURCE,)
+        arrivals = order_arrivals(records, np.zeros(len(places.names), np.int64), 1, windows)
+        if "routes" not in account.lacks:
+            doubts.doubt_unknown_source(records, arrivals, windows, places, entries, account)
+    doubts.doubt_services(records, windows, places, account)
+
+    files = tuple(os.fsencode(Path(table.name).name).decode(errors="replace") for _, table in records.tables)
+    network = describe.outline(Path(files[0]).stem, records, places, sources)
+    writer = ShardWriter(records, places, arrivals, network, draft)
+    shards = [
+        writer.write(n, shard, windows) for n, shard in enumerate(np.flatnonzero(np.diff(arrivals.bounds)).tolist())
+    ]
+    sharing = {n for n, station in modelled.items() if station.discipline == "ps"}
+    counts = settle_servers(stated, sharing, writer.stage.busy_time, places, account)
+    log = Log(layout, files, account.lacks, tuple(account.notes), tuple(account.doubts))
+    network = describe.filled_in(network, writer.stage.routes, counts, modelled, log)
+    return new_manifest(describe.with_measures(network, model.measures) if model else network, None, shards)
+
+
+@contextlib.contextmanager
+def _draft_folder(folder: Path) -> Iterator[Path]:
+    """Yield a scratch folder, on the run's own disk if it can be, so that the finished parts move in at once."""
+    nearest = next((parent for parent in folder.resolve().parents if parent.is_dir()), None)
+    try:
+        with tempfile.TemporaryDirectory(
+            prefix=".tracesim-", dir=nearest if nearest and os.access(nearest, os.W_OK) else None
+        ) as draft:
+            yield Path(draft)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror or error}. Check the free space.") from None

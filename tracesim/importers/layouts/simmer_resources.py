@@ -1,0 +1,111 @@
+"""simmer's `get_mon_resources()`: counts after each change, with no jobs.
+
+The k-th arrival is paired with the k-th start and the k-th departure. That gives the right counts at every time, and so
+the right means, whatever the order of service was.
+"""
+
+import numpy as np
+
+from tracesim import limits
+from tracesim.errors import InputError
+from tracesim.importers.account import Account
+from tracesim.importers.records import Field, Records
+from tracesim.importers.visits import REPLICATION, SERVED, Layout, Visits, drop_duplicates, same_as_previous
+
+# A row adds one job as a rule. Far more means that the counts are amounts, and the visits would not fit in memory.
+_MOST_JOBS_A_ROW = 10
+
+
+def _convert(records: Records, account: Account) -> Visits:
+    records.require("station", "time", "server", "queue")
+    for role in ("server", "queue"):
+        counts = records[role]
+        wrong = (counts < 0) | (counts > limits.JOBS) | (counts != np.floor(counts))
+        records.refuse(wrong, f"its {role} is not a whole number from 0 to {limits.JOBS:,}. Correct it.")
+    _put_in_order(records, account)
+    account.lacks |= {
+        "jobs": "simmer's resources table has counts and no jobs; import get_mon_arrivals(per_resource = TRUE)",
+        "losses": "simmer's resources table does not record rejections",
+        "abandonments": "simmer's resources table cannot tell a job that gave up from one that was served",
+    }
+    visits = Visits(records, lists_unfinished=True, stamps=(records["shard"], records["time"]))
+    _read_servers(visits, account)
+    firsts = np.flatnonzero(~same_as_previous(records, "shard", "station"))
+    inside = (records["server"] + records["queue"]).astype(np.int32)
+    change = np.diff(inside, prepend=np.int32(0))
+    change[firsts] = inside[firsts]
+    visits.begins_late = bool((inside[firsts] > 1).any())
+    total = int(change[change > 0].sum())
+    if not 0 < total <= limits.JOBS + _MOST_JOBS_A_ROW * len(records):
+        raise InputError(
+            f"{records.tables[0][1].name}: its {len(records):,} rows show {total:,} arrivals. Import a log in which "
+            "each job seizes one unit of a resource."
+        )
+    origin, start, departure = np.empty(total, np.uint32), np.full(total, np.nan), np.full(total, np.nan)
+    at = 0
+    for first, last in zip(firsts, [*firsts[1:], len(records)], strict=True):
+        times, came, left = records["time"][first:last], change[first:last].clip(0), (-change[first:last]).clip(0)
+        started = np.cumsum(left) + records["server"][first:last].astype(np.int64)
+        if (np.diff(started) < 0).any():
+            account.lacks["service"] = "jobs go back from the servers to the queue, and the counts do not say which"
+        arrivals = np.repeat(np.arange(first, last), came)
+        origin[at : at + len(arrivals)] = arrivals
+        for column, counts in ((start, np.diff(np.maximum.accumulate(started), prepend=0)), (departure, left)):
+            column[at : at + counts.sum()] = np.repeat(times, counts)
+        at += len(arrivals)
+    records.columns = {role: records[role][origin] for role in ("row", "shard", "station")} | {
+        "arrival": records["time"][origin],
+        "start": start,
+        "departure": departure,
+        "kind": np.full(total, SERVED, np.int8),
+    }
+    return visits
+
+
+def _put_in_order(records: Records, account: Account) -> None:
+    """Sort by resource and time. Only the log's own order tells which of the rows of one instant came last."""
+    records.keep(np.lexsort((records["time"], records["station"], records["shard"])).astype(np.uint32))
+    state = ("shard", "station", "time", "server", "queue", "capacity")
+    drop_duplicates(records, same_as_previous(records, *state), account)
+    tied = same_as_previous(records, "shard", "station", "time")
+    if not tied.any():
+        return
+    # A row is late if a row of a later time of the same resource stands above it.
+    group = np.cumsum(~same_as_previous(records, "shard", "station")) << 32
+    late = np.minimum.accumulate((group + records["row"])[::-1])[::-1] < group + records["row"]
+    if (late & (tied | np.roll(tied, -1))).any():
+        order = np.lexsort([records[role] for role in reversed(state) if role in records])
+        repeats = np.zeros(len(records), bool)
+        repeats[order] = same_as_previous(Records({role: v[order] for role, v in records.columns.items()}), *state)
+        records.refuse(
+            late & (tied | np.roll(tied, -1)) & ~repeats,
+            "it shares its time with another row of the resource, and the rows are out of order, so the state after "
+            "that time is unknown. Keep the rows in the order in which simmer wrote them.",
+        )
+        drop_duplicates(records, late & repeats, account)
+
+
+def _read_servers(visits: Visits, account: Account) -> None:
+    records = visits.records
+    for station, name in enumerate(records.names["station"]):
+        stated = np.unique(records["capacity"][records["station"] == station])
+        stated = stated[~np.isnan(stated)]
+        if len(stated) > 1:
+            account.lacks["servers"] = f"the capacity of {name} changes during the log"
+            account.doubts.append(f"The capacity of {name} changes, so an empty system does not always start afresh.")
+        elif len(stated) and (stated[0] == -1 or stated[0] >= 1):
+            visits.servers[station] = int(stated[0]) if 1 <= stated[0] <= limits.SERVERS else None
+
+
+SIMMER_RESOURCES = Layout(
+    "simmer resources",
+    {
+        "station": Field("name", "resource"),
+        "time": Field("time", "time"),
+        "server": Field("number", "server"),
+        "queue": Field("number", "queue"),
+        "capacity": Field("number", "capacity"),
+        "replication": REPLICATION,
+    },
+    _convert,
+)

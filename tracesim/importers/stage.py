@@ -1,0 +1,123 @@
+"""The state of a log's playback: the jobs that are inside, the heap of their next steps, and the rows being written."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tracesim.compiled import inline, routine
+from tracesim.importers.visits import SERVED
+from tracesim.trace.rows import NO_JOB, NOTHING, NetworkRows
+
+ABSENT, WAITING, SERVING, BLOCKED = range(4)
+# Steps at one instant are taken in this order.
+BLOCK, LEAVE, RELEASE, ARRIVE, INTERRUPT, START = range(6)
+
+
+def _record(integers: str, floats: str) -> np.dtype:
+    return np.dtype([(name, np.int64) for name in integers.split()] + [(name, np.float64) for name in floats.split()])
+
+
+CORE = _record("arrival last_arrival pending free next_job stamp row source overflow", "time counted_from")
+# `spell` is the job's entry in the log; on the way between two stations, the entry that it has left.
+JOB = _record("spell place status kind step stamp target order", "start end departure due duration")
+STATION = _record("waiting held", "updated")
+
+
+class Script(NamedTuple):
+    """The log's entries, and its arrivals in order of shard, time and source. `gap` is NaN where it is unknown."""
+
+    place: np.ndarray
+    kind: np.ndarray
+    follows: np.ndarray
+    arrival: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    departure: np.ndarray
+    first_spell: np.ndarray
+    gap: np.ndarray
+    source_of: np.ndarray
+    station_of: np.ndarray
+    clock_of: np.ndarray
+    between: int
+    sources: int
+
+
+class Stage(NamedTuple):
+    """The state. `routes` counts moves from each place and then each source, to each place and then the exit.
+
+    `busy_time` has the time for which each station had each number of busy servers, without and with a queue.
+    """
+
+    core: np.ndarray
+    jobs: np.ndarray
+    heap: np.ndarray
+    free: np.ndarray
+    stations: np.ndarray
+    routes: np.ndarray
+    busy_time: np.ndarray
+
+
+@routine
+def plan(stage: Stage, number: int) -> None:
+    """Put a job's next step on the heap, if the log has one."""
+    core, job, heap = stage.core[0], stage.jobs[number], stage.heap
+    job.due, job.step = job.departure, RELEASE if job.status == BLOCKED else LEAVE
+    if job.status == WAITING and not np.isnan(job.start):
+        job.due, job.step = job.start, START
+    elif job.status == SERVING and job.kind != SERVED:
+        job.step = INTERRUPT
+    elif job.status == SERVING and job.end < job.departure:
+        job.due, job.step = job.end, BLOCK
+    if np.isnan(job.due):
+        return
+    job.stamp, at = core.stamp, core.pending
+    core.pending += 1
+    while at and _sooner(job, stage.jobs[heap[(at - 1) >> 1]]):
+        heap[at], at = heap[(at - 1) >> 1], (at - 1) >> 1
+    heap[at] = number
+
+
+@routine
+def pop(stage: Stage) -> None:
+    core, jobs, heap = stage.core[0], stage.jobs, stage.heap
+    core.pending -= 1
+    last, at = heap[core.pending], 0
+    while 2 * at + 1 < core.pending:
+        child = 2 * at + 1
+        child += child + 1 < core.pending and _sooner(jobs[heap[child + 1]], jobs[heap[child]])
+        if not _sooner(jobs[heap[child]], jobs[last]):
+            break
+        heap[at], at = heap[child], child
+    heap[at] = last
+
+
+@inline
+def _sooner(one: Any, other: Any) -> bool:
+    if one.due != other.due:
+        return one.due < other.due
+    return one.step < other.step if one.step != other.step else one.stamp < other.stamp
+
+
+@inline
+def open_row(stage: Stage, rows: NetworkRows, trigger: int) -> None:
+    core = stage.core[0]
+    core.row += 1
+    row = core.row
+    rows.time[row], rows.trigger[row], rows.job[row], rows.to[row] = core.time, trigger, NO_JOB, NOTHING
+    rows.clock[row], rows.clock_job[row], rows.duration[row] = NOTHING, NO_JOB, 0.0
+
+
+@inline
+def write_move(stage: Stage, rows: NetworkRows, job: int, to: int) -> None:
+    # A row's move comes before its clock, so it cannot share a row with a job's clock that was set earlier.
+    if rows.to[stage.core[0].row] != NOTHING or rows.clock_job[stage.core[0].row] != NO_JOB:
+        open_row(stage, rows, NOTHING)
+    rows.job[stage.core[0].row], rows.to[stage.core[0].row] = job, to
+
+
+@inline
+def write_clock(stage: Stage, rows: NetworkRows, clock: int, job: int, duration: float) -> None:
+    if rows.clock[stage.core[0].row] != NOTHING:
+        open_row(stage, rows, NOTHING)
+    row = stage.core[0].row
+    rows.clock[row], rows.clock_job[row], rows.duration[row] = clock, job, duration
