@@ -50,6 +50,7 @@ PREEMPTIVE_QUEUE = """
     def serve(s, i):
         s.jobs[i] -= 1
 """
+BUS = load_model("bus")
 
 
 @pytest.fixture(scope="module")
@@ -62,8 +63,9 @@ def assert_same_rows(first, second):
         np.testing.assert_array_equal(column, other)
 
 
-def test_clocks_are_new_old_and_abandoned_as_the_definition_says(tmp_path):
+def test_clocks_are_new_old_and_abandoned_as_the_definition_says(tmp_path, capsys):
     path = simulate(write_model(tmp_path, WANDERER), 5_000)
+    assert "warning" not in capsys.readouterr().err
     running, then, old, seen = {}, 0.0, {"mode": 1}, set()
     for time, trigger, state, changes in path.steps():
         for clock in running.values():
@@ -126,7 +128,7 @@ def test_the_first_of_two_tied_events_can_abandon_the_second(tmp_path):
 @settings(max_examples=15)
 @given(st.lists(st.tuples(st.integers(0, 300), st.floats(0, 200)), max_size=4), st.integers(0, 99))
 def test_the_path_does_not_depend_on_where_it_is_cut(wanderer, cuts, seed):
-    for process in (wanderer, load_model("bus")):
+    for process in (wanderer, BUS):
         batches, snapshot = [], None
         for events, time in [*cuts, (300, math.inf)]:
             simulator = start_simulator(process, seed, 3, snapshot)

@@ -69,6 +69,13 @@ def test_a_path_that_cannot_go_on_shows_its_state_and_keeps_its_events(tmp_path,
         assert snapshot["time"] == rows.time[-1]
 
 
+def test_code_that_allocates_is_compiled(tmp_path, capsys):
+    statement = "s.marks[0] = np.sum(s.marks == 0) + len([s.n, 1])"
+    path = simulate(write_model(tmp_path, counter(statement=statement) + "    import numpy as np"), 2)
+    assert path.changes("marks[0]")[1].tolist() == [5, 4]
+    assert "warning" not in capsys.readouterr().err
+
+
 def test_a_helper_that_the_user_compiled_has_its_indices_checked(tmp_path):
     helper = """
         import numba

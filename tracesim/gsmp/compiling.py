@@ -23,6 +23,9 @@ _ADVICE = (
     (r"Unknown attribute '\w+' of type State_", "Check the variable's name."),
     (r"readonly|only an event's transition", "Change the state only in a transition."),
     (r"reflected|<class '(list|dict|set)'>", "Make the list, set or dict a tuple or a numpy array."),
+    (r"is an array, so", "Add [:] after its name."),
+    (r"NumPyRandomGeneratorType", "Build it from rng.random() or rng.integers(low, high)."),
+    (r"yield in a closure", "Write the generator expression as a loop."),
     (r"\(none, ", "Make the function return a value."),
     (r"", "Use only numbers, tuples, numpy arrays, math, rng and functions of your own there."),
 )
@@ -70,7 +73,8 @@ def compile_step(declared: Declarations, module: str | None) -> CompiledStep:
 def _dispatchers(declared: Declarations, name: str) -> tuple[Any, list[Any]]:
     """Machine code is found by name, so different steps must have different names."""
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    checked = numba.njit(boundscheck=True, forceinline=True, **wrappers)
+    # Without `_nrt` they would inherit the step's lack of numba's runtime, and could not allocate.
+    checked = numba.njit(boundscheck=True, forceinline=True, _nrt=True, **wrappers)
     views = viewer(declared.variables, writable=True), viewer(declared.variables, writable=False)
     step, functions = define_step(declared, name, checked, *views)
     return numba.njit(_nrt=False, **wrappers)(step), functions
