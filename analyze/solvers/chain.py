@@ -20,6 +20,8 @@ from tracesim.language.nodes import Between, Mean, Stay, Term, passage_of
 STATES = 20_000
 JUMPS = 200_000
 JOBS = 500
+# Long queues and many stations make each state dear. This bounds the jobs and rooms copied in listing them.
+_COPIES = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,7 @@ def explore(dynamics: Dynamics, first: Iterable[State], passages: tuple[Between,
     states = list(numbers)
     events: dict[Event, int] = {}
     rows = []
+    budget = _COPIES + sum(desk.copied for desk in dynamics.desks)
     for origin, state in enumerate(states):
         for rate, following, event in dynamics.jumps(state, passages):
             target = numbers.setdefault(following, len(states))
@@ -135,6 +138,8 @@ def explore(dynamics: Dynamics, first: Iterable[State], passages: tuple[Between,
         if not rows or rows[-1][0] != origin:
             raise deadlock()
         _check_size(len(states), len(rows))
+        if origin % 64 == 0 and sum(desk.copied + len(rows) for desk in dynamics.desks) > budget:
+            raise NoAnswer(f"with so many jobs or stations it stops at {len(states):,} states, and there are more")
     table = np.array(rows)
     origins, targets, kinds = table[:, :3].astype(np.int64).T
     graph = sparse.csr_array((np.ones(len(rows)), (origins, targets)), shape=(len(states), len(states)))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import linalg, sparse
 
-from analyze.solvers.linear import Transient
+from analyze.solvers.linear import SPREAD, Transient
 from analyze.solvers.piecewise import pieces_of
 from tracesim.errors import NoAnswer
 from tracesim.language.evaluate import evaluate
@@ -21,6 +21,7 @@ from tracesim.language.nodes import Expression, Mean, Quantile
 _DENSE = 200
 # Steps × entries of the matrix, for one exponential.
 _WORK = 500_000_000
+_TOO_LONG = "the time is too long beside the fastest service"
 
 
 class Duration:
@@ -94,12 +95,15 @@ class Duration:
     def _propagate(self, time: float, values: np.ndarray) -> np.ndarray:
         if not values.any():
             return np.zeros(len(values))
+        pace, faded = -self._onward.diagonal().min(), 1e-40 * np.abs(values).max()
         if len(values) <= _DENSE:
             generator = np.column_stack([self._derivative(unit) for unit in np.eye(len(values))])
-            return linalg.expm(generator * time) @ values
+            values = linalg.expm(generator * min(time, SPREAD / pace)) @ values
+            if time > SPREAD / pace and np.abs(values).max() > faded:
+                raise NoAnswer(_TOO_LONG)
+            return values
         # Uniformization. Unlike scipy's expm_multiply it can stop when nothing is left, and it only adds.
-        pace = -self._onward.diagonal().min()
-        mean, faded = pace * time, 1e-40 * np.abs(values).max()
+        mean = pace * time
         cost = (self._onward.nnz + 5_000) * (5 if self._paused else 1)
         total = np.zeros(len(values))
         for step in itertools.count():
@@ -107,7 +111,7 @@ class Duration:
             if step > mean + 10 * math.sqrt(mean) + 30 or np.abs(values).max() < faded:
                 break
             if step * cost > _WORK:
-                raise NoAnswer("the time is too long beside the fastest service to be followed step by step")
+                raise NoAnswer(_TOO_LONG)
             values = values + self._derivative(values) / pace
         return total
 

@@ -13,6 +13,8 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 from tracesim.errors import NoAnswer
 
 DIRECT = 3_000
+# A slow rate is lost in rounding beside one this many times faster, all but its first five digits.
+SPREAD = 1e11
 # Each equation must hold to this share of its own terms, so that small probabilities keep their digits.
 _BACKWARD_ERROR = 2e-14
 

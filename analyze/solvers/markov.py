@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from analyze.solvers.averages import never_happens
-from analyze.solvers.linear import Transient
+from analyze.solvers.linear import SPREAD, Transient
 from tracesim.errors import NoAnswer
 
 
@@ -81,6 +81,8 @@ class Jumps:
         """Find the time in each state between visits to one of them, which must be a likely one to keep the digits."""
         if self.size == 1:
             return np.ones(1)
+        if self.rates.max() > SPREAD * self.rates.min():
+            raise NoAnswer("its rates are too far apart for floating point")
         leaving = -self._generator.diagonal()
         backward, visits = self._generator.T.tocsr(), np.ones(self.size)
         for _ in range(300):

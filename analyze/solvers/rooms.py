@@ -56,6 +56,8 @@ class Desk:
         self._yielding: set[int] = set()
         for place in used:
             self._add_place(network, place)
+        # Jobs copied into rooms so far, which is what the work grows with.
+        self.copied = 0
         self._rooms: dict[tuple[object, ...], Room] = {}
         self.steps = functools.cache(self._steps)
         self.admit = functools.cache(self._admit)
@@ -80,6 +82,8 @@ class Desk:
             tuple(waiting),
             tuple(blocked),
         )
+        # Jobs in service are also sorted, which takes several times longer.
+        self.copied += 4 * len(key[0]) + len(key[1])
         if key not in self._rooms:
             begun = key[0] + key[1] if self._yielding else key[0]
             aged = sum(map(self._is_aged, begun)) if any(self._ages) else 0
