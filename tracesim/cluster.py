@@ -1,6 +1,7 @@
 """Tasks on a Dask cluster."""
 
 import contextlib
+import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from importlib.metadata import PackageNotFoundError, version
@@ -44,6 +45,10 @@ def open_cluster(address: str) -> Iterator[Cluster]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {address}: cannot connect: {error}. Start one with `dask scheduler`.") from None
+    # The client logs a traceback for each attempt to reach a scheduler that has gone.
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
     try:
         _check_workers(client, address)
         yield Cluster(client, address)
@@ -56,6 +61,7 @@ def open_cluster(address: str) -> Iterator[Cluster]:
         raise _lost(address) from None
     finally:
         client.close()
+        log.setLevel(level)
 
 
 def _check_workers(client: Any, address: str) -> None:
@@ -65,12 +71,16 @@ def _check_workers(client: Any, address: str) -> None:
         raise InputError(
             f"--scheduler {address}: no worker has joined. Start one with `dask worker {address}`."
         ) from None
-    ours = version("tracesim")
+    ours = _our_version()
     # A worker that has just died answers with some other error, and Dask will do without it.
     for worker, found in client.run(version, "tracesim", on_error="return").items():
         if isinstance(found, PackageNotFoundError) or (isinstance(found, str) and found != ours):
             has = f"tracesim {found}" if isinstance(found, str) else "no tracesim"
             raise InputError(f"--scheduler {address}: the worker {worker} has {has}. Install tracesim {ours} there.")
+
+
+def _our_version() -> str:
+    return version("tracesim")
 
 
 def _lost(address: str) -> InputError:

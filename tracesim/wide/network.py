@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tracesim.linked import AFTER, BEFORE
-from tracesim.model.network import EXIT, Network
+from tracesim.model.network import EXIT, Network, Station
 from tracesim.trace.parts import Snapshot
 from tracesim.trace.rows import FIRST_LAW, FIRST_TRIGGER, NetworkRows, Rows, labels
 from tracesim.wide import network_kernel as kernel
@@ -24,7 +24,8 @@ class NetworkReplay:
         self._labels = labels(network)
         self._empty = _empty_board(network)
         self._board = self._empty
-        self._knows_service = network.log is None or "service" not in network.log.lacks
+        lacks = network.log.lacks if network.log else {}
+        self._knows_service, self._knows_jobs = "service" not in lacks, "jobs" not in lacks
         self._settled = False
         self._widths = np.zeros(len(self._empty.groups), np.int64)
         self._ever = {what: np.zeros(len(network.places), bool) for what in ("ever_blocked", "ever_paused")}
@@ -64,7 +65,8 @@ class NetworkReplay:
         return self._first_slot_line + 2 * slots + 2 * int(self._empty.core[0]["closed_jobs"]), 3 * slots
 
     def columns(self) -> Iterator[Column]:
-        yield Column("job", kernel.JOB_LINE)
+        if self._knows_jobs:
+            yield Column("job", kernel.JOB_LINE)
         yield Column("from", kernel.FROM_LINE, labels="to")
         yield Column("to", kernel.TO_LINE, labels="to")
         yield Column("moves", kernel.MOVES_LINE, may_be_empty=False, detail=True)
@@ -94,7 +96,7 @@ class NetworkReplay:
             speed_varies = law_varies = False
             if 0 <= n < len(network.places):
                 pauses = network.places[n].preemption in ("resume", "restart") or self._ever["ever_paused"][n]
-                speed_varies = pauses or network.station_of(n).discipline == "ps"
+                speed_varies = pauses or _shares(network, network.station_of(n))
                 law_varies = len(network.places[n].services) > 1
             for rank in range(1, self._widths[group] + 1):
                 of, line = f"({name})" + f"[{rank}]" * (rank > 1), self._first_slot_line + 2 * slot
@@ -104,7 +106,7 @@ class NetworkReplay:
                     yield Column(f"speed{of}", 3 * slot + 2, real=True, detail=True)
                 if law_varies:
                     yield Column(f"law{of}", line + 1, labels="clock", detail=True)
-                if n >= 0:
+                if n >= 0 and self._knows_jobs:
                     yield Column(f"owner{of}", line, detail=True)
                 slot += 1
 
@@ -158,6 +160,11 @@ class NetworkReplay:
             b.links[ring, AFTER], b.links[ring, BEFORE] = np.roll(ring, -1), np.roll(ring, 1)
 
 
+def _shares(network: Network, station: Station) -> bool:
+    # A log's durations are time that passed, and not work.
+    return station.discipline == "ps" and network.log is None
+
+
 def _empty_board(network: Network) -> Board:
     sources, count = len(network.sources), len(network.places)
     queues = {key: n for n, key in enumerate(sorted({(place.station, place.priority) for place in network.places}))}
@@ -170,7 +177,7 @@ def _empty_board(network: Network) -> Board:
     places["queue"] = [queues[place.station, place.priority] for place in network.places]
     stations = np.zeros(len(network.stations), kernel.STATION)
     stations["servers"] = [station.servers or _UNLIMITED for station in network.stations]
-    stations["shares"] = [station.discipline == "ps" for station in network.stations]
+    stations["shares"] = [_shares(network, station) for station in network.stations]
     stations["lcfs"] = [station.discipline == "lcfs" for station in network.stations]
     for field, side in (("first_queue", 0), ("end_queue", 1)):
         stations[field] = np.searchsorted([station for station, _ in queues], np.arange(len(stations)) + side)

@@ -11,6 +11,7 @@ import numpy as np
 
 from tracesim.compiled import kernel, routine
 from tracesim.linked import AFTER, append, insert_after, unlink
+from tracesim.records import record
 from tracesim.trace.rows import (
     CANCEL,
     FIRST_LAW,
@@ -21,19 +22,19 @@ from tracesim.trace.rows import (
     PAUSE,
     NetworkRows,
 )
-from tracesim.wide.replay import EMPTY, Cells, record_type
+from tracesim.wide.replay import EMPTY, Cells
 
 ABSENT, WAITING, SERVING, PAUSED, BLOCKED = range(5)
 # The first lines of whole numbers. Three for each place follow, then two for each slot, then two for each closed job.
 JOB_LINE, FROM_LINE, TO_LINE, MOVES_LINE, FIRST_PLACE_LINE = range(5)
 
-CORE = record_type("sources queues closed_jobs slotted", "time")
-PLACE = record_type("station queue count serving blocked ever_blocked ever_paused")
+CORE = record("sources queues closed_jobs slotted", "time")
+PLACE = record("station queue count serving blocked ever_blocked ever_paused")
 # Under processor sharing `virtual` is the work that each job has had by the time `updated`.
-STATION = record_type("servers shares lcfs serving first_queue end_queue", "virtual updated")
-GROUP = record_type("first_slot live most")
+STATION = record("servers shares lcfs serving first_queue end_queue", "virtual updated")
+GROUP = record("first_slot live most")
 # `law` is the clock's code, or NOTHING. `due` is when it ends, on its station's scale; while paused, the work left.
-OWNER = record_type("place status law slot", "duration due")
+OWNER = record("place status law slot", "duration due")
 
 
 class Board(NamedTuple):

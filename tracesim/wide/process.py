@@ -6,12 +6,13 @@ import numpy as np
 
 from tracesim.compiled import kernel
 from tracesim.model.process import Process
+from tracesim.records import record
 from tracesim.trace.parts import Snapshot
-from tracesim.trace.rows import FIRST_NAME, FIRST_TRIGGER, NOTHING, ProcessRows, Rows
-from tracesim.wide.replay import EMPTY, Cells, Column, record_type
+from tracesim.trace.rows import FIRST_NAME, FIRST_TRIGGER, NOTHING, ProcessRows, Rows, labels
+from tracesim.wide.replay import EMPTY, Cells, Column
 
-# `law` is the clock's code, or NOTHING. `left` is the work that remained at the time `since`.
-_CLOCK = record_type("law", "duration left since speed")
+# `law` is the clock's code, or NOTHING. `remaining` is the work that was left at the time `since`.
+_CLOCK = record("law", "duration remaining since speed")
 
 
 class ProcessReplay:
@@ -27,11 +28,11 @@ class ProcessReplay:
         self._values[:] = snapshot["variables"] if snapshot else 0
         self._clocks["law"] = NOTHING
         if snapshot:
-            listed, order = snapshot["clocks"], {label: n for n, label in enumerate(self._process.laws())}
-            for label, *figures in zip(*map(listed.get, ("clock", "duration", "remaining", "speed")), strict=True):
-                duration, left, speed = figures
-                law = order[label]
-                self._clocks[self._event_of_law[law]] = FIRST_NAME + law, duration, left, snapshot["time"], speed
+            listed, codes = snapshot["clocks"], {label: n for n, label in enumerate(labels(self._process)["clock"])}
+            self._clocks["law"] = [codes[label] for label in listed["clock"]]
+            self._clocks["since"] = snapshot["time"]
+            for field in ("duration", "remaining", "speed"):
+                self._clocks[field] = listed[field]
 
     def begin(self) -> None:
         pass
@@ -45,7 +46,7 @@ class ProcessReplay:
 
     def columns(self) -> Iterator[Column]:
         for n, name in enumerate(self._process.variables):
-            yield Column(f"value({name})", n, may_be_empty=False)
+            yield Column(name, n, may_be_empty=False)
         for n, event in enumerate(self._process.events):
             yield Column(f"clock({event.name})", 3 * n, real=True)
             yield Column(f"duration({event.name})", 3 * n + 1, real=True, detail=True)
@@ -67,14 +68,14 @@ def _follow_process(
             values[rows.variable[row] - FIRST_NAME] = rows.value[row]
         if code >= laws + len(clocks):
             clock = clocks[code - laws - len(clocks)]
-            clock.left -= (now - clock.since) * clock.speed
+            clock.remaining -= (now - clock.since) * clock.speed
             clock.since, clock.speed = now, rows.speed[row]
         elif code >= laws:
             clocks[code - laws].law = NOTHING
         elif code >= 0:
             clock = clocks[event_of_law[code]]
             clock.law, clock.since, clock.speed = rows.clock[row], now, rows.speed[row]
-            clock.left = clock.duration = rows.duration[row]
+            clock.remaining = clock.duration = rows.duration[row]
         if whole.shape[1] and (row + 1 == len(rows.time) or rows.trigger[row + 1] != NOTHING):
             for n in range(len(values)):
                 whole[n, event] = values[n]
@@ -82,7 +83,7 @@ def _follow_process(
                 clock = clocks[n]
                 live = clock.law != NOTHING
                 whole[len(values) + n, event] = clock.law if live else EMPTY
-                real[3 * n, event] = max(0.0, clock.left - (now - clock.since) * clock.speed) if live else EMPTY
+                real[3 * n, event] = max(0.0, clock.remaining - (now - clock.since) * clock.speed) if live else EMPTY
                 real[3 * n + 1, event] = clock.duration if live else EMPTY
                 real[3 * n + 2, event] = clock.speed if live else EMPTY
             event += 1

@@ -49,7 +49,3 @@ class Replay(Protocol):
         """Fix the columns, and return the numbers of lines of whole and of real numbers."""
 
     def columns(self) -> Iterator[Column]: ...
-
-
-def record_type(integers: str, floats: str = "") -> np.dtype:
-    return np.dtype([(name, np.int64) for name in integers.split()] + [(name, np.float64) for name in floats.split()])

@@ -20,14 +20,17 @@ def catch_up(station: Any, now: float) -> None:
     station.updated = now
 
 
+@inline
+def _finishes_before(job: Any, other: Any) -> bool:
+    return (job.due, job.place, job.order) < (other.due, other.place, other.order)
+
+
 @routine
 def merge(jobs: np.ndarray, first: int, second: int) -> int:
     """Merge two skew heaps, and return the root."""
     root = parent = NONE
     while first != NONE or second != NONE:
-        if first == NONE or (
-            second != NONE and (jobs[second].due, jobs[second].order) < (jobs[first].due, jobs[first].order)
-        ):
+        if first == NONE or (second != NONE and _finishes_before(jobs[second], jobs[first])):
             first, second = second, first
         if parent == NONE:
             root = first

@@ -42,6 +42,7 @@ def take_snapshot(m: Machine, labels: dict[str, list[str]], place_names: list[st
         # Subtracting the time loses bits, so the engine keeps its own exact figures.
         "engine": {
             "stamp": int(core["stamp"]),
+            "same_time": int(core["same_time"]),
             "next_job": int(core["next_job"]),
             "free": m.free[: core["free"]].tolist(),
             "job_order": jobs["order"].tolist(),
@@ -60,6 +61,7 @@ def restore(empty: Machine, snapshot: dict[str, Any], labels: dict[str, list[str
     core = m.core[0]
     core["started"], core["time"], core["events"] = True, snapshot["time"], snapshot["events"]
     core["stamp"], core["next_job"], core["free"] = engine["stamp"], engine["next_job"], len(engine["free"])
+    core["same_time"] = engine["same_time"]
     m.free[: core["free"]] = engine["free"]
     m.sources["due"], m.sources["duration"] = engine["source_due"], snapshot["sources"]["duration"]
     m.stations["virtual"], m.stations["updated"] = engine["virtual"], engine["updated"]
@@ -113,7 +115,7 @@ def _restore_agenda(m: Machine, numbers: np.ndarray) -> None:
     places, sources = len(m.places), len(m.sources)
     entries = [((2 * places + n) << STAMP_BITS, n, due) for n, due in enumerate(m.sources["due"])]
     # From last to first, so that each sharing station's jobs end up as a sorted chain, which is a skew heap.
-    for number in numbers[np.lexsort((m.jobs["order"][numbers], m.jobs["due"][numbers]))][::-1]:
+    for number in numbers[np.lexsort([m.jobs[key][numbers] for key in ("order", "place", "due")])][::-1]:
         job = m.jobs[number]
         station = m.stations[m.places[job["place"]]["station"]]
         if station["shares"] and job["status"] == SERVING:
