@@ -1,1 +1,35 @@
-"""Simulate once and store the path."""
+"""Simulate once and store the path. The names in `__all__`, here and in `tracesim.gsmp`, are the public interface."""
+
+from typing import TYPE_CHECKING
+
+from tracesim.lazy import lazy_attributes
+
+if TYPE_CHECKING:
+    from tracesim.errors import InputError, NoAnswer, TracesimError
+    from tracesim.generation import extend, generate
+    from tracesim.importers.api import import_log
+    from tracesim.trace.run import Run, open_run
+    from tracesim.wide.frame import events_frame
+
+__all__ = [
+    "InputError",
+    "NoAnswer",
+    "Run",
+    "TracesimError",
+    "events_frame",
+    "extend",
+    "generate",
+    "import_log",
+    "open_run",
+]
+
+__getattr__, __dir__ = lazy_attributes(
+    __name__,
+    {
+        "errors": ["InputError", "NoAnswer", "TracesimError"],
+        "generation": ["extend", "generate"],
+        "importers.api": ["import_log"],
+        "trace.run": ["Run", "open_run"],
+        "wide.frame": ["events_frame"],
+    },
+)

@@ -2,7 +2,7 @@
 
 import sys
 
-from tracesim.commands import import_log, simulate, view
+from tracesim.commands import import_log, models, simulate, view
 from tracesim.terminal import Version, new_app, run_app
 
 app = new_app("Simulate a model once and save its event-level trace. `analyze` then answers questions from it.")
@@ -13,7 +13,7 @@ def _options(version: Version = False) -> None:
     """Hold the options that come before a command."""
 
 
-for module in (simulate, view, import_log):
+for module in (simulate, models, view, import_log):
     for name, command in module.COMMANDS.items():
         app.command(name)(command)
 

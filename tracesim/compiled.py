@@ -38,20 +38,20 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
+def summing(function: F) -> F:
+    """Like `inline`, but sums may be reordered, so that they use vector instructions."""
+    options = {"forceinline": True, "fastmath": {"reassoc", "contract"}}
+    return cast(F, numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function))
+
+
 def kernel(function: F) -> F:
     """Compile, on the first call, a function that Python calls. It must not allocate, and it releases the GIL."""
-    return cast(F, _Kernel(function, {}))
-
-
-def summing_kernel(function: F) -> F:
-    """Like `kernel`, but sums may be reordered, so that they use vector instructions."""
-    return cast(F, _Kernel(function, {"fastmath": {"reassoc", "contract"}}))
+    return cast(F, _Kernel(function))
 
 
 class _Kernel:
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._options = _OPTIONS | options
         self._compiled: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any) -> Any:
@@ -65,13 +65,13 @@ class _Kernel:
         signature = tuple(numba.typeof(argument) for argument in arguments)
         folder = cache_folder(f"{self._function.__name__}-{source_key(self._function.__module__)}")
         if folder is not None:
-            dispatcher = numba.njit(**self._options)(self._function)
+            dispatcher = numba.njit(**_OPTIONS)(self._function)
             # A cache that is damaged, or on a full disk, must not stop the work.
             with contextlib.suppress(OSError, EOFError, RuntimeError):
                 compile_cached(dispatcher, signature, folder)
                 return dispatcher
         announce_compilation(kept=False)
-        dispatcher = numba.njit(**self._options)(self._function)
+        dispatcher = numba.njit(**_OPTIONS)(self._function)
         dispatcher.compile(signature)
         return dispatcher
 

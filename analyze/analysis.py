@@ -1,0 +1,165 @@
+"""Answering measures from paths: choose each one's points by a pilot, scan once for all, and fall back where allowed."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+from analyze.conclusion import Method, conclude, too_few_cycles
+from analyze.estimators.fit import Fit
+from analyze.measures.context import Context
+from analyze.measures.support import check_support
+from analyze.paths import Path
+from analyze.question import Question, scan_questions
+from analyze.refusals import TooShort
+from analyze.results import Estimate
+from analyze.scan.describe import describe
+from analyze.scan.pilot import STAGES, Pilot, Sighting
+from analyze.scan.plan import Batches, Point
+from analyze.scan.summary import Summary
+from analyze.schemes.interchange import check_interchangeable
+from analyze.schemes.options import Scheme
+from analyze.schemes.proposal import Proposal
+from analyze.schemes.registry import find_scheme, propose
+from tracesim.errors import InputError, NoAnswer
+from tracesim.language.nodes import Measure
+from tracesim.workers import Workers
+
+_STRETCHES_FOR_BATCHES = 4096
+# A state seen less often than this in a pilot may have been chance.
+_FEWEST_SIGHTINGS = 8
+
+
+@dataclass
+class Request:
+    """One measure under one scheme, on its way to an answer."""
+
+    measure: Measure
+    scheme: Scheme
+    tiers: list[list[Proposal]] = field(default_factory=list)
+    refusals: list[NoAnswer] = field(default_factory=list)
+    question: Question | None = None
+    sighting: Sighting | None = None
+    summary: Summary | None = None
+    fit: Fit | None = None
+    estimate: Estimate | None = None
+
+    @property
+    def shortfall(self) -> TooShort | None:
+        """The refusal that a longer run would lift, if there is one."""
+        short = [refusal for refusal in self.refusals if isinstance(refusal, TooShort)]
+        return max(short, key=lambda refusal: refusal.regenerates, default=None)
+
+
+class Analysis:
+    def __init__(self, paths: list[Path], context: Context, method: Method, workers: Workers | None = None) -> None:
+        self.paths, self.context, self.method, self._workers = paths, context, method, workers
+        self.pilot = Pilot(paths)
+        self._states: dict[Point, str] = {}
+
+    def request(self, measure: Measure, scheme: Scheme) -> Request:
+        request = Request(measure, scheme)
+        try:
+            check_support(measure, self.context)
+            request.tiers, request.refusals = propose(measure, scheme, self.context)
+            for proposal in (tier[0] for tier in request.tiers[:1]):
+                Question(measure, proposal, Batches(1), self.context)
+        except NoAnswer as refusal:
+            request.tiers, request.refusals = [], [refusal]
+        except InputError as error:
+            raise InputError(f"'{measure.text}': {error}") from None
+        return request
+
+    def answer(self, requests: list[Request]) -> None:
+        """Give each request an estimate, or leave it with its refusals."""
+        pending = requests
+        while pending := self.choose(pending):
+            self.scan(pending)
+            for request in pending:
+                assert request.question is not None and request.summary is not None
+                try:
+                    found, request.fit = conclude(request.question, request.summary, self.method)
+                    request.estimate = self._annotated(found, request)
+                except NoAnswer as refusal:
+                    request.refusals.append(refusal)
+                    # Where the path regenerates often enough, a run too short for that is too short for batches too.
+                    if not isinstance(refusal, TooShort) or refusal.regenerates:
+                        request.tiers = [tier for tier in request.tiers if tier[0].rule]
+            pending = [request for request in pending if request.estimate is None]
+
+    def choose(self, requests: list[Request]) -> list[Request]:
+        """Give each request the best point of its next tier that has one, and return those that got a question."""
+        for request in requests:
+            request.question = request.sighting = None
+        while undecided := [request for request in requests if request.tiers and request.question is None]:
+            tiers = [request.tiers.pop(0) for request in undecided]
+            sightings = self.pilot.best([[p.rule for p in tier if p.rule] for tier in tiers if tier[0].rule])
+            for request, tier in zip(undecided, tiers, strict=True):
+                try:
+                    if tier[0].rule:
+                        proposal, request.sighting = self._most_frequent(tier, sightings.pop(0))
+                        request.question = Question(request.measure, proposal, request.sighting.point, self.context)
+                    else:
+                        size = max(1, self.pilot.events // max(_STRETCHES_FOR_BATCHES, 32 * len(self.paths)))
+                        request.question = Question(request.measure, tier[0], Batches(size), self.context)
+                except NoAnswer as refusal:
+                    request.refusals.append(refusal)
+        return [request for request in requests if request.question]
+
+    def scan(self, requests: list[Request]) -> None:
+        scanned = scan_questions(
+            [request.question for request in requests if request.question], self.paths, self._workers
+        )
+        for request, (question, summary) in zip(requests, scanned, strict=True):
+            request.question, request.summary = question, summary
+
+    def working_scheme(self, measure: Measure) -> str | None:
+        """Name the scheme that `auto` would try first."""
+        chosen = self.choose([self.request(measure, find_scheme("auto", self.context))])
+        return chosen[0].question.proposal.scheme.text if chosen and chosen[0].question else None
+
+    def _most_frequent(self, tier: list[Proposal], sightings: list[Sighting | None]) -> tuple[Proposal, Sighting]:
+        seen = [(proposal, sighting) for proposal, sighting in zip(tier, sightings, strict=True) if sighting]
+        if not seen:
+            raise self._no_point(tier[-1])
+        proposal, sighting = max(seen, key=lambda pair: pair[1].rate)
+        whole = sighting.probed > self.pilot.events
+        cycles = max(0, sighting.count - 1) if whole else sighting.rate * self.pilot.events
+        if not whole and sighting.count < _FEWEST_SIGHTINGS:
+            raise NoAnswer(
+                f"no state that meets its conditions recurs: the best was seen {sighting.count} times in {sighting.probed:,} events."
+            )
+        if cycles < self.method.min_cycles / 2:
+            raise too_few_cycles(round(cycles), self.method.min_cycles)
+        for job_type in proposal.marked_types:
+            check_interchangeable(job_type, sighting.point.rule.split, self.context, self.pilot)
+        return proposal, sighting
+
+    def _no_point(self, proposal: Proposal) -> NoAnswer:
+        rule = proposal.rule
+        assert rule is not None
+        causes = []
+        if rule.needs or rule.trigger is not None or rule.fresh:
+            causes.append("the state or trigger is not the one named")
+        elif rule.empty:
+            causes.append("no arrival finds the system empty")
+        if any(watch.mode != "flag" for watch in rule.watches):
+            causes.append("a passage runs on through it")
+        if not self.context.is_log and not all(law.is_exponential for law in self.context.model.laws().values()):
+            causes.append("a clock that remembers its age runs on through it")
+        problem = f"the pilot scan found no regeneration point: at every transition {', or '.join(causes) or 'the state is new'}."
+        return TooShort(problem, 10) if self.pilot.events < STAGES[1] else NoAnswer(problem)
+
+    def _annotated(self, estimate: Estimate, request: Request) -> Estimate:
+        if request.sighting is None:
+            reason = f" It is used because {request.refusals[0]}" if request.refusals else ""
+            return replace(estimate, warnings=(estimate.warnings[0] + reason, *estimate.warnings[1:]))
+        point = request.sighting.point
+        if point not in self._states:
+            self._states[point] = describe(request.sighting, self.paths)
+        return replace(estimate, state=self._states[point])
+
+
+def events_to_add(events: int, growth: float) -> int:
+    """Round up to two digits, since the figure is rough."""
+    more = max(events * (growth - 1), 100.0)
+    step = 10 ** (math.floor(math.log10(more)) - 1)
+    return math.ceil(more / step) * step

@@ -1,0 +1,139 @@
+"""`estimate` and `compare`."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from analyze.commands.shared import (
+    ESTIMATOR_HELP,
+    AbsolutePrecision,
+    AsJson,
+    Level,
+    Measures,
+    MinCycles,
+    OneScheme,
+    Schemes,
+    exit_if,
+    numbers,
+    print_results,
+)
+from tracesim.terminal import RunArgument, Scheduler, WorkerCount, table, tell
+
+if TYPE_CHECKING:
+    from analyze.results import Estimate, Results
+    from tracesim.trace.run import Run
+
+
+def estimate(
+    run: RunArgument,
+    measures: Measures = None,
+    scheme: OneScheme = "auto",
+    level: Level = 0.95,
+    estimator: Annotated[str | None, typer.Option(metavar="E", help=ESTIMATOR_HELP)] = None,
+    precision: Annotated[
+        str | None, typer.Option(metavar="P", help="The relative half-width wanted, such as 1%.")
+    ] = None,
+    absolute_precision: AbsolutePrecision = None,
+    extend: Annotated[bool, typer.Option("--extend", help="Grow the run until the precision is reached.")] = False,
+    max_events: Annotated[
+        float, typer.Option(metavar="N", help="The most events that --extend lets the run have.")
+    ] = 1e9,
+    stopping: Annotated[str, typer.Option(metavar="RULE", help="adjusted or lavenberg-sauer.")] = "adjusted",
+    min_cycles: MinCycles = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate measures, with confidence intervals. This is the default command."""
+    from analyze import estimation
+    from tracesim.trace.run import open_run
+
+    results = estimation.estimate(
+        run,
+        measures,
+        scheme=scheme,
+        level=level,
+        estimator=estimator,
+        precision=precision,
+        absolute_precision=absolute_precision,
+        stopping=stopping,
+        min_cycles=min_cycles,
+        extend=extend,
+        max_events=max_events,
+        workers=workers,
+        scheduler=scheduler,
+        progress=tell,
+    )
+    saved = open_run(run)
+    print_results(results, as_json, None if as_json else _with_stations(results, saved, not measures))
+    _tell_points(results, saved)
+    short = [result for result in results if result.precision_reached is False and not result.refusal]
+    for result in short:
+        remedy = (
+            f"It needs about {result.more_events:,} more events."
+            if result.more_events
+            else "It is 0: use --absolute-precision."
+        )
+        tell(f"precision not reached for {result.measure}. {remedy}")
+    if any(result.more_events for result in short) and saved.seed is not None:
+        tell("Raise --max-events to go on." if extend else "Add --extend to simulate them.")
+    exit_if(bool(short) or any(result.refusal for result in results))
+
+
+def _with_stations(results: "Results[Estimate]", run: "Run", is_default: bool) -> str:
+    """Put a table with a row for each station above the details, where the measures are the stations' own."""
+    from analyze.measures.defaults import STATION_COLUMNS, station_measures
+    from analyze.tables import estimate_table, plus_minus
+    from tracesim.model.network import Network
+    from tracesim.trace.run import model_of
+
+    details, model = table(*estimate_table(results)), model_of(run)
+    if not is_default or model.measures or not isinstance(model, Network) or len(model.stations) < 2:
+        return details
+    stations, cells = station_measures(model), {result.measure: plus_minus(result) for result in results}
+    columns = [column for column in STATION_COLUMNS if any(column in row for row in stations.values())]
+    rows = [[name or "(all)", *(cells[row[c]] if c in row else "" for c in columns)] for name, row in stations.items()]
+    return f"{table(['station', *columns], rows)}\n\n{details}"
+
+
+def _tell_points(results: "Results[Estimate]", run: "Run") -> None:
+    cuts = dict.fromkeys((r.scheme, r.state, r.events_left_out) for r in results if r.events_left_out is not None)
+    for scheme, state, left_out in cuts:
+        how = f"cycles start at [{state}]" if state else "a warm-up is dropped"
+        tell(f"{scheme}: {how}; {left_out:,} of {run.events:,} events are left out.")
+
+
+def compare(
+    run: RunArgument,
+    measures: Measures = None,
+    schemes: Schemes = None,
+    scales: Annotated[str | None, typer.Option(metavar="1,1.5,2", help="Split at these multiples of λ_f.")] = None,
+    level: Level = 0.95,
+    estimator: Annotated[str, typer.Option(metavar="E", help=ESTIMATOR_HELP, show_default=False)] = "adjusted",
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Put every scheme side by side on the same path."""
+    from analyze import comparison
+    from analyze.tables import comparison_text
+
+    results = comparison.compare(
+        run,
+        measures,
+        schemes=schemes,
+        scales=numbers(scales, "--scales"),
+        level=level,
+        estimator=estimator,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    # Among all the schemes some are bound not to apply, but one that was asked for by name should.
+    answered = set() if schemes or scales else {result.measure for result in results if not result.refusal}
+    told = [result for result in results if not (result.refusal and result.measure in answered)]
+    print_results(results, as_json, comparison_text(results), told)
+    exit_if(any(result.refusal for result in told))
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"estimate": estimate, "compare": compare}

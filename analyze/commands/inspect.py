@@ -1,0 +1,71 @@
+"""`cycles`, `points` and `report`."""
+
+import json
+import shlex
+import sys
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from analyze.commands.shared import AsJson, Level, Measures, OneScheme, exit_if
+from tracesim.terminal import Force, RunArgument, WorkerCount, show, table, tell
+
+
+def cycles(
+    run: RunArgument,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .parquet or .csv file.")],
+    measures: Measures = None,
+    scheme: OneScheme = "auto",
+    force: Force = False,
+) -> None:
+    """Write the sums of every cycle to a file."""
+    from analyze.cycle_table import cycle_batches
+    from tracesim.trace.run import open_run
+    from tracesim.wide.tablefile import write_table
+
+    count = write_table(output, cycle_batches(open_run(run), measures or [], scheme), force)
+    show(f"{output}: {count:,} cycles")
+
+
+def points(
+    run: RunArgument,
+    no_old_clocks: Annotated[bool, typer.Option("--no-old-clocks", help="Only where every clock is new.")] = False,
+    most: Annotated[int, typer.Option(min=1, max=100, help="How many to list.")] = 10,
+    as_json: AsJson = False,
+) -> None:
+    """List the states in which the run regenerates, with how often each recurs."""
+    from analyze.candidates import list_candidates
+    from tracesim.trace.run import open_run
+
+    found = list_candidates(open_run(run), no_old_clocks, most)
+    if as_json:
+        print(json.dumps({"results": [asdict(candidate) for candidate in found]}, indent=2))
+    else:
+        rows = [[f"{c.count:,}", f"{c.events / c.count:,.1f}", c.state] for c in found]
+        show(table([f"times in {found[0].events:,} events", "events between", "state"], rows, left=(2,)))
+
+
+def report(
+    run: RunArgument,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
+    measures: Measures = None,
+    level: Level = 0.95,
+    workers: WorkerCount = None,
+    force: Force = False,
+) -> None:
+    """Write one self-contained page about a run."""
+    from analyze.report.page import write_report
+    from analyze.tables import remarks
+
+    command = shlex.join(["analyze", *sys.argv[1:]])
+    results = write_report(run, output, measures, level=level, workers=workers, force=force, command=command)
+    show(f"{output}: written")
+    for remark in remarks(results):
+        tell(remark)
+    exit_if(any(result.refusal for result in results))
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"cycles": cycles, "points": points, "report": report}

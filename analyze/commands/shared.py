@@ -1,0 +1,48 @@
+"""Options and output that several commands have."""
+
+import json
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from tracesim.errors import InputError, NoAnswer
+from tracesim.terminal import show, table, tell
+
+Measures = Annotated[
+    list[str] | None,
+    typer.Option("--measure", "-m", metavar="MEASURE", help="Such as 'P(wait(cpu) > 2)'. Repeat it for more."),
+]
+OneScheme = Annotated[str, typer.Option("--scheme", metavar="S", help="A scheme, with options after a colon.")]
+Schemes = Annotated[list[str] | None, typer.Option("--scheme", metavar="S", help="A scheme. Repeat it for more.")]
+Level = Annotated[float, typer.Option(help="The confidence level.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+MinCycles = Annotated[
+    int | None, typer.Option(help="The fewest cycles for an interval: 30, or 16 for lavenberg-sauer.")
+]
+AbsolutePrecision = Annotated[float | None, typer.Option(metavar="H", help="A half-width that is small enough.")]
+ESTIMATOR_HELP = "adjusted (the default), classical, jackknife, fieller, beale or tin."
+
+
+def print_results(results: Any, as_json: bool, text: str | None = None, told: Sequence[Any] | None = None) -> None:
+    """Print the results to standard output, and the warnings and refusals of those in `told` to standard error."""
+    from analyze.tables import remarks, result_table
+
+    if as_json:
+        print(json.dumps({"results": results.to_dicts()}, indent=2, allow_nan=False))
+    elif any(not result.refusal for result in results):
+        show(text or table(*result_table(results)))
+    for remark in remarks(results if told is None else told):
+        tell(remark)
+
+
+def exit_if(unanswered: bool) -> None:
+    if unanswered:
+        raise typer.Exit(NoAnswer.exit_status)
+
+
+def numbers(text: str | None, option: str) -> Sequence[float]:
+    try:
+        return [float(item) for item in text.split(",")] if text is not None else []
+    except ValueError:
+        raise InputError(f"{option} is '{text}', but takes numbers with commas between them, as in 1,1.5,2.") from None

@@ -1,0 +1,90 @@
+"""`exact` and `coverage`, which take a model and not a run."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from analyze.commands.shared import (
+    ESTIMATOR_HELP,
+    AbsolutePrecision,
+    AsJson,
+    Level,
+    Measures,
+    MinCycles,
+    Schemes,
+    exit_if,
+    print_results,
+)
+from tracesim.terminal import ModelArgument, Scheduler, Settings, WorkerCount, progress_bar, tell
+
+
+def exact(model: ModelArgument, measures: Measures = None, settings: Settings = None, as_json: AsJson = False) -> None:
+    """Solve a model by formula or Markov chain."""
+    from analyze import exactness
+    from tracesim.model.overrides import parse_settings
+
+    results = exactness.exact(model, measures, settings=parse_settings(settings or []))
+    print_results(results, as_json)
+    exit_if(any(result.refusal for result in results))
+
+
+def coverage(
+    model: ModelArgument,
+    runs: Annotated[int, typer.Option(metavar="R", help="How many independent runs.")],
+    measures: Measures = None,
+    events: Annotated[float | None, typer.Option(metavar="N", help="The length of each run.")] = None,
+    precision: Annotated[
+        list[str] | None, typer.Option(metavar="P", help="Stop at this half-width, such as 5%. Repeatable.")
+    ] = None,
+    absolute_precision: AbsolutePrecision = None,
+    level: Level = 0.95,
+    schemes: Schemes = None,
+    estimators: Annotated[
+        list[str] | None, typer.Option("--estimator", metavar="E", help=f"{ESTIMATOR_HELP} Repeatable.")
+    ] = None,
+    stopping: Annotated[
+        list[str] | None, typer.Option(metavar="RULE", help="adjusted or lavenberg-sauer. Repeatable.")
+    ] = None,
+    min_cycles: MinCycles = None,
+    truth: Annotated[
+        list[float] | None, typer.Option(metavar="X", help="The true value, once for each measure.")
+    ] = None,
+    max_events: Annotated[float, typer.Option(metavar="N", help="Give up on a run at this length.")] = 1e8,
+    seed: Annotated[int | None, typer.Option(help="By default a random one, which is reported.")] = None,
+    settings: Settings = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure how often the intervals of many runs hold the true value."""
+    from analyze.studies import coverage as study
+    from tracesim.model.overrides import parse_settings
+
+    with progress_bar("Running") as progress:
+        results = study.coverage(
+            model,
+            measures or [],
+            runs=runs,
+            events=events,
+            precision=precision,
+            absolute_precision=absolute_precision,
+            level=level,
+            schemes=schemes or [],
+            estimators=estimators,
+            stopping=stopping or [],
+            min_cycles=min_cycles,
+            truth=truth,
+            max_events=max_events,
+            seed=seed,
+            settings=parse_settings(settings or []),
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    print_results(results, as_json)
+    tell(f"The seed was {results[0].seed}.")
+    exit_if(any(result.refusal for result in results))
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"exact": exact, "coverage": coverage}

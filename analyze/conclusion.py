@@ -1,0 +1,151 @@
+"""From the summary of a scan to an estimate."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analyze.diagnostics import CONSTANT, check_returns, columns, cycle_warnings, model_warnings
+from analyze.estimators.batching import form_batches
+from analyze.estimators.critical import around, normal, student
+from analyze.estimators.estimand import Estimand
+from analyze.estimators.fit import Fit, Interval
+from analyze.estimators.moments import Moments
+from analyze.estimators.quantiles import invert, with_quantiles
+from analyze.estimators.registry import find_estimator
+from analyze.question import Question
+from analyze.refusals import TooShort
+from analyze.results import Estimate
+from analyze.scan.plan import Batches
+from analyze.scan.summary import CutSummary, Summary
+from tracesim.errors import InputError
+
+FEWEST_CYCLES = 30
+FEWEST_EVENTS_FOR_BATCHES = 5_000
+_NOT_REGENERATIVE = (
+    "Batch means is not regenerative: its warm-up and batch size are judged from the data, so the interval may cover "
+    "less often than it says. Confirm it with a longer run."
+)
+
+
+@dataclass(frozen=True)
+class Method:
+    level: float = 0.95
+    estimator: str = "adjusted"
+    min_cycles: int = FEWEST_CYCLES
+
+    def __post_init__(self) -> None:
+        if not 0 < self.level < 1:
+            raise InputError(f"--level is {self.level:g}, but must lie between 0 and 1, as 0.95 does.")
+        if self.min_cycles < 2:
+            raise InputError(f"--min-cycles is {self.min_cycles}, but a variance needs 2 or more.")
+        find_estimator(self.estimator)
+
+
+def conclude(question: Question, summary: Summary, method: Method) -> tuple[Estimate, Fit]:
+    """Estimate, or raise NoAnswer."""
+    cycles = summary.cuts[question.cut]
+    regenerative = not isinstance(question.cut, Batches)
+    fitter, left_out = _cycle_fitter(question, cycles, method) if regenerative else _batch_fitter(question, cycles)
+
+    def interval(fit: Fit) -> Interval:
+        if not fit.variance:
+            return around(fit.estimate, 0.0, 0.0)
+        if regenerative:
+            return find_estimator(method.estimator)(fit, method.level)
+        return around(fit.estimate, fit.std_error, student(method.level, fit.count - 1))
+
+    terms = list(question.quantiles.values())
+    inverted = [
+        invert(term, summary.histograms[term.spread], question.estimand, fitter, interval, method.level)
+        for term in terms
+    ]
+    if terms and len(question.measure.terms) == 1:
+        fit, found = inverted[0].fit, inverted[0].scaled(terms[0].coefficient, question.measure.offset)
+    else:
+        fit = fitter(with_quantiles(question.estimand, terms, inverted))
+        found = None
+    if regenerative:
+        check_returns(fit, cycles)
+    found = found or interval(fit)
+    warnings = cycle_warnings(fit, cycles) if regenerative else [_NOT_REGENERATIVE] + [CONSTANT] * (not fit.variance)
+    tavc = found.std_error**2 * fit.time
+    has_k = regenerative and not terms
+    # On the scale of its logarithm, the estimate of the TAVC is nearer to normal.
+    reach = math.exp(2 * normal(method.level) * math.sqrt(fit.k22 / fit.k11 / fit.time)) if fit.k11 else 1.0
+    estimate = Estimate(
+        measure=question.measure.text,
+        scheme=question.proposal.scheme.text,
+        level=method.level,
+        **found._asdict(),
+        cycles=fit.count,
+        tavc=tavc,
+        avsde=fit.k22 if has_k else None,
+        warnings=(*warnings, *model_warnings(question.measure, question.context)),
+        estimator=method.estimator.lower() if regenerative else None,
+        regenerative=regenerative,
+        cycle_length=fit.cycle_length,
+        events_left_out=left_out,
+        k12=fit.k12 if has_k else None,
+        tavc_low=tavc / reach if has_k else None,
+        tavc_high=tavc * reach if has_k else None,
+    )
+    return estimate, fit
+
+
+def _tick(summary: CutSummary) -> float:
+    return 4 * math.ulp(max(shard.time for shard in summary.shards))
+
+
+def too_few_cycles(count: int, needed: int) -> TooShort:
+    return TooShort(
+        f"the run has {count} whole cycles, and an interval needs at least {needed}.", 2 * needed / max(count, 4)
+    )
+
+
+def _cycle_fitter(question: Question, summary: CutSummary, method: Method) -> tuple[Callable[[Estimand], Fit], int]:
+    if summary.cycles < method.min_cycles:
+        raise too_few_cycles(summary.cycles, method.min_cycles)
+    means, shards = summary.moments[question.estimand].freeze(), summary.shards
+    kept = (
+        columns(summary, np.hstack([s.groups.sums for s in shards]))
+        if all(s.groups.size == 1 for s in shards)
+        else None
+    )
+    left_out = sum(shard.events - shard.last_point + (shard.first_point or 0) for shard in shards)
+    return lambda estimand: Fit(means, estimand, kept, _tick(summary)), left_out
+
+
+def _batch_fitter(question: Question, summary: CutSummary) -> tuple[Callable[[Estimand], Fit], int]:
+    assert isinstance(question.cut, Batches)
+    events = sum(shard.events for shard in summary.shards)
+    if events < FEWEST_EVENTS_FOR_BATCHES or not summary.cycles:
+        raise TooShort(
+            f"{events:,} events are too few for batch means, which needs at least {FEWEST_EVENTS_FOR_BATCHES:,}.",
+            max(2.0, 2 * FEWEST_EVENTS_FOR_BATCHES / max(events, 1)),
+        )
+    size = max(shard.groups.size for shard in summary.shards)
+    for shard in summary.shards:
+        while shard.groups.size < size:
+            shard.groups.double()
+    rows = [summary.rows[channel] for channel in question.estimand.channels]
+    shards = [shard.groups.sums[rows, : shard.groups.cycles // size] for shard in summary.shards]
+    position = {channel: n for n, channel in enumerate(question.estimand.channels)}
+
+    def fitter(sums: np.ndarray) -> Callable[[Estimand], Fit]:
+        moments = Moments(question.estimand)
+        moments.add(np.ascontiguousarray(sums), np.arange(len(sums)), 0, sums.shape[1])
+        means = moments.freeze()
+        return lambda estimand: Fit(means, estimand, None, _tick(summary))
+
+    # For a quantile, the path is judged by the probability below it.
+    judged = tuple(tuple(replace(r, coefficient=r.coefficient or 1.0) for r in rs) for rs in question.estimand.replicas)
+    overall = fitter(np.hstack(shards))(Estimand(judged))
+
+    def deviations(sums: np.ndarray) -> np.ndarray:
+        return overall.influence_of(lambda channel: sums[position[channel]]) * bool(overall.variance)
+
+    batches, warm_up = form_batches(shards, deviations)
+    used = sum(max(0, sums.shape[1] - warm_up) for sums in shards) * size * question.cut.events
+    return fitter(batches), events - used

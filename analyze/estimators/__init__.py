@@ -1,0 +1,1 @@
+"""Estimators. Each sees only the sums of cycles."""

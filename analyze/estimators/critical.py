@@ -1,0 +1,26 @@
+"""Critical values for two-sided intervals."""
+
+from statistics import NormalDist
+
+from analyze.estimators.fit import Interval
+
+# From here on, three terms of the Cornish-Fisher expansion are exact to 1e-7, and scipy need not be loaded.
+_LARGE_FREEDOM = 200
+
+
+def normal(level: float) -> float:
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def student(level: float, freedom: float) -> float:
+    z = normal(level)
+    if freedom >= _LARGE_FREEDOM * max(1, z / 2) ** 3:
+        terms = (z**3 + z) / 4, (5 * z**5 + 16 * z**3 + 3 * z) / 96, (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384
+        return z + sum(term / freedom**n for n, term in enumerate(terms, 1))
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, (1 + level) / 2))
+
+
+def around(estimate: float, std_error: float, factor: float) -> Interval:
+    return Interval(estimate, estimate - factor * std_error, estimate + factor * std_error, std_error)

@@ -1,0 +1,143 @@
+"""The classical estimate and the matrix K of the joint limit theorem.
+
+For a sum of ratios Σ c·E[Y]/E[N], one cycle's influence on the estimate is D = Σ c·W/E[N], with W = Y - rN. Its
+influence on the logarithm of the standard deviation estimator is
+
+    ψ = (D² - E[D²]) / 2E[D²] + (τ - E[τ]) / 2E[τ] - Σ c·(E[DN]·W + E[DW]·(N - E[N])) / (E[N]²·E[D²]).
+
+Then K11 = E[D²]·E[τ] is the TAVC, K22 = K11·E[τ]·E[ψ²] is the AVSDE, and K12 = √K11·E[τ]·E[Dψ]. For a time average
+this is Theorem 3.2 of Moka and Juneja (2013).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from analyze.estimators.estimand import Estimand, Ratio
+from analyze.estimators.moments import Expectations
+from analyze.refusals import TooShort
+from analyze.scan.plan import TIME, Channel, Linear
+from tracesim.errors import NoAnswer
+
+# Each cycle's own sum of a channel.
+CycleSums = Callable[[Channel], np.ndarray]
+
+
+class Interval(NamedTuple):
+    estimate: float
+    low: float
+    high: float
+    std_error: float
+
+
+@dataclass(frozen=True)
+class Part:
+    """One ratio: its final coefficient and value, the mean of N, and the quantities W and N - E[N]."""
+
+    ratio: Ratio
+    coefficient: float
+    value: float
+    size: float
+    residual: np.ndarray
+    excess: np.ndarray
+
+    @property
+    def influence(self) -> np.ndarray:
+        return self.coefficient / self.size * self.residual
+
+
+class Fit:
+    """`cycles` is given where every cycle was kept. `tick` is the rounding error of a point in time."""
+
+    def __init__(
+        self, means: Expectations, estimand: Estimand, cycles: CycleSums | None = None, tick: float = 0.0
+    ) -> None:
+        if not means.finite:
+            raise NoAnswer(
+                "its value is infinite, undefined or too large somewhere on the path. Check for a division by 0."
+            )
+        self.means, self.cycles, self.count = means, cycles, means.count
+        self.cycle_length = means.mean(means.of(TIME))
+        if self.cycle_length <= 0:
+            raise TooShort("no time passes in its cycles.", 4)
+        weights = _best_weights(means, estimand)
+        self.parts = [
+            _part(means, ratio, w) for w, ratios in zip(weights, estimand.replicas, strict=True) for ratio in ratios
+        ]
+        self.estimate = estimand.offset + sum(part.coefficient * part.value for part in self.parts)
+        self.influence = np.sum([part.influence for part in self.parts], axis=0)
+        self.variance = max(means.mean(self.influence, self.influence), 0.0)
+        if math.sqrt(self.variance) <= self._rounding(tick):
+            self.variance = 0.0
+        # Each weight that was fitted takes a degree of freedom.
+        self.std_error = math.sqrt(self.variance / max(self.count - len(weights), 1))
+        self.time = self.count * self.cycle_length
+        self.k11 = self.variance * self.cycle_length
+        self.k12, self.k22 = self._joint() if self.variance else (0.0, 0.0)
+
+    def influence_of(self, sums: CycleSums) -> np.ndarray:
+        """Return D for stretches with these sums."""
+        return np.sum(
+            [p.coefficient / p.size * (sums(p.ratio.above) - p.value * sums(p.ratio.below)) for p in self.parts], axis=0
+        )
+
+    def _rounding(self, tick: float) -> float:
+        """Bound the D that rounding alone would give. The error of a time counts only in sums that hold times."""
+        bound = 0.0
+        for part in self.parts:
+            timed = any(not _is_count(channel) for channel in (part.ratio.above, part.ratio.below))
+            bound += abs(part.coefficient * part.value) * (1e-13 + timed * tick / self.cycle_length)
+        return bound
+
+    def _joint(self) -> tuple[float, float]:
+        mean, variance = self.means.mean, self.variance
+        unit = self.influence / math.sqrt(variance)
+        linear = self.means.centred(self.means.of(TIME)) / (2 * self.cycle_length)
+        for part in self.parts:
+            change = mean(unit, part.excess) * part.residual + mean(unit, part.residual) * part.excess
+            linear = linear - part.coefficient * change / (part.size**2 * math.sqrt(variance))
+        psi_squared = (mean(unit, unit, unit, unit) - 1) / 4 + mean(unit, unit, linear) + mean(linear, linear)
+        with_psi = math.sqrt(variance) * (mean(unit, unit, unit) / 2 + mean(unit, linear))
+        return math.sqrt(self.k11) * self.cycle_length * with_psi, self.k11 * self.cycle_length * max(psi_squared, 0.0)
+
+    @property
+    def freedom(self) -> float:
+        """The degrees of freedom of a chi-squared variance estimate that is as noisy as this one."""
+        return min(self.k11 * self.time / (2 * self.k22), self.count - 1) if self.k22 else self.count - 1
+
+
+def _is_count(channel: Channel) -> bool:
+    if isinstance(channel, Linear):
+        return not any(
+            t.kind in ("time", "present", "serving", "waiting", "variable", "underway", "summed")
+            for t, _ in channel.parts
+        )
+    return getattr(channel.expression, "operator", None) in ("<", "<=", ">", ">=", "==", "!=", "and", "or") and bool(
+        channel.tracks
+    )
+
+
+def _part(means: Expectations, ratio: Ratio, weight: float) -> Part:
+    above, below = means.of(ratio.above), means.of(ratio.below)
+    size = means.mean(below)
+    if size <= 0:
+        raise TooShort("nothing that it counts happens in the run's whole cycles. Check that it can happen.", 4)
+    value = means.mean(above) / size
+    return Part(
+        ratio, weight * ratio.coefficient, value, size, means.centred(above - value * below), means.centred(below)
+    )
+
+
+def _best_weights(means: Expectations, estimand: Estimand) -> list[float]:
+    """Return Σ⁻¹e / e'Σ⁻¹e, which minimizes the variance of an average of the replicas."""
+    count = len(estimand.replicas)
+    if count == 1:
+        return [1.0]
+    each = [np.sum([_part(means, ratio, 1.0).influence for ratio in ratios], axis=0) for ratios in estimand.replicas]
+    covariance = np.array([[means.mean(a, b) for a in each] for b in each])
+    # Jobs that never overtake have equal counts, and so a singular matrix. The ridge then gives equal weights.
+    weights = np.linalg.solve(covariance + (1e-9 * np.trace(covariance) or 1.0) * np.eye(count), np.ones(count))
+    return (weights / weights.sum()).tolist()

@@ -1,0 +1,68 @@
+"""Quantiles, by inverting the regenerative interval for the probability below them (Woodruff's method)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from analyze.estimators.critical import normal
+from analyze.estimators.estimand import Estimand
+from analyze.estimators.fit import Fit, Interval
+from analyze.measures.ratios import QuantileTerm
+from analyze.refusals import TooShort
+from analyze.scan.histogram import Histogram
+from tracesim.errors import NoAnswer
+
+
+@dataclass(frozen=True)
+class Inverted:
+    """A quantile's interval, the fit behind it, the probability up to its centre, and its slope in that probability."""
+
+    interval: Interval
+    fit: Fit
+    probability: float
+    slope: float
+
+    def scaled(self, factor: float, offset: float) -> Interval:
+        estimate, *ends = (offset + factor * value for value in self.interval[:3])
+        return Interval(estimate, min(ends), max(ends), abs(factor) * self.interval.std_error)
+
+
+def invert(
+    term: QuantileTerm,
+    histogram: Histogram,
+    estimand: Estimand,
+    fitter: Callable[[Estimand], Fit],
+    interval: Callable[[Fit], Interval],
+    level: float,
+) -> Inverted:
+    if not histogram.finite:
+        raise NoAnswer("its value is infinite or undefined somewhere on the path. Check for a division by 0.")
+    at_most, below = (
+        fitter(Estimand(tuple((replace(ratios[position], coefficient=1.0),) for ratios in estimand.replicas)))
+        for position in (term.position, term.position + 1)
+    )
+    # Where the quantile has a probability of its own, the nearer edge of that jump is the one in doubt.
+    fit = min(at_most, below, key=lambda edge: (not edge.variance, abs(edge.estimate - term.probability)))
+    found = interval(fit)
+    half = (found.high - found.low) / 2
+    if (
+        fit.variance
+        and not (term.probability - half > 0 and term.probability + half < 1)
+        and abs(fit.estimate - term.probability) < half
+    ):
+        raise TooShort("too few cycles reach so far into the tail to bound the quantile.", 4, regenerates=True)
+    # The histogram also holds what lies outside whole cycles, and this shift takes that out again.
+    target = term.probability + histogram.share_to_centre() - at_most.estimate - (found.estimate - fit.estimate)
+    reach = normal(level) * found.std_error
+    slope = (histogram.quantile(target + reach) - histogram.quantile(target - reach)) / (2 * reach) if reach else 0.0
+    values = (histogram.quantile(target + change) for change in (0.0, -half, half))
+    return Inverted(Interval(*values, slope * found.std_error), fit, at_most.estimate, slope)
+
+
+def with_quantiles(estimand: Estimand, terms: list[QuantileTerm], inverted: list[Inverted]) -> Estimand:
+    """Return a sum of ratios that has the estimate, and to first order the errors, of a measure with quantiles in it."""
+    replicas, offset = [list(ratios) for ratios in estimand.replicas], estimand.offset
+    for term, found in zip(terms, inverted, strict=True):
+        offset += term.coefficient * (found.interval.estimate + found.slope * found.probability)
+        for ratios in replicas:
+            ratios[term.position] = replace(ratios[term.position], coefficient=-term.coefficient * found.slope)
+    return Estimand(tuple(map(tuple, replicas)), offset)

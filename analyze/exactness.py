@@ -1,0 +1,19 @@
+"""`exact`: values from theory, with no simulation."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from analyze.custom import resolve_measures
+from analyze.measures.defaults import default_measures
+from analyze.results import Results
+from analyze.solvers.solve import solve
+from analyze.solvers.value import ExactValue
+from tracesim.model.load import ModelSource, load_model
+
+
+def exact(
+    model: ModelSource, measures: str | Iterable[str] | None = None, *, settings: Mapping[str, Any] | None = None
+) -> Results[ExactValue]:
+    """Solve a model where a formula or a small Markov chain can. Any other measure comes back with a `refusal`."""
+    loaded = load_model(model, settings)
+    return Results(solve(loaded, resolve_measures(measures or default_measures(loaded), loaded)))

@@ -1,0 +1,108 @@
+"""A saved run under analysis: whether it can be analysed at all, and the advice that goes with a refusal."""
+
+import contextlib
+import math
+import os
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from analyze.analysis import Analysis, Request, events_to_add
+from analyze.conclusion import Method
+from analyze.measures.context import Context
+from analyze.paths import saved_paths
+from analyze.precision import Target
+from analyze.results import Estimate
+from analyze.schemes.options import Scheme
+from tracesim.errors import NoAnswer
+from tracesim.language.nodes import Measure
+from tracesim.model.stability import overload
+from tracesim.trace.parts import open_part
+from tracesim.trace.run import Run, manifest_of, model_of, open_run
+from tracesim.workers import Workers
+
+# A run, its folder, or a log as a polars or pandas frame.
+RunLike = Any
+
+
+@contextlib.contextmanager
+def opened(run: RunLike) -> Iterator[Run]:
+    if isinstance(run, str | os.PathLike | Run):
+        yield open_run(run)
+        return
+    from tracesim.importers.api import import_log
+
+    with tempfile.TemporaryDirectory() as folder:
+        yield import_log(run, os.path.join(folder, "log"))
+
+
+class Inquiry:
+    def __init__(self, run: Run, method: Method, workers: Workers | None = None) -> None:
+        self.run, self.context = run, Context(model_of(run))
+        self.analysis = Analysis(list(saved_paths(run)), self.context, method, workers)
+        shards = manifest_of(run).shards
+        halted = next((f"the path ended, so it has no steady state: {s.halted}" for s in shards if s.halted), None)
+        empty = f"the run has no events yet. Finish it with `tracesim extend {run.path}`." if not run.events else None
+        self.obstacle = overload(self.context.model) or halted or empty
+
+    def request(self, measure: Measure, scheme: Scheme) -> Request:
+        request = self.analysis.request(measure, scheme)
+        return Request(measure, scheme, refusals=[NoAnswer(self.obstacle)]) if self.obstacle else request
+
+    def ask(self, questions: list[tuple[Measure, Scheme]]) -> list[Request]:
+        requests = [self.request(measure, scheme) for measure, scheme in questions]
+        self.analysis.answer(requests)
+        if not any(request.summary for request in requests):
+            # No scan has read every part, and damage must not pass for a refusal.
+            for part in (part for shard in manifest_of(self.run).shards for part in shard.parts):
+                open_part(self.run.path, part)
+        return requests
+
+    def growth(self, request: Request, target: Target | None) -> float | None:
+        """Return the factor by which the run must grow, or None if no length would help."""
+        if request.estimate and request.fit:
+            return target.growth(request.estimate, request.fit) if target else 0.0
+        return request.shortfall.growth if request.shortfall else None
+
+    def result(self, request: Request, target: Target | None = None, advise: bool = True) -> Estimate:
+        """Return the request's estimate or refusal. With `advise`, a refusal names a scheme that would work."""
+        growth = self.growth(request, target)
+        more = events_to_add(self.run.events, growth) if growth is not None and 1 < growth < math.inf else None
+        reached = None if target is None else growth is not None and growth <= 1
+        if request.estimate:
+            return replace(request.estimate, precision_reached=reached, more_events=more)
+        reasons = [str(request.shortfall or request.refusals[0])]
+        if request.scheme.name == "auto" and request.shortfall and not request.shortfall.regenerates:
+            reasons = [str(request.refusals[0]), *(f"Also, {refusal}" for refusal in request.refusals[1:][-1:])]
+        if more:
+            longer = (
+                "Import a longer log"
+                if self.run.seed is None
+                else f"Run `tracesim extend {self.run.path} --events {more}`"
+            )
+            reasons.append(
+                f"{longer}, or more, and try again."
+                if self.run.seed is not None
+                else f"{longer}, with {more:,} more events at least."
+            )
+        if (
+            advise
+            and not self.obstacle
+            and request.scheme.text != "auto"
+            and not (request.shortfall and request.shortfall.regenerates)
+        ):
+            other = self.analysis.working_scheme(request.measure)
+            if other and other != request.scheme.text and not (other == "batch-means" and more):
+                reasons.append(f"Use --scheme {other}{', which is not regenerative' * (other == 'batch-means')}.")
+        return Estimate(
+            measure=request.measure.text,
+            scheme=request.scheme.text,
+            level=self.analysis.method.level,
+            cycles=request.summary.cuts[request.question.cut].cycles
+            if request.summary and request.sighting and request.question
+            else None,
+            refusal=" ".join(reasons),
+            precision_reached=reached,
+            more_events=more,
+        )

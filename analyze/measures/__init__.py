@@ -1,0 +1,1 @@
+"""Measures. Each says what is summed in a cycle."""

@@ -1,0 +1,57 @@
+"""The measures that are reported when none is named."""
+
+from tracesim.language.syntax import spell
+from tracesim.model.load import Model
+from tracesim.model.network import EXIT, Network
+from tracesim.model.process import families
+from tracesim.model.topology import job_types, open_places, successors
+
+STATION_COLUMNS = ("number", "utilization", "throughput", "visit", "wait", "loss", "abandonment")
+_MOST_COMPARED = 4
+
+
+def station_measures(network: Network) -> dict[str, dict[str, str]]:
+    """Return, for each station in use and for an open network as a whole, the measures that make sense there."""
+    lacks = network.log.lacks if network.log else {}
+    entered = open_places(network)
+    lasting = entered.union(*(found.places for found in job_types(network)))
+    members = network.place_names()
+    table = {}
+    for station in network.stations:
+        places = members[station.name]
+        applies = {
+            "utilization": "service" not in lacks and bool(station.servers or not network.sources),
+            "wait": "service" not in lacks and bool(network.log or (station.servers and station.discipline != "ps")),
+            "loss": "losses" not in lacks
+            and station.capacity is not None
+            and (station.when_full == "drop" or _is_entry(network, places)),
+            "abandonment": any(network.places[place].patience for place in places),
+        }
+        if places & lasting:
+            table[station.name] = {c: f"{c}({spell(station.name)})" for c in STATION_COLUMNS if applies.get(c, True)}
+    if entered and (len(table) > 1 or any(targets != {EXIT} for targets in successors(network))):
+        table[""] = {"number": "number()"} | ({} if "routes" in lacks else {"visit": "passage()"})
+    return table
+
+
+def _is_entry(network: Network, places: frozenset[int]) -> bool:
+    return any(places.intersection(source.route.targets) for source in network.sources)
+
+
+def default_measures(model: Model) -> list[str]:
+    if model.measures:
+        return list(model.measures)
+    if isinstance(model, Network):
+        return [text for row in station_measures(model).values() for text in row.values()]
+    events = families([event.name for event in model.events])
+    variables = [spell(name) for name in families(model.variables) if "[" not in name]
+    return variables + [f"rate({spell(name)})" for name in events if "[" not in name]
+
+
+def compared_measures(model: Model) -> list[str]:
+    """A shorter list, since a comparison has a row for each measure under each scheme."""
+    if model.measures or not isinstance(model, Network):
+        return default_measures(model)
+    table = station_measures(model)
+    rows = [table[""]] if "" in table else list(table.values())[:_MOST_COMPARED]
+    return [row[column] for row in rows for column in ("number", "visit") if column in row]

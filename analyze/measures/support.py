@@ -1,0 +1,36 @@
+"""Whether a run holds the facts that a measure needs."""
+
+from collections.abc import Iterator
+
+from analyze.measures.context import Context
+from tracesim.errors import NoAnswer
+from tracesim.language import nodes
+
+
+def check_support(measure: nodes.Measure, context: Context) -> None:
+    """Refuse a measure that an imported log cannot support, with the importer's reason."""
+    log = context.network.log if context.is_log else None
+    for _, term in measure.terms if log else ():
+        for fact in _facts(term, context):
+            if log and fact in log.lacks:
+                raise NoAnswer(f"the log cannot support it: {log.lacks[fact].rstrip('.')}.")
+
+
+def _facts(term: nodes.Term, context: Context) -> Iterator[str]:
+    if isinstance(term, nodes.Share):
+        yield {"loss": "losses", "abandonment": "abandonments"}[term.kind]
+    if not isinstance(term, nodes.Mean | nodes.Quantile):
+        return
+    for leaf in nodes.leaves(term.of):
+        if isinstance(leaf, nodes.Utilization):
+            yield "service"
+            if any(context.network.station_of(place).servers is None for place in leaf.places):
+                yield "servers"
+        if isinstance(leaf, nodes.Passage):
+            kind = leaf.kind if isinstance(leaf, nodes.Stay) else "moves"
+            if kind == "wait":
+                yield "service"
+            if kind == "moves" or term.of != leaf or isinstance(term, nodes.Quantile):
+                yield "jobs"
+            if kind == "moves" or (isinstance(leaf, nodes.Stay) and kind == "passage" and len(leaf.places) > 1):
+                yield "routes"

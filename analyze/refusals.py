@@ -1,0 +1,11 @@
+"""The refusal that a longer run would lift."""
+
+from tracesim.errors import NoAnswer
+
+
+class TooShort(NoAnswer):
+    """`growth` is a guess at the factor by which the run must grow. `regenerates`: there are cycles enough to count."""
+
+    def __init__(self, problem: str, growth: float, regenerates: bool = False) -> None:
+        super().__init__(problem)
+        self.growth, self.regenerates = growth, regenerates

@@ -1,0 +1,166 @@
+"""The arrays that the scans of networks and of GSMPs have in common, and the compiled steps on them.
+
+A tally is a pair (value, level) that stands for value + level · (time since `base`). Changing a level at time t, and
+the value by as much times -t, makes that the level's integral with no work between changes. `base` moves on with every
+batch, so that sums keep their digits however long the run is.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tracesim.compiled import inline
+from tracesim.records import record
+
+VALUE, LEVEL = 0, 1
+# The first tally is time itself. A track has three: passages underway, passages ended, and their durations.
+TIME_TALLY = 0
+UNDERWAY, ENDED, SUMMED = range(3)
+STRICT, AGED, FLAG = range(3)
+NO_TRIGGER = -1
+# Sums of rounded times are off by a few units in the last place.
+TIME_NOISE = 2.0**-49
+
+# `event` counts the initial state too. `slot` is the number of events in this batch, and `row` of rows before it.
+CORE = record("event slot row key aged salt samples first_level room pilot_offset", "base")
+# `probing` numbers a probe from 1. It looks at `probed` events, until the jobs that it has looked at pass its budget.
+CUT = record(
+    "key signature every probing trigger empty fresh split walks first_mark end_mark first_watch end_watch "
+    "first_need end_need first_channel end_channel count work budget probed"
+)
+WATCH = record("track mode", "age")
+NEED = record("sum", "level")
+# `started` passages began in the event `started_in`. `count` have ended in this batch.
+TRACK = record("job kind emits tally started started_in count first_lane end_lane")
+# How clocks of one law are split. `rate` is λ_f; `limit` is the cut-off, or the coin's window.
+LAW = record("offset method", "rate limit")
+OLD_CLOCK = record("owner code setting", "duration remaining")
+# A state in the pilot's count. `first` and `last` are events, numbered through the whole pilot.
+SIGHTING = record("signature key count first last")
+
+
+class Ledger(NamedTuple):
+    core: np.ndarray
+    tallies: np.ndarray
+    # Weighted sums of tallies, as a sparse matrix: the cuts' channels, then the needs, then the sampled levels.
+    starts: np.ndarray
+    columns: np.ndarray
+    weights: np.ndarray
+    previous: np.ndarray
+    cuts: np.ndarray
+    marks: np.ndarray
+    watches: np.ndarray
+    needs: np.ndarray
+    tracks: np.ndarray
+    census: np.ndarray
+    # What a batch yields.
+    sums: np.ndarray
+    ends: np.ndarray
+    times: np.ndarray
+    levels: np.ndarray
+    passage_values: np.ndarray
+    passage_slots: np.ndarray
+
+
+@inline
+def mix(value: int) -> int:
+    """Scramble 64 bits (the finalizer of SplitMix64). Sums of such hashes identify states."""
+    bits = np.uint64(value) + np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(bits ^ (bits >> np.uint64(31)))  # type: ignore[return-value]
+
+
+@inline
+def shift(tallies: np.ndarray, tally: int, change: float, elapsed: float) -> None:
+    tallies[tally, VALUE] -= change * elapsed
+    tallies[tally, LEVEL] += change
+
+
+@inline
+def total(book: Ledger, number: int, values: float, levels: float) -> float:
+    """Return a weighted sum of tallies, with these factors on their values and levels."""
+    result = 0.0
+    for n in range(book.starts[number], book.starts[number + 1]):
+        tally = book.columns[n]
+        result += book.weights[n] * (values * book.tallies[tally, VALUE] + levels * book.tallies[tally, LEVEL])
+    return result
+
+
+@inline
+def begin_passage(book: Ledger, track: Any, event: int, elapsed: float) -> None:
+    track.started = (track.started if track.started_in == event else 0) + 1
+    track.started_in = event
+    shift(book.tallies, track.tally + UNDERWAY, 1.0, elapsed)
+
+
+@inline
+def drop_passage(book: Ledger, track: Any, is_new: bool, elapsed: float) -> None:
+    track.started -= is_new
+    shift(book.tallies, track.tally + UNDERWAY, -1.0, elapsed)
+
+
+@inline
+def count_passage(book: Ledger, number: int, value: float, slot: int) -> None:
+    track = book.tracks[number]
+    book.tallies[track.tally + ENDED, VALUE] += 1
+    book.tallies[track.tally + SUMMED, VALUE] += value
+    if track.emits:
+        book.passage_values[number, track.count], book.passage_slots[number, track.count] = value, slot
+        track.count += 1
+
+
+@inline
+def sample_levels(book: Ledger, slot: int, now: float) -> None:
+    book.times[slot + 1] = now
+    for n in range(len(book.levels)):
+        book.levels[n, slot + 1] = total(book, book.core[0].first_level + n, 0.0, 1.0)
+
+
+@inline
+def passage_status(watch: Any, is_new: bool, so_far: float, now: float) -> int:
+    """Return what an underway passage adds to the state, or -1 if it forbids a regeneration point."""
+    if is_new or watch.mode == FLAG:
+        return 1
+    return 2 if watch.mode == AGED and so_far > watch.age + 2 * TIME_NOISE * now else -1
+
+
+@inline
+def end_cycle(book: Ledger, number: int, slot: int, elapsed: float) -> bool:
+    """Write a cycle's sums. Return whether the batch has no room for another."""
+    cut = book.cuts[number]
+    for channel in range(cut.first_channel, cut.end_channel):
+        value = total(book, channel, 1.0, elapsed)
+        book.sums[channel, cut.count] = value - book.previous[channel]
+        book.previous[channel] = value
+    book.ends[number, cut.count] = slot
+    cut.count += 1
+    return cut.count == book.core[0].room
+
+
+@inline
+def count_state(book: Ledger, cut: Any, key: int, signature: int, event: int) -> None:
+    """Count a state in a probe's table. Where the table is crowded, a state that was seldom seen gives way."""
+    table = book.census[cut.probing - 1]
+    home = mix(signature)
+    rarest = table[home & (len(table) - 1)]
+    for step in range(8):
+        entry = table[(home + step) & (len(table) - 1)]
+        if entry.count and entry.signature == signature:
+            entry.count += 1
+            entry.last = event + book.core[0].pilot_offset
+            return
+        if entry.count < rarest.count:
+            rarest = entry
+    rarest.signature, rarest.key, rarest.count = signature, key, 1
+    rarest.first = rarest.last = event + book.core[0].pilot_offset
+
+
+@inline
+def close_batch(book: Ledger, now: float) -> None:
+    core = book.core[0]
+    for channel in range(len(book.previous)):
+        book.previous[channel] -= total(book, channel, 1.0, now - core.base)
+    for tally in range(len(book.tallies)):
+        book.tallies[tally, VALUE] = 0.0
+    core.base = now

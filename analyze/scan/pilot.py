@@ -1,0 +1,125 @@
+"""The pilot scan, which finds the states that meet a rule and counts how often each recurs."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analyze.paths import Path, first_events
+from analyze.scan.bookkeeping import new_census
+from analyze.scan.plan import TIME, Plan, Point, Rule
+from analyze.scan.scanner import Scanner, unneeded_columns
+
+# The pilot grows through these numbers of events until some state has been seen often enough.
+STAGES = (2**16, 2**19, 2**22)
+# A state that the user names may be much rarer than the best one.
+_LONGEST = 2**25
+_ENOUGH_SIGHTINGS = 100
+_JOBS_LOOKED_AT_PER_EVENT = 64
+_MOST_JOBS_LOOKED_AT = 2**27
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A state was seen `count` times in `probed` events, first in the event `event` of the path numbered `path`."""
+
+    point: Point
+    count: int
+    probed: int
+    path: int
+    event: int
+
+    @property
+    def rate(self) -> float:
+        return self.count / max(self.probed, 1)
+
+
+class Pilot:
+    def __init__(self, paths: list[Path]) -> None:
+        self.paths = paths
+        self.events = sum(path.events for path in paths)
+        self._found: dict[tuple[Rule, int], list[Sighting]] = {}
+
+    def best(self, groups: list[list[Rule]]) -> list[list[Sighting | None]]:
+        """Return each rule's most frequent state. The rules of a group are judged on the same events."""
+        results: list[list[Sighting | None]] = [[] for _ in groups]
+        pending = list(range(len(groups)))
+        for events in (*STAGES, _LONGEST):
+            self._probe([rule for n in pending for rule in groups[n]], events)
+            for n in list(pending):
+                results[n] = [self._first(rule, events) for rule in groups[n]]
+                counts = [sighting.count for sighting in results[n] if sighting]
+                named = any(rule.needs or rule.trigger is not None for rule in groups[n])
+                if max(counts, default=0) >= _ENOUGH_SIGHTINGS or events >= min(
+                    self.events, _LONGEST if named else STAGES[-1]
+                ):
+                    pending.remove(n)
+        return results
+
+    def ranking(self, rule: Rule, events: int) -> list[Sighting]:
+        """Return the states that meet the rule in that many events, the most frequent first."""
+        self._probe([rule], events)
+        return self._found[_at_least_rate(rule), events]
+
+    def visited(self, points: list[Point]) -> list[bool]:
+        """Say whether each point ever occurs within the longest pilot."""
+        plan = Plan(tuple((point, (TIME,)) for point in points))
+        seen = np.zeros(len(points), bool)
+        for path, events in self._stretches(STAGES[-1]):
+            scanner = Scanner(path.model, plan, path.seed, path.shard)
+            for rows in first_events(path.rows(unneeded_columns(plan)), events):
+                for batch in scanner.feed(rows):
+                    seen |= [stretches.count > 0 for stretches in batch]
+                    if seen.all():
+                        return seen.tolist()
+        return seen.tolist()
+
+    def _first(self, rule: Rule, events: int) -> Sighting | None:
+        found = self._found[_at_least_rate(rule), events]
+        return replace(found[0], point=replace(found[0].point, rule=rule)) if found else None
+
+    def _stretches(self, events: int) -> Iterator[tuple[Path, int]]:
+        for path in self.paths:
+            if events > 0:
+                yield path, min(events, path.events)
+            events -= path.events
+
+    def _probe(self, rules: Iterable[Rule], events: int) -> None:
+        new = tuple(
+            dict.fromkeys(base for rule in rules if ((base := _at_least_rate(rule)), events) not in self._found)
+        )
+        if not new:
+            return
+        plan = Plan(probes=new)
+        census = new_census(plan)
+        work, probed, offsets = np.zeros(len(new), np.int64), np.zeros(len(new), np.int64), [0]
+        for path, count in self._stretches(events):
+            scanner = Scanner(path.model, plan, path.seed, path.shard, census)
+            cuts = scanner.book.cuts
+            cuts["work"], cuts["budget"] = work, min(_MOST_JOBS_LOOKED_AT, _JOBS_LOOKED_AT_PER_EVENT * events)
+            scanner.book.core["pilot_offset"] = offsets[-1]
+            for rows in first_events(path.rows(unneeded_columns(plan)), count):
+                for _ in scanner.feed(rows):
+                    pass
+                if (cuts["work"] > cuts["budget"]).all():
+                    break
+            work, probed = cuts["work"], probed + cuts["probed"]
+            offsets.append(offsets[-1] + count + 1)
+        for rule, table, looked_at in zip(new, census, probed.tolist(), strict=True):
+            self._found[rule, events] = _ranked(rule, table[table["count"] > 0], looked_at, offsets)
+
+
+def _at_least_rate(rule: Rule) -> Rule:
+    """States are chosen at λ_f, so that every λ has the same state and the points for a larger one are a subset."""
+    return replace(rule, rates=())
+
+
+def _ranked(rule: Rule, table: np.ndarray, probed: int, offsets: list[int], most: int = 100) -> list[Sighting]:
+    # A state that is seen only near the start may never come back.
+    early = table["last"] < probed // 4
+    sightings = []
+    for entry in table[np.lexsort((table["first"], -table["count"], early))][:most]:
+        path = int(np.searchsorted(offsets, entry["first"])) - 1
+        point = Point(rule, int(entry["key"]), int(entry["signature"]))
+        sightings.append(Sighting(point, int(entry["count"]), probed, path, int(entry["first"]) - offsets[path] - 1))
+    return sightings

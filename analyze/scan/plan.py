@@ -1,0 +1,131 @@
+"""What a scan is asked to do. All of it is plain, hashable data, so that equal requests share their work."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from tracesim.language.nodes import Expression, Passage
+
+ALL_JOBS = 0
+
+
+@dataclass(frozen=True)
+class Track:
+    """The passages of all jobs, or of one."""
+
+    passage: Passage
+    job: int = ALL_JOBS
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Something that the scan keeps count of, at a place, for a variable or event of a GSMP, or for a track.
+
+    Levels, which are integrated over time: time, present, serving, waiting (not in service), variable, underway.
+    Counts: completed, abandoned, admitted, arrived (admitted from outside), dropped, refused (dropped from outside),
+    fired, ended, and summed (the durations of the passages that ended).
+    """
+
+    kind: str
+    of: int | Track = 0
+
+
+@dataclass(frozen=True)
+class Linear:
+    """A weighted sum of tallies."""
+
+    parts: tuple[tuple[Tally, float], ...]
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """A function of the state, weighted by time; or, with `tracks`, of each passage, weighted as its track is.
+
+    In a function of the state, the leaves are `Linear` sums of levels.
+    """
+
+    expression: Expression
+    tracks: tuple[tuple[Track, float], ...] = ()
+
+
+Channel = Linear | Sampled
+TIME = Linear(((Tally("time"), 1.0),))
+
+
+@dataclass(frozen=True)
+class Watch:
+    """How a track bears on a regeneration point.
+
+    "strict": no passage may run on through it. "aged": one may, once it is longer than `age`. "flag": one may, and
+    whether it does is part of the state.
+    """
+
+    track: Track
+    mode: Literal["strict", "aged", "flag"]
+    age: float = 0.0
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What counts as the state, and which transitions may be regeneration points.
+
+    `rates` gives λ for the clocks, by label, that are not split at λ_f. `needs` are levels that the state must have.
+    `empty` asks for an arrival that finds the network empty, and `fresh` for no old clock at all.
+    """
+
+    marks: tuple[int, ...] = ()
+    watches: tuple[Watch, ...] = ()
+    split: bool = False
+    rates: tuple[tuple[str, float], ...] = ()
+    needs: tuple[tuple[Linear, float], ...] = ()
+    trigger: int | None = None
+    empty: bool = False
+    fresh: bool = False
+
+
+@dataclass(frozen=True)
+class Point:
+    """Cycles end wherever the rule is met in one state. `signature` identifies it, and `key` is a quick first test."""
+
+    rule: Rule
+    key: int
+    signature: int
+
+
+@dataclass(frozen=True)
+class Batches:
+    """Stretches of a fixed number of events."""
+
+    events: int
+
+
+Cut = Point | Batches
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A histogram of a function's values that is finest around `centre`."""
+
+    of: Sampled
+    centre: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Cuts with the channels to sum between their points, histograms to fill, and rules whose states to count."""
+
+    cuts: tuple[tuple[Cut, tuple[Channel, ...]], ...] = ()
+    spreads: tuple[Spread, ...] = ()
+    probes: tuple[Rule, ...] = ()
+
+    @property
+    def rules(self) -> list[Rule]:
+        return [cut.rule for cut, _ in self.cuts if isinstance(cut, Point)] + list(self.probes)
+
+    @property
+    def channels(self) -> list[Channel]:
+        return [channel for _, channels in self.cuts for channel in channels]
+
+    @property
+    def samples(self) -> list[Sampled]:
+        sampled = [channel for channel in self.channels if isinstance(channel, Sampled)]
+        return list(dict.fromkeys(sampled + [spread.of for spread in self.spreads]))

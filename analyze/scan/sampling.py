@@ -1,0 +1,63 @@
+"""Functions of the state and of passage times, evaluated with numpy on what the compiled scan hands over."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from analyze.scan.bookkeeping import plan_levels, plan_tracks
+from analyze.scan.ledger import TIME_NOISE, Ledger
+from analyze.scan.plan import Linear, Plan, Sampled
+from tracesim.errors import InputError
+from tracesim.language.evaluate import evaluate
+from tracesim.language.nodes import Apply, Constant, Expression
+
+
+class Observations(NamedTuple):
+    """Values with their weights, and the event of the batch by which each was complete."""
+
+    values: np.ndarray
+    weights: np.ndarray
+    slots: np.ndarray
+
+
+class Sampler:
+    def __init__(self, plan: Plan, has_atoms: bool) -> None:
+        self._levels = {level: n for n, level in enumerate(plan_levels(plan))}
+        self._tracks = {track: n for n, track in enumerate(plan_tracks(plan))}
+        self._has_atoms = has_atoms
+
+    def observe(self, book: Ledger, sample: Sampled, centre: float | None = None) -> list[Observations]:
+        """Evaluate a function on the last batch. `centre` is a value that it is likely to be compared with."""
+        events = book.core[0]["slot"]
+        if not sample.tracks:
+            spans = np.diff(book.times[: events + 1])
+            values = evaluate(sample.expression, lambda level: book.levels[self._levels[cast(Linear, level)], :events])
+            return [Observations(np.where(spans > 0, _one_each(values, events), 0.0), spans, np.arange(events))]
+        found = []
+        for track, weight in sample.tracks:
+            number = self._tracks[track]
+            count = book.tracks[number]["count"]
+            times, slots = book.passage_values[number, :count], book.passage_slots[number, :count]
+            if self._has_atoms:
+                # A difference of two rounded times must not turn a fixed duration of 0.1 into more than 0.1.
+                noise = TIME_NOISE * book.times[slots + 1]
+                for constant in {*_constants(sample.expression), *([] if centre is None else [centre])}:
+                    times = np.where(np.abs(times - constant) <= noise, constant, times)
+            values = evaluate(sample.expression, lambda _, times=times: times) if count else times  # type: ignore[misc]
+            found.append(Observations(_one_each(values, count), np.full(count, weight), slots))
+        return found
+
+
+def _one_each(values: np.ndarray, count: int) -> np.ndarray:
+    if values.shape != (count,):
+        raise InputError("a measure's function must be vectorized: given arrays, it returns one value for each item.")
+    return values
+
+
+def _constants(expression: Expression) -> Iterator[float]:
+    if isinstance(expression, Constant):
+        yield expression.value
+    elif isinstance(expression, Apply):
+        for operand in expression.operands:
+            yield from _constants(operand)

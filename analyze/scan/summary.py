@@ -1,0 +1,175 @@
+"""What a scan keeps of the cycles: their moments, and a bounded number of their sums. Summaries of shards merge."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analyze.estimators.estimand import Estimand
+from analyze.estimators.moments import Moments
+from analyze.paths import Path
+from analyze.scan.histogram import Histogram
+from analyze.scan.plan import Batches, Channel, Cut, Plan, Spread
+from analyze.scan.scanner import Scanner, Stretches, unneeded_columns
+from tracesim.trace.rows import Rows
+from tracesim.workers import Workers, in_order
+
+_KEPT_IN_ALL = 2**13
+_KEPT_NUMBERS = 2**21
+_FEWEST_KEPT = 32
+
+
+@dataclass(frozen=True)
+class Work:
+    """The estimands for each cut, the histograms to fill, and the number of shards that share the memory."""
+
+    estimands: dict[Cut, list[Estimand]]
+    spreads: tuple[Spread, ...] = ()
+    shards: int = 1
+
+    def plan(self) -> Plan:
+        cuts = tuple(
+            (cut, tuple(dict.fromkeys(channel for estimand in estimands for channel in estimand.channels)))
+            for cut, estimands in self.estimands.items()
+        )
+        return Plan(cuts, self.spreads)
+
+
+class Groups:
+    """The sums of successive groups of `size` cycles. Neighbours are joined whenever the room runs out."""
+
+    def __init__(self, channels: int, room: int) -> None:
+        self._sums = np.zeros((channels, room))
+        self.size, self.cycles = 1, 0
+
+    def add(self, sums: np.ndarray) -> None:
+        count, room = sums.shape[1], self._sums.shape[1]
+        while self.cycles + count > room * self.size:
+            self.double()
+        if count:
+            first = self.cycles // self.size
+            starts = np.arange(first * self.size - self.cycles, count, self.size).clip(0)
+            self._sums[:, first : first + len(starts)] += np.add.reduceat(sums, starts, axis=1)
+            self.cycles += count
+
+    def double(self) -> None:
+        half = self._sums.shape[1] // 2
+        self._sums[:, :half] = self._sums[:, 0::2] + self._sums[:, 1::2]
+        self._sums[:, half:] = 0
+        self.size *= 2
+
+    @property
+    def sums(self) -> np.ndarray:
+        """A column for each group; the last may have fewer cycles."""
+        return self._sums[:, : -(-self.cycles // self.size)]
+
+
+@dataclass
+class ShardCycles:
+    """One shard under one cut. The events up to `first_point` and after `last_point` are in no cycle."""
+
+    groups: Groups
+    first_point: int | None = None
+    last_point: int = 0
+    events: int = 0
+    time: float = 0.0
+    # The sums since the last point, or of the whole shard where it has none.
+    tail: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass
+class CutSummary:
+    rows: dict[Channel, int]
+    moments: dict[Estimand, Moments]
+    shards: list[ShardCycles]
+
+    @property
+    def cycles(self) -> int:
+        return sum(shard.groups.cycles for shard in self.shards)
+
+
+@dataclass
+class Summary:
+    cuts: dict[Cut, CutSummary]
+    histograms: dict[Spread, Histogram]
+
+    def merge(self, other: "Summary") -> None:
+        for mine, theirs in zip(self.cuts.values(), other.cuts.values(), strict=True):
+            mine.shards += theirs.shards
+            for moments, more in zip(mine.moments.values(), theirs.moments.values(), strict=True):
+                moments.merge(more)
+        for histogram, rest in zip(self.histograms.values(), other.histograms.values(), strict=True):
+            histogram.merge(rest)
+
+
+# Hears of new cycles: their cut and its summary, their sums, and the events at which they ended.
+Listener = Callable[[Cut, CutSummary, np.ndarray, np.ndarray], None]
+
+
+class Collector:
+    """Summarizes one path as its rows come in."""
+
+    def __init__(self, work: Work, path: Path) -> None:
+        self.plan = work.plan()
+        self.scanner = Scanner(path.model, self.plan, path.seed, path.shard)
+        self._summary = Summary({}, dict(zip(work.spreads, self.scanner.histograms, strict=True)))
+        self._feeds: list[list[tuple[Moments, np.ndarray]]] = []
+        for cut, channels in self.plan.cuts:
+            rows = {channel: n for n, channel in enumerate(channels)}
+            # Batches are joined before their moments are taken.
+            moments = (
+                {} if isinstance(cut, Batches) else {estimand: Moments(estimand) for estimand in work.estimands[cut]}
+            )
+            room = max(_FEWEST_KEPT, min(_KEPT_IN_ALL, _KEPT_NUMBERS // len(channels)) // work.shards // 2 * 2)
+            shard = ShardCycles(Groups(len(channels), room), 0 if isinstance(cut, Batches) else None)
+            self._summary.cuts[cut] = CutSummary(rows, moments, [shard])
+            self._feeds.append([(found, np.array([rows[c] for c in e.channels])) for e, found in moments.items()])
+
+    def feed(self, rows: Rows, listener: Listener | None = None) -> None:
+        for batch in self.scanner.feed(rows):
+            for stretches, (cut, summary), feeds in zip(batch, self._summary.cuts.items(), self._feeds, strict=True):
+                if stretches.count:
+                    start = _take(stretches, summary.shards[0], feeds)
+                    if listener and stretches.count > start:
+                        listener(cut, summary, stretches.sums[:, start : stretches.count], stretches.events[start:])
+
+    def summary(self) -> Summary:
+        """Return the summary so far. Feeding more rows changes it."""
+        for number, summary in enumerate(self._summary.cuts.values()):
+            shard = summary.shards[0]
+            shard.events, shard.time, shard.tail = (
+                self.scanner.events,
+                self.scanner.time,
+                self.scanner.unfinished(number),
+            )
+        return self._summary
+
+
+def _take(stretches: Stretches, shard: ShardCycles, feeds: list[tuple[Moments, np.ndarray]]) -> int:
+    """Add the stretches that are cycles, and return the first of them."""
+    start = int(shard.first_point is None)
+    if shard.first_point is None:
+        shard.first_point = int(stretches.events[0])
+    shard.last_point = int(stretches.events[-1])
+    with np.errstate(all="ignore"):
+        shard.groups.add(stretches.sums[:, start : stretches.count])
+    for moments, rows in feeds:
+        moments.add(stretches.sums, rows, start, stretches.count)
+    return start
+
+
+def summarize_path(work: Work, path: Path) -> Summary:
+    collector = Collector(work, path)
+    for rows in path.rows(unneeded_columns(collector.plan)):
+        collector.feed(rows)
+    return collector.summary()
+
+
+def summarize(work: Work, paths: list[Path], workers: Workers | None) -> Summary:
+    """Scan every path once. Summaries merge in the order of the shards, so the workers cannot change a digit."""
+    tasks = [(work, path) for path in paths]
+    summaries = in_order(workers, summarize_path, tasks) if workers else (summarize_path(*task) for task in tasks)
+    total = next(summaries)
+    for summary in summaries:
+        total.merge(summary)
+    return total

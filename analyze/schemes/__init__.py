@@ -1,0 +1,1 @@
+"""Schemes. Each says where cycles may end, and whose passages count."""

@@ -1,0 +1,62 @@
+"""The marked job (Iglehart and Shedler 1978): one job of each type stands for all, and its place is part of the state.
+
+The first passage of the first marked job may not run on through a point. Means for further jobs use the same cycles,
+by Little's law for that one job.
+"""
+
+from collections.abc import Callable
+
+from analyze.measures.context import Context
+from analyze.measures.ratios import Counted, is_plain_mean
+from analyze.scan.plan import Track, Watch
+from analyze.schemes.options import Scheme
+from analyze.schemes.proposal import Proposal, build_rule, passages
+from tracesim.errors import NoAnswer
+from tracesim.language.nodes import Measure, Stay, Term
+from tracesim.model.topology import JobType
+
+# Given a term, one marked job's track, and whether that is the first track, says how it bears on a point.
+Watching = Callable[[Term, Track, bool], Watch]
+
+
+def marked_job(measure: Measure, scheme: Scheme, context: Context) -> Proposal:
+    def watch(term: Term, track: Track, is_first: bool) -> Watch:
+        is_wait = isinstance(track.passage, Stay) and track.passage.kind == "wait"
+        by_area = not is_first and is_plain_mean(term) and not is_wait and context.always_ends(track.passage)
+        return Watch(track, "flag" if by_area else "strict")
+
+    return with_marked_jobs(measure, scheme, context, watch)
+
+
+def with_marked_jobs(measure: Measure, scheme: Scheme, context: Context, watching: Watching) -> Proposal:
+    if not context.types:
+        raise NoAnswer("it follows one job for ever, so it needs a closed network.")
+    found = passages(measure, context)
+    types_by_term = [context.types_of(passage) if passage else [] for passage in found]
+    types = list(dict.fromkeys(each for listed in types_by_term for each in listed))
+    named = [each for each in context.types if scheme.job in each.jobs]
+    if scheme.job is not None and not any(each in (types or named) for each in named):
+        raise NoAnswer(f"job {scheme.job} does not make this passage. Jobs are numbered from 1, in file order.")
+    marked = {each: _marked_jobs(each, scheme) for each in types or named or context.types[:1]}
+    watches: list[Watch] = []
+    counting = []
+    for replica in range(scheme.jobs if types else 1):
+        by_term = []
+        for (_, term), passage, listed in zip(measure.terms, found, types_by_term, strict=True):
+            counted = []
+            for each in listed:
+                assert passage is not None
+                watch = watching(term, Track(passage, marked[each][replica]), not watches)
+                watches.append(watch)
+                # Where several types make a passage, each marked job stands for as many jobs as its type has.
+                counted.append(Counted(watch.track, len(each.jobs) if len(listed) > 1 else 1, watch.mode == "flag"))
+            by_term.append(tuple(counted))
+        counting.append(tuple(by_term))
+    marks = tuple(job for jobs in marked.values() for job in jobs)
+    return Proposal(scheme, build_rule(scheme, context, watches, marks), tuple(counting), tuple(types))
+
+
+def _marked_jobs(job_type: JobType, scheme: Scheme) -> tuple[int, ...]:
+    if scheme.jobs > len(job_type.jobs):
+        raise NoAnswer(f"jobs={scheme.jobs} is more than the {len(job_type.jobs)} of the type.")
+    return tuple(sorted(job_type.jobs, key=lambda job: job != scheme.job))[: scheme.jobs]

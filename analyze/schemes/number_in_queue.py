@@ -1,0 +1,22 @@
+"""Number-in-queue: cycles of the state alone. Mean times come from Little's law, which uses every passage."""
+
+from analyze.measures.context import Context
+from analyze.measures.ratios import Counted, is_plain_mean
+from analyze.scan.plan import Track, Watch
+from analyze.schemes.options import Scheme
+from analyze.schemes.proposal import Proposal, build_rule, passages
+from tracesim.errors import NoAnswer
+from tracesim.language.nodes import Between, Delay, Measure
+
+
+def number_in_queue(measure: Measure, scheme: Scheme, context: Context) -> Proposal:
+    found = passages(measure, context)
+    for (_, term), passage in zip(measure.terms, found, strict=True):
+        if passage and not is_plain_mean(term):
+            raise NoAnswer("Little's law gives the mean of a passage time, and no other function of it.")
+        if passage and not context.always_ends(passage):
+            raise NoAnswer("some of these passages may start and never end, so Little's law does not hold for them.")
+    # The jobs' places do not show whether such a passage is underway, so that becomes part of the state.
+    watches = [Watch(Track(passage), "flag") for passage in found if isinstance(passage, Between | Delay)]
+    counted = tuple((Counted(Track(passage), by_area=True),) if passage else () for passage in found)
+    return Proposal(scheme, build_rule(scheme, context, watches), (counted,))

@@ -1,0 +1,128 @@
+"""A scheme's name and options, as in `splitting:anchor=class1,scale=1.5`."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from analyze.measures.context import Context
+from analyze.measures.levels import tally_sum
+from analyze.scan.plan import Linear
+from tracesim.errors import InputError, suggest
+from tracesim.model.network import Network
+from tracesim.model.process import families
+from tracesim.trace.rows import FIRST_TRIGGER, labels
+
+MOST_MARKED = 8
+_KEYWORDS = ("split", "scale", "anchor", "trigger", "fresh", "jobs", "job", "marked")
+_MARKING = ("marked-job", "super-cycles")
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """`text` is the scheme as it was written. `rates` gives λ by clock, and `state` the levels that the user named."""
+
+    name: str
+    text: str
+    split: bool = False
+    scale: float = 1.0
+    rates: tuple[tuple[str, float], ...] = ()
+    anchor: int | None = None
+    trigger: int | None = None
+    fresh: bool = False
+    state: tuple[tuple[Linear, float], ...] = ()
+    jobs: int = 1
+    job: int | None = None
+    marked: frozenset[int] | None = None
+
+    def named(self, name: str, split: bool = False) -> "Scheme":
+        """Return the same options under another scheme."""
+        options = [self.text.partition(":")[2], "split=true" * (split and not self.split and name != "splitting")]
+        listed = ",".join(filter(None, options))
+        return replace(self, name=name, text=f"{name}:{listed}" if listed else name, split=self.split or split)
+
+
+def parse_scheme(text: str, names: Iterable[str], context: Context) -> Scheme:
+    name, _, listed = (part.strip() for part in text.partition(":"))
+    name, known = name.lower(), list(names)
+    if name not in known:
+        raise InputError(f"there is no scheme '{name}'. {suggest(name, known)}")
+    scheme = Scheme(name, f"{name}:{listed}" if listed else name, split=name == "splitting")
+    seen = set()
+    for item in listed.split(",") if listed else ():
+        key, equals, value = (part.strip() for part in item.rpartition("="))
+        try:
+            if not equals or key in seen or name == "batch-means":
+                raise InputError(
+                    "write each option once, as KEY=VALUE, with a point in decimals. batch-means takes none."
+                )
+            seen.add(key)
+            scheme = replace(scheme, **_option(scheme, key, value, context))
+        except InputError as error:
+            raise InputError(f"scheme '{text}', option '{item}': {error}") from None
+    return replace(scheme, split=scheme.split or bool(scheme.rates) or "scale" in seen)
+
+
+def _option(scheme: Scheme, key: str, value: str, context: Context) -> dict[str, Any]:
+    model = context.model
+    if key in ("jobs", "job", "marked") and scheme.name not in _MARKING:
+        raise InputError(f"it belongs to {' and '.join(_MARKING)}. For a place of that name write state.{key}.")
+    match key:
+        case "split" | "fresh":
+            return {
+                key: _choice(value.lower(), {"true": True, "false": False}, "value")
+                or (key == "split" and scheme.name == "splitting")
+            }
+        case "scale":
+            return {"scale": _number(value, 0, math.inf)}
+        case "jobs":
+            return {"jobs": int(_number(value, 1, MOST_MARKED, whole=True))}
+        case "job":
+            return {"job": int(_number(value, 1, math.inf, whole=True))}
+        case "trigger":
+            triggers = {name: code for code, name in enumerate(labels(model)["trigger"]) if code >= FIRST_TRIGGER}
+            return {"trigger": _choice(value, triggers, "event")}
+        case "anchor":
+            sources = model.sources if isinstance(model, Network) else ()
+            return {"anchor": _choice(value, {source.name: n for n, source in enumerate(sources)}, "source")}
+        case "marked":
+            return {"marked": _choice(value, model.place_names() if isinstance(model, Network) else {}, "place")}
+    if isinstance(model, Network):
+        levels = {name: tally_sum("present", places) for name, places in model.place_names().items()}
+    else:
+        levels = {name: tally_sum("variable", members) for name, members in families(model.variables).items()}
+    # A place's name also labels its service clock, and means its number of jobs unless `lambda.` comes first.
+    clocks = {f"lambda.{label}": label for label in model.laws()} | {
+        label: label for label in model.laws() if label not in levels
+    }
+    if key in clocks:
+        return {"rates": (*scheme.rates, (clocks[key], _number(value, 0, math.inf)))}
+    level = levels.get(key) or levels.get(key.removeprefix("state."))
+    if level is None:
+        raise InputError(
+            f"there is no option, place, variable or clock '{key}'. {suggest(key, [*_KEYWORDS, *levels, *clocks])}"
+        )
+    return {
+        "state": (
+            *scheme.state,
+            (level, _number(value, 0 if isinstance(model, Network) else -math.inf, math.inf, whole=True)),
+        )
+    }
+
+
+def _choice(value: str, choices: dict[str, Any], what: str) -> Any:
+    if value not in choices:
+        raise InputError(f"there is no {what} '{value}'. {suggest(value, choices)}")
+    return choices[value]
+
+
+def _number(text: str, least: float, most: float, whole: bool = False) -> float:
+    try:
+        above, _, below = text.partition("/")
+        value = float(above) / float(below or 1)
+    except (ValueError, ZeroDivisionError):
+        value = math.nan
+    if not (math.isfinite(value) and least <= value <= most) or (whole and not value.is_integer()):
+        bounds = f" from {least:g}" * math.isfinite(least) + f" to the limit of {most:g}" * math.isfinite(most)
+        raise InputError(f"expected a {'whole ' * whole}number{bounds}.")
+    return value

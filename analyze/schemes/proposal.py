@@ -1,0 +1,85 @@
+"""What a scheme offers for a measure, and the part of the rule that all schemes share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from analyze.measures.context import Context
+from analyze.measures.ratios import Counting
+from analyze.scan.network_tables import rigid_clocks
+from analyze.scan.plan import Linear, Rule, Tally, Track, Watch
+from analyze.schemes.options import Scheme
+from tracesim.errors import InputError, NoAnswer, listing
+from tracesim.language.nodes import Measure, Passage, Stay, passage_of
+from tracesim.laws.splitting import Component, splitting_of
+from tracesim.model.network import Network
+from tracesim.model.prospects import lasting_memory
+from tracesim.model.topology import JobType
+from tracesim.trace.rows import FIRST_TRIGGER
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """With no `rule`, the path is cut into batches. The jobs of each of `marked_types` must be interchangeable."""
+
+    scheme: Scheme
+    rule: Rule | None
+    counting: Counting
+    marked_types: tuple[JobType, ...] = ()
+
+
+def passages(measure: Measure, context: Context) -> list[Passage | None]:
+    """Return each term's passage."""
+    found = (passage_of(term) for _, term in measure.terms)
+    return [passage and context.checked(passage) for passage in found]
+
+
+def build_rule(scheme: Scheme, context: Context, watches: Iterable[Watch] = (), marks: tuple[int, ...] = ()) -> Rule:
+    """Add the user's options, and the demands of an imported log, to a scheme's own conditions."""
+    model = context.model
+    if isinstance(model, Network) and model.log and model.log.doubts:
+        raise NoAnswer(f"arrivals to the empty system may not start the log afresh: {' '.join(model.log.doubts)}")
+    rigid = rigid_clocks(model) if isinstance(model, Network) else set()
+    splittable = {
+        label: found
+        for label, law in model.laws().items()
+        if scheme.split and not law.is_exponential and label not in rigid and (found := splitting_of(law))
+    }
+    if isinstance(model, Network) and (problem := lasting_memory(model, scheme.split)):
+        raise NoAnswer(problem)
+    if scheme.anchor is not None and (context.types or scheme.trigger is not None):
+        raise NoAnswer(
+            "an anchor asks for its own arrival to an empty network, which closed jobs or a trigger rule out."
+        )
+    needs = scheme.state
+    if scheme.marked is not None:
+        needs += ((Linear(((Tally("underway", Track(Stay("visit", scheme.marked), marks[0])), 1.0),)), 1.0),)
+    return Rule(
+        marks=marks,
+        watches=tuple(dict.fromkeys(watches)),
+        split=bool(splittable),
+        rates=_rates(
+            scheme, {label: found.rate for label, found in splittable.items() if isinstance(found, Component)}
+        ),
+        needs=needs,
+        trigger=scheme.trigger if scheme.anchor is None else FIRST_TRIGGER + scheme.anchor,
+        empty=scheme.anchor is not None or context.is_log,
+        fresh=scheme.fresh,
+    )
+
+
+def _rates(scheme: Scheme, least: dict[str, float]) -> tuple[tuple[str, float], ...]:
+    if scheme.scale < 1:
+        raise NoAnswer(
+            f"scale={scheme.scale:g} asks for a λ below λ_f, and no such exponential part exists. Use 1 or more."
+        )
+    rates = {label: scheme.scale * rate for label, rate in least.items()}
+    for label, rate in scheme.rates:
+        if label not in least:
+            raise InputError(f"'{label}' is not split at a rate λ. These clocks are: {listing(least) or 'none'}.")
+        # `tracesim check` prints λ_f to six digits, and that figure should be accepted.
+        if rate < least[label] * (1 - 1e-5):
+            raise NoAnswer(
+                f"λ = {rate:g} is below λ_f = {least[label]:.6g} for {label}, so it has no such exponential part."
+            )
+        rates[label] = rate
+    return tuple((label, rate) for label, rate in rates.items() if rate > least[label])

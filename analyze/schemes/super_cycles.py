@@ -1,0 +1,37 @@
+"""Super-cycles (Iglehart and Shedler 1978): for P(x <= c), a passage older than c may run on through a point.
+
+Its outcome is then settled, so nothing that matters crosses from one cycle to the next.
+"""
+
+from analyze.measures.context import Context
+from analyze.scan.plan import Track, Watch
+from analyze.schemes.marked_job import with_marked_jobs
+from analyze.schemes.options import Scheme
+from analyze.schemes.proposal import Proposal
+from tracesim.errors import NoAnswer
+from tracesim.language.nodes import Apply, Constant, Expression, Mean, Measure, Passage, Term, passage_of
+from tracesim.language.resolve import COMPARISONS
+
+_ONLY_PROBABILITIES = "it is for probabilities such as P(x <= 4) of a passage time, and their differences."
+
+
+def super_cycles(measure: Measure, scheme: Scheme, context: Context) -> Proposal:
+    def watch(term: Term, track: Track, _: bool) -> Watch:
+        if not isinstance(term, Mean):
+            raise NoAnswer(_ONLY_PROBABILITIES)
+        return Watch(track, "aged", _settled_after(term.of))
+
+    if not any(passage_of(term) for _, term in measure.terms):
+        raise NoAnswer(_ONLY_PROBABILITIES)
+    return with_marked_jobs(measure, scheme, context, watch)
+
+
+def _settled_after(condition: Expression) -> float:
+    """Return the age past which the condition no longer changes."""
+    if isinstance(condition, Apply) and condition.operator in ("and", "or", "not"):
+        return max(map(_settled_after, condition.operands))
+    if isinstance(condition, Apply) and condition.operator in COMPARISONS:
+        for time, limit in (condition.operands, condition.operands[::-1]):
+            if isinstance(time, Passage) and isinstance(limit, Constant):
+                return limit.value
+    raise NoAnswer(_ONLY_PROBABILITIES)

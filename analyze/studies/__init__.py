@@ -1,0 +1,1 @@
+"""Studies, the only part of the analysis that calls the engine."""

@@ -1,0 +1,35 @@
+"""A path that is simulated as it is read, and never written down."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from tracesim.engine.protocol import Simulator
+from tracesim.engine.start import start_simulator
+from tracesim.model.load import Model
+from tracesim.trace.rows import Rows
+from tracesim.workers import check_wanted
+
+
+@dataclass(frozen=True)
+class LivePath:
+    model: Model
+    seed: int
+    shard: int
+    events: int
+
+    def rows(self, skip: tuple[str, ...] = ()) -> Iterator[Rows]:
+        return rows_until(start_simulator(self.model, self.seed, self.shard), self.events)
+
+
+def rows_until(simulator: Simulator, events: int) -> Iterator[Rows]:
+    while simulator.events < events:
+        check_wanted()
+        rows = simulator.advance(events, math.inf)
+        if simulator.halted:
+            raise type(simulator.halted)(f"a path ended, so the model has no steady state: {simulator.halted}")
+        # Read-only like rows from disk, so that the scan needs no second compilation.
+        views = type(rows)(*(column.view() for column in rows))
+        for column in views:
+            column.flags.writeable = False
+        yield views

@@ -1,0 +1,38 @@
+"""Growing a saved run until its intervals are narrow enough."""
+
+import math
+from collections.abc import Callable
+
+from analyze.precision import next_look
+from analyze.results import Estimate, Results
+from tracesim.generation import event_count, extend
+from tracesim.trace.run import Run
+
+# Gives the results, and for each the factor by which the run must grow, or None if no length would help.
+Look = Callable[[Run], tuple[Results[Estimate], list[float | None]]]
+# An estimate of exactly 0 has no relative precision. It gets this many events in which to change.
+_PATIENCE_FOR_ZERO = 10**7
+
+
+def extend_until_precise(
+    run: Run,
+    look: Look,
+    max_events: float,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Callable[[str], None] | None,
+) -> Results[Estimate]:
+    budget = event_count(max_events, "--max-events")
+    while True:
+        results, growths = look(run)
+        short = [
+            g for g in growths if g is not None and g > 1 and (math.isfinite(g) or run.events < _PATIENCE_FOR_ZERO)
+        ]
+        if not short or run.events >= budget or run.seed is None:
+            return results
+        events = min(budget, max(next_look(run.events, growth) for growth in short))
+        if progress:
+            progress(
+                f"{len(short)} of {len(results)} measures are short of the precision at {run.events:,} events; extending to {events:,}."
+            )
+        run = extend(run, events=events - run.events, workers=workers, scheduler=scheduler)

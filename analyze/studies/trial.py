@@ -1,0 +1,134 @@
+"""One run of a coverage study. Every cell of the study stops on the same path, each by its own rule."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from analyze.conclusion import Method, conclude
+from analyze.estimators.critical import normal
+from analyze.precision import LAVENBERG_SAUER, Target, next_look
+from analyze.question import Question, scan_questions, work_for
+from analyze.refusals import TooShort
+from analyze.scan.plan import Cut, Point
+from analyze.scan.summary import Collector, CutSummary, Summary
+from analyze.studies.live import LivePath, rows_until
+from tracesim.engine.start import start_simulator
+from tracesim.errors import NoAnswer
+
+_FIRST_LOOK = 1000
+
+
+@dataclass(frozen=True)
+class Cell:
+    """With no `target`, the run has a fixed length."""
+
+    question: Question
+    method: Method
+    target: Target | None
+
+    @property
+    def stops_at_any_cycle(self) -> bool:
+        """Lavenberg and Sauer's rule looks after every cycle. Their formula is for a single ratio."""
+        question = self.question
+        single = sum(map(len, question.estimand.replicas)) == 1 and isinstance(question.cut, Point)
+        return self.target is not None and self.target.rule == LAVENBERG_SAUER and single
+
+
+class Outcome(NamedTuple):
+    estimate: float
+    low: float
+    high: float
+    events: int
+    cycles: int
+
+
+class _Watcher:
+    """The classical interval of one ratio after every cycle."""
+
+    def __init__(self, cell: Cell) -> None:
+        self._cell = cell
+        self._totals, self._shift = np.zeros((6, 1)), 0.0
+
+    def first_stop(self, summary: CutSummary, sums: np.ndarray, events: np.ndarray) -> Outcome | None:
+        cell, target = self._cell, self._cell.target
+        assert target is not None
+        [[ratio]] = cell.question.estimand.replicas
+        above, below = ratio.coefficient * sums[summary.rows[ratio.above]], sums[summary.rows[ratio.below]]
+        if not self._totals[0, 0] and below.sum():
+            self._shift = above.sum() / below.sum()
+        above = above - self._shift * below
+        running = self._totals + np.cumsum(
+            [np.ones_like(below), above, below, above**2, above * below, below**2], axis=1
+        )
+        self._totals = running[:, -1:]
+        count, y, n, yy, yn, nn = running
+        with np.errstate(all="ignore"):
+            r = y / n
+            half = normal(cell.method.level) * np.sqrt((yy - 2 * r * yn + r * r * nn).clip(0) * count / (count - 1)) / n
+            value = r + self._shift + cell.question.estimand.offset
+            wanted = np.maximum((target.relative or 0) * np.abs(value), target.absolute or 0)
+            stops = np.flatnonzero(
+                (count >= cell.method.min_cycles) & (half <= wanted) & (wanted > 1e-12 * abs(self._shift))
+            )
+        if not len(stops):
+            return None
+        at = stops[0]
+        return Outcome(value[at], value[at] - half[at], value[at] + half[at], int(events[at]), int(count[at]))
+
+
+def run_trial(cells: list[Cell], path: LivePath) -> list[Outcome | None]:
+    """Follow a path until every cell has stopped, or to `path.events`. A cell that gets no interval gives None."""
+    outcomes: list[Outcome | None] = [None] * len(cells)
+    watchers = {n: _Watcher(cell) for n, cell in enumerate(cells) if cell.stops_at_any_cycle}
+    looks = {
+        n: min(_FIRST_LOOK, path.events) if cell.target else path.events
+        for n, cell in enumerate(cells)
+        if n not in watchers
+    }
+    streamed = [cell.question for cell in cells if not cell.question.quantiles]
+    collector, simulator = Collector(work_for(streamed, 1), path), start_simulator(path.model, path.seed, path.shard)
+
+    def listen(cut: Cut, summary: CutSummary, sums: np.ndarray, events: np.ndarray) -> None:
+        for n in [n for n in watchers if cells[n].question.cut == cut]:
+            if stop := watchers[n].first_stop(summary, sums, events):
+                del watchers[n]
+                is_classical = cells[n].method.estimator == "classical"
+                outcomes[n] = (
+                    stop
+                    if is_classical
+                    else _look(replace(cells[n], target=None), replace(path, events=stop.events))[0]
+                )
+
+    events = 0
+    while (looks or watchers) and events < path.events:
+        events = min([*looks.values(), path.events, *([events + max(_FIRST_LOOK, events // 4)] if watchers else [])])
+        for rows in rows_until(simulator, events) if streamed else ():
+            collector.feed(rows, listen if watchers else None)
+        for n in [n for n, look in looks.items() if look == events]:
+            summary = None if cells[n].question.quantiles else collector.summary()
+            outcomes[n], growth = _look(cells[n], replace(path, events=events), summary)
+            if growth is None:
+                del looks[n]
+            else:
+                looks[n] = min(path.events, next_look(events, growth))
+    return outcomes
+
+
+def _look(cell: Cell, path: LivePath, summary: Summary | None = None) -> tuple[Outcome | None, float | None]:
+    """Return the outcome, or else the factor by which to go on. With no summary, the path is simulated again."""
+    question = cell.question
+    if summary is None:
+        [(question, summary)] = scan_questions([question], [path], None)
+    try:
+        found, fit = conclude(question, summary, cell.method)
+    except NoAnswer as refusal:
+        return None, refusal.growth if isinstance(refusal, TooShort) and cell.target else None
+    if cell.target and (growth := cell.target.growth(found, fit)) > 1:
+        return None, growth
+    assert found.estimate is not None and found.low is not None and found.high is not None
+    return Outcome(found.estimate, found.low, found.high, path.events, fit.count), None
+
+
+def run_trials(cells: list[Cell], paths: list[LivePath]) -> list[list[Outcome | None]]:
+    return [run_trial(cells, path) for path in paths]

@@ -1,0 +1,177 @@
+"""Results as tables, rounded to the digits that their intervals support."""
+
+import html
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from analyze.results import Coverage, Estimate
+from tracesim.errors import listing
+from tracesim.terminal import table
+
+# Headings, rows, and the columns that align left.
+Table = tuple[list[str], list[list[str]], tuple[int, ...]]
+NONE = "-"
+
+
+def rounded(value: float, half_width: float) -> str:
+    """Write a value to the second significant digit of the half-width."""
+    if half_width <= 0:
+        return f"{value:.10g}"
+    place = math.floor(math.log10(half_width)) - 1
+    if -9 <= place <= 6:
+        return f"{round(value, -place) + 0.0:.{max(0, -place)}f}"
+    return f"{value:.{max(0, min(16, math.floor(math.log10(abs(value) or half_width)) - place))}e}"
+
+
+def plus_minus(result: Estimate) -> str:
+    if result.estimate is None or result.low is None or result.high is None:
+        return NONE
+    half = max(result.high - result.estimate, result.estimate - result.low)
+    return f"{rounded(result.estimate, half)} ± {rounded(half, half)}"
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    return NONE if value is None else f"{value:,}" if isinstance(value, int) else _significant(value, digits)
+
+
+def _significant(value: float, digits: int) -> str:
+    short = f"{value:.{digits}g}"
+    return f"{float(short):.0f}" if 1 <= abs(value) < 1e5 and "e" in short else short
+
+
+def _figures(result: Estimate) -> list[str]:
+    if result.estimate is None or result.low is None or result.high is None:
+        return [NONE, NONE, figure(result.cycles), NONE, NONE]
+    half = (result.high - result.low) / 2
+    interval = f"[{rounded(result.low, half)}, {rounded(result.high, half)}]"
+    return [
+        rounded(result.estimate, half),
+        interval,
+        figure(result.cycles),
+        figure(result.tavc),
+        figure(result.avsde, 2),
+    ]
+
+
+def scheme_label(result: Estimate) -> str:
+    return result.scheme + " (not regenerative)" * (result.regenerative is False)
+
+
+def estimate_table(results: Sequence[Estimate]) -> Table:
+    headings = ["measure", "scheme", "estimate", f"{100 * results[0].level:g}% interval", "cycles", "TAVC", "AVSDE"]
+    rows = [[result.measure, scheme_label(result), *_figures(result)] for result in results]
+    extras = []
+    if any(result.run_length_ratio for result in results):
+        extras.append(("cycle length", [figure(result.cycle_length) for result in results]))
+        extras.append(("run needed", [f"{r.run_length_ratio:.2f}x" if r.run_length_ratio else NONE for r in results]))
+    if results[0].precision_reached is not None:
+        extras.append(("precision", ["reached" if result.precision_reached else "not reached" for result in results]))
+        extras.append(("more events", [figure(result.more_events) for result in results]))
+    for heading, cells in extras:
+        headings.append(heading)
+        for row, cell in zip(rows, cells, strict=True):
+            row.append(cell)
+    return headings, rows, (0, 1)
+
+
+def comparison_table(results: Sequence[Estimate]) -> Table:
+    """Lay out one measure's schemes that gave an answer."""
+    rows = []
+    for r in results:
+        if not r.refusal:
+            estimate, interval, cycles, tavc, avsde = _figures(r)
+            reach = NONE if r.tavc_low is None else f"[{figure(r.tavc_low)}, {figure(r.tavc_high)}]"
+            ratio = f"{r.run_length_ratio:.2f}x" if r.run_length_ratio else NONE
+            rows.append(
+                [scheme_label(r), cycles, figure(r.cycle_length), estimate, interval, tavc, reach, avsde, ratio]
+            )
+    interval = f"{100 * results[0].level:g}% interval"
+    return (
+        ["scheme", "cycles", "cycle length", "estimate", interval, "TAVC", "its interval", "AVSDE", "run needed"],
+        rows,
+        (0,),
+    )
+
+
+def by_measure(results: Sequence[Estimate]) -> dict[str, list[Estimate]]:
+    groups: dict[str, list[Estimate]] = {}
+    for result in results:
+        groups.setdefault(result.measure, []).append(result)
+    return groups
+
+
+def comparison_text(results: Sequence[Estimate]) -> str:
+    blocks = []
+    for measure, group in by_measure(results).items():
+        lines = [measure, *([table(*comparison_table(group))] if any(not r.refusal for r in group) else [])]
+        blocks.append("\n".join(lines + [f"{r.scheme} does not apply: {r.refusal}" for r in group if r.refusal]))
+    return "\n\n".join(blocks)
+
+
+def coverage_table(results: Sequence[Coverage]) -> Table:
+    headings = ["measure", "scheme", "estimator", "stopping", "precision", "coverage", "its 95% interval", "runs"]
+    rows = [
+        [
+            *(r.measure, r.scheme, r.estimator, r.stopping or NONE, f"{100 * r.precision:g}%" if r.precision else NONE),
+            *((NONE, NONE) if r.coverage is None else (f"{r.coverage:.1%}", f"[{r.low:.1%}, {r.high:.1%}]")),
+            *(figure(r.runs), figure(r.mean_events and round(r.mean_events)), figure(r.bias, 2), figure(r.mse, 2)),
+        ]
+        for r in results
+    ]
+    return [*headings, "mean events", "bias", "MSE"], rows, (0, 1, 2, 3)
+
+
+def exact_table(results: Sequence[Any]) -> Table:
+    schemes = list(dict.fromkeys(scheme for result in results for scheme in result.tavc))
+    rows = [
+        [r.measure, r.method or NONE, figure(r.value, 7), *(figure(r.tavc.get(s), 5) for s in schemes)] for r in results
+    ]
+    return ["measure", "method", "value", *(f"TAVC {scheme}" for scheme in schemes)], rows, (0, 1)
+
+
+def result_table(results: Sequence[Any]) -> Table:
+    if not results:
+        return ["no results"], [], (0,)
+    tables: dict[type, Any] = {Estimate: estimate_table, Coverage: coverage_table}
+    return tables.get(type(results[0]), exact_table)(results)
+
+
+def remarks(results: Sequence[Any]) -> list[str]:
+    """Return each refusal and warning once, with the results that it is about."""
+    several_schemes = len({result.measure for result in results}) < len(results)
+    subjects: dict[tuple[str, str], list[str]] = {}
+    for result in results:
+        scheme = getattr(result, "scheme", "auto")
+        subject = (
+            f"{result.measure} [{scheme}]"
+            if several_schemes or (result.refusal and scheme != "auto")
+            else result.measure
+        )
+        notes = [("warning", warning) for warning in getattr(result, "warnings", ())]
+        if result.refusal:
+            notes.append(("no answer", result.refusal))
+        if getattr(result, "unanswered", 0):
+            notes.append(
+                (
+                    "warning",
+                    f"{result.unanswered} runs gave no interval and are left out, which can flatter or harm the coverage. Allow more events.",
+                )
+            )
+        for note in notes:
+            subjects.setdefault(note, []).append(subject)
+    return [
+        f"{kind} for {'all measures' if len(names) == len(results) > 2 else listing(dict.fromkeys(names), 4)}: {text}"
+        for (kind, text), names in subjects.items()
+    ]
+
+
+def html_table(headings: list[str], rows: list[list[str]], left: tuple[int, ...]) -> str:
+    def cells(tag: str, texts: list[str]) -> str:
+        aligned = (
+            f'<{tag} style="text-align:{"left" if n in left else "right"}">{html.escape(text)}</{tag}>'
+            for n, text in enumerate(texts)
+        )
+        return f"<tr>{''.join(aligned)}</tr>"
+
+    return f"<table><thead>{cells('th', headings)}</thead><tbody>{''.join(cells('td', row) for row in rows)}</tbody></table>"

@@ -1,0 +1,51 @@
+"""`check` and `examples`."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from tracesim.errors import InputError, NoAnswer, suggest
+from tracesim.examples import example_files
+from tracesim.terminal import ModelArgument, Settings, show, table
+
+
+def check(model: ModelArgument, settings: Settings = None) -> None:
+    """Check a model, and show its loads, its clocks and the schemes that can apply."""
+    from tracesim.model.load import load_model
+    from tracesim.model.outline import headline, outline
+    from tracesim.model.overrides import parse_settings
+    from tracesim.model.prospects import scheme_prospects
+    from tracesim.model.stability import overload
+
+    loaded = load_model(model, parse_settings(settings or []))
+    problem = overload(loaded)
+    schemes = (
+        [] if problem else [(["scheme", "can it apply?"], [list(row) for row in scheme_prospects(loaded).items()])]
+    )
+    tables = (table(headings, rows, left=range(len(headings))) for headings, rows in outline(loaded) + schemes)
+    show("\n\n".join([headline(loaded), *tables]))
+    if problem:
+        raise NoAnswer(problem)
+
+
+def examples(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Print this one's file.")] = None,
+) -> None:
+    """List the bundled models, or print one."""
+    texts = {key: file.read_text(encoding="utf-8") for key, file in example_files().items()}
+    if name is None:
+        show(
+            table(
+                ["name", "model"],
+                [[key, text.splitlines()[0].strip('#" ')] for key, text in texts.items()],
+                left=(0, 1),
+            )
+        )
+    elif name in texts:
+        show(texts[name].rstrip("\n"))
+    else:
+        raise InputError(f"there is no example '{name}'. {suggest(name, texts)}")
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"check": check, "examples": examples}

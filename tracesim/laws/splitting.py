@@ -1,0 +1,126 @@
+"""How a clock that is not exponential can still forget its past.
+
+A density f with λ_f = sup(-f'/f) finite is that of Z + E, with E exponential at any rate λ ≥ λ_f (Moka and Juneja 2013,
+Theorem 4.1). Where -f'/f is unbounded near 0, the same holds for the part of f beyond a cut-off.
+
+The light-tailed laws here are all log-concave. For those, what remains of a clock of age y ≤ b has, with probability
+f(y)·S(b) / (f(b)·S(y)), the law of what remains at age b, where S is the survival function. That is the coin of their
+(9.1), with a chance that depends on the age.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tracesim.laws.law import Law
+
+_GRID = 2000
+
+
+@dataclass(frozen=True)
+class Component:
+    """An exponential part with any rate from `rate` (λ_f) up, which begins no earlier than the age `cutoff`."""
+
+    rate: float
+    cutoff: float = 0.0
+
+
+@dataclass(frozen=True)
+class Coin:
+    """A coin may be tossed for a clock that is no older than `window`."""
+
+    window: float
+
+
+@functools.lru_cache(maxsize=1024)
+def splitting_of(law: Law) -> Component | Coin | None:
+    """Return how clocks of this law are split, or None if they cannot be."""
+    if law.is_exponential:
+        return Component(1 / law.mean)
+    match law.dist:
+        case "lognormal":
+            return Component(math.exp(law["sigma"] ** 2 - law["mu"] - 1) / law["sigma"] ** 2)
+        case "lomax":
+            return Component((law["shape"] + 1) / law["scale"])
+        case "pareto":
+            return Component((law["shape"] + 1) / law["minimum"])
+        case "hyperexponential":
+            weights, rates = np.array(law["weights"]), np.array(law["rates"])
+            return Component(float(weights @ rates**2 / (weights @ rates)))
+        case "coxian":
+            return Component(_coxian_rate(np.array(law["rates"]), np.array(law["onward"])))
+        case "gamma" if law["shape"] > 1:
+            return Component(1 / law["scale"])
+        case "gamma" | "weibull" if law["shape"] < 1:
+            return _beyond_cutoff(law)
+        case "weibull" | "uniform" | "triangular" | "halfnormal":
+            return Coin(_best_window(law))
+    return None
+
+
+def _argmax(function: Callable[[np.ndarray], np.ndarray], grid: np.ndarray) -> float:
+    return float(grid[np.argmax(function(grid))])
+
+
+def _beyond_cutoff(law: Law) -> Component:
+    """Choose the cut-off c that keeps clocks in their exponential phase longest: the largest S(c) / λ(c)."""
+    from scipy.special import gammaincc
+
+    shape, is_gamma = law["shape"], law.dist == "gamma"
+
+    def rate(age: np.ndarray) -> np.ndarray:
+        return (1 - shape) / age + (1 if is_gamma else shape * age ** (shape - 1))
+
+    def survival(age: np.ndarray) -> np.ndarray:
+        return gammaincc(shape, age) if is_gamma else np.exp(-(age**shape))
+
+    cutoff = _argmax(lambda age: survival(age) / rate(age), np.geomspace(1e-6, 1e12, _GRID))
+    return Component(float(rate(np.array(cutoff))) / law["scale"], cutoff * law["scale"])
+
+
+def _best_window(law: Law) -> float:
+    """Choose the window b that gives heads most often: the largest F(b)·S(b) / f(b)."""
+    below = np.linspace(0, 1, _GRID + 1)[1:-1]
+    if law.dist == "uniform":
+        return (law["low"] + law["high"]) / 2
+    if law.dist == "weibull":
+        ages = (-np.log1p(-below)) ** (1 / law["shape"])
+        density = ages ** (law["shape"] - 1) * (1 - below)
+        ages = ages * law["scale"]
+    elif law.dist == "halfnormal":
+        from scipy.special import ndtri
+
+        ages = ndtri((1 + below) / 2)
+        density, ages = np.exp(-(ages**2) / 2), ages * law["scale"]
+    else:
+        low, mode, high = law["low"], law["mode"], law["high"]
+        rising = below < (mode - low) / (high - low)
+        share, side = np.where(rising, below, 1 - below), np.where(rising, mode - low, high - mode)
+        distance = np.sqrt(share * side * (high - low))
+        density, ages = distance / side, np.where(rising, low + distance, high - distance)
+    return float(ages[np.argmax(below * (1 - below) / density)])
+
+
+def _coxian_rate(rates: np.ndarray, onward: np.ndarray) -> float:
+    from scipy.linalg import expm
+
+    generator = np.diag(-rates) + np.diag(rates[:-1] * onward, 1)
+    exits = -generator.sum(axis=1)
+    # The shift takes out the slowest decay, which cancels in the ratio and would underflow.
+    shifted = generator + rates.min() * np.eye(len(rates))
+
+    def decay(ages: np.ndarray) -> np.ndarray:
+        phases = np.array([expm(shifted * age)[0] for age in ages])
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(-(phases @ generator @ exits) / (phases @ exits), nan=0.0, posinf=0.0)
+
+    ages = np.geomspace(1e-9 / rates.max(), 50 / rates.min(), 300)
+    step = ages[1] / ages[0]
+    for _ in range(3):
+        peak = _argmax(decay, ages)
+        ages, step = np.geomspace(peak / step, peak * step, 41), step ** (1 / 20)
+    # As the age grows, -f'/f tends to the smallest rate.
+    return max(float(decay(ages).max()) * (1 + 1e-8), float(rates.min()))
