@@ -42,8 +42,8 @@ def values(source, *texts):
 
 def by_method(method, source, texts):
     model = load_model(source)
-    solver = method(model)
     with np.errstate(all="ignore"):
+        solver = method(model)
         return [solver.value(Resolver(model).measure(text).terms[0][1]) for text in texts]
 
 
