@@ -1,5 +1,6 @@
 """Cells as text, as numbers and as times. What could be read in two ways is an error."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,14 +30,16 @@ def as_text(cells: pl.Series) -> pl.Series:
     """Return trimmed text, null where missing. A whole number reads the same whether or not it was saved as 7.0."""
     if cells.dtype.is_integer():
         return cells.cast(pl.String)
-    text = cells.cast(pl.String).str.strip_chars().str.strip_chars("\u200b\ufeff").str.strip_prefix("'")
-    if (text.str.ends_with(".0") | text.str.ends_with(",0")).any():
-        text = text.str.replace(r"^(-?\d+)[.,]0$", "$1")
+    text = cells.cast(pl.String)
+    if text.str.contains(r"[^0-9A-Za-z_-]").any():
+        text = text.str.normalize("NFC").str.replace_all("[\u200b\ufeff]", "").str.replace_all(r"\s\s+|[^\S ]", " ")
+        text = text.str.strip_chars().str.strip_prefix("'").str.replace(r"^(-?\d+)[.,]0$", "$1")
     return _without(text, _MISSING)
 
 
 def _without(text: pl.Series, words: list[str]) -> pl.Series:
-    return text.set(text.str.to_lowercase().is_in(words).fill_null(False), None)
+    missing = text.str.contains(f"(?i)^(?:{'|'.join(map(re.escape, words))})$")
+    return text.set(missing.fill_null(False), None) if missing.any() else text
 
 
 class Numbers:
@@ -54,7 +57,8 @@ class Numbers:
         texts = [cells for cells in columns if cells.dtype == pl.String]
         if self._decimal or not texts:
             return
-        text = pl.concat([cells.rename("") for cells in texts]).str.strip_chars()
+        text = pl.concat([cells.rename("") for cells in texts])
+        text = text.filter(text.str.contains(r"^[^:]*[.,][^:]*$")).str.strip_chars()
         for mark, other in (".,", ",."):
             # Only 1,234 and its like could be read either way.
             marked = text.filter(text.str.contains(rf"^[-+−]?[\d{other} '’\xa0\u202f]*[{mark}]\d+([eE][-+]?\d+)?$"))
@@ -99,7 +103,7 @@ class Numbers:
         text = cells.cast(pl.String)
         if self._decimal != ",":
             values = text.cast(pl.Float64, strict=False)
-            if as_text(text.filter(values.is_null()).unique()).str.to_lowercase().is_in(["false"]).all():
+            if not values.has_nulls() or not _without(text.filter(values.is_null()), _MISSING_NUMBER).count():
                 return values, nothing
         text = _without(text.str.strip_chars().str.strip_prefix("'"), _MISSING_NUMBER)
         digits = text.str.replace("−", "-", literal=True)

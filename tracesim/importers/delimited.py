@@ -3,17 +3,19 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from tracesim.errors import InputError
 from tracesim.importers.account import Account
-from tracesim.importers.table import HEADER_ROWS, HeaderScore, Table
+from tracesim.importers.table import BATCH_ROWS, HEADER_ROWS, HeaderScore, Table
 from tracesim.textfile import marked_encoding
 
 _SEPARATORS = ",;\t| "
@@ -26,7 +28,7 @@ def open_delimited(path: Path, encoding: str | None, score: HeaderScore, account
         head = stream.read(_HEAD_BYTES)
     encoding = marked_encoding(head) or encoding or _unmarked_encoding(path, account)
     text = head.decode(encoding, errors="replace")
-    if "\0" in text:
+    if text.count("\0") > 2 * text.count("\n"):
         raise InputError(f"{path}: this is not a CSV, Parquet or xlsx file. Save the log as one of those.")
     lines = io.StringIO(text, newline=None).readlines()[: HEADER_ROWS + 1]
     if not text.strip():
@@ -56,12 +58,21 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _unmarked_encoding(path: Path, account: Account) -> str:
-    decoder = codecs.getincrementaldecoder("utf-8")()
+    decoder, lines = codecs.getincrementaldecoder("utf-8")(), 0
     try:
         with pa.input_stream(path) as stream:
             while block := stream.read(_BLOCK_BYTES):
-                decoder.decode(block)
-    except UnicodeDecodeError:
+                if not block.isascii() or decoder.getstate()[0]:
+                    decoder.decode(block)
+                lines += np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+    except UnicodeDecodeError as error:
+        text = error.object.decode(errors="replace")
+        if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > text.count("\ufffd"):
+            line = lines + error.object.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}, line {line}: byte 0x{error.object[error.start]:02x} is not UTF-8, though other text in the "
+                "file is. Type that cell again, or give --encoding."
+            ) from None
         account.remarks.append(
             f"{path} is not UTF-8, so it was read as Windows-1252. If names look wrong, give --encoding."
         )
@@ -103,8 +114,8 @@ def _read(
                 arrow_csv.ConvertOptions(include_columns=names, column_types=dict.fromkeys(names, pa.string())),
             )
             row = skipped + 1
-            for batch in reader:
-                frame = _with_blank_rows(pl.DataFrame(batch), row, blank)
+            for batch in _gathered(reader):
+                frame = _with_blank_rows(batch, row, blank)
                 row += len(frame)
                 yield [frame[str(n)] for n in wanted]
     except UnicodeError:
@@ -117,6 +128,17 @@ def _read(
             f"{path}, row {found.number}: it has {found.actual_columns} cells and the header has {width}: "
             f"`{found.text[:120]}`. Complete or remove the row, and quote cells that hold '{separator}'."
         ) from None
+
+
+def _gathered(blocks: Iterator[pa.RecordBatch]) -> Iterator[pl.DataFrame]:
+    pending: list[pa.RecordBatch] = []
+    for block in blocks:
+        pending.append(block)
+        if sum(map(len, pending)) >= BATCH_ROWS:
+            yield pl.DataFrame(pa.concat_batches(pending))
+            pending = []
+    if pending:
+        yield pl.DataFrame(pa.concat_batches(pending))
 
 
 def _with_blank_rows(frame: pl.DataFrame, first: int, blank: list[int]) -> pl.DataFrame:

@@ -21,9 +21,14 @@ _BATCHES = 20
 _SAMPLE = 200_000
 
 
+def _noise(stream: Stream) -> float:
+    """Bound the floating-point error of a gap. It grows with the time, and so would pass for a trend."""
+    return 8 * float(np.spacing(stream.latest))
+
+
 def resolution(stream: Stream) -> float:
     """Estimate the step to which times were rounded, from the latest gaps: significant digits are coarsest there."""
-    noise = 8 * float(np.spacing(stream.latest))
+    noise = _noise(stream)
     steps = np.diff(np.unique(np.append(stream.gaps[-2000:], 0.0)))
     steps = steps[steps > 100 * noise]
     return max(noise, float(steps.min())) if len(steps) else noise
@@ -33,9 +38,9 @@ def _sample(values: np.ndarray) -> np.ndarray:
     return values if len(values) <= _SAMPLE else values[np.random.default_rng(0).integers(len(values), size=_SAMPLE)]
 
 
-def _scores(values: np.ndarray) -> np.ndarray | None:
-    """Return coarse ranks with mean 0 and variance 1, or None if the values hardly differ."""
-    edges = np.unique(np.quantile(_sample(values), np.linspace(0, 1, 17)[1:-1]))
+def _scores(values: np.ndarray, noise: float = 0.0) -> np.ndarray | None:
+    """Return coarse ranks with mean 0 and variance 1, or None if the values hardly differ by more than `noise`."""
+    edges = np.unique(np.quantile(_sample(values), np.linspace(0, 1, 17)[1:-1], method="lower")) + noise
     scores = np.zeros(len(values), np.int8)
     for edge in edges:
         scores += values > edge
@@ -50,7 +55,7 @@ def _scores(values: np.ndarray) -> np.ndarray | None:
 def dependence(stream: Stream, alpha: float) -> str | None:
     """Test that gaps are independent and alike: no trend, no busy and quiet periods, no serial correlation."""
     gaps, step, size = stream.gaps, resolution(stream), len(stream.gaps)
-    if size < FEWEST or np.ptp(gaps) <= 1.5 * step or (scores := _scores(gaps)) is None:
+    if size < FEWEST or np.ptp(gaps) <= 1.5 * step or (scores := _scores(gaps, _noise(stream))) is None:
         return None
     # Rounding moves time from one gap to the next, which correlates them by about step²/12 over their variance.
     sample = _sample(gaps)

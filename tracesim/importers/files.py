@@ -1,5 +1,6 @@
 """Opening a log, whichever kind of file or frame it is."""
 
+import logging
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,9 +14,8 @@ from tracesim.errors import InputError, listing, suggest
 from tracesim.importers.account import Account
 from tracesim.importers.delimited import open_delimited
 from tracesim.importers.options import Options
-from tracesim.importers.table import HEADER_ROWS, HeaderScore, Table
+from tracesim.importers.table import BATCH_ROWS, HEADER_ROWS, HeaderScore, Table
 
-_BATCH_ROWS = 2**17
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -52,7 +52,7 @@ def unreadable(name: str, error: Exception) -> InputError:
 
 def _frame(name: str, header: list[str], frame: pl.DataFrame, first_row: int) -> Table:
     def batches(wanted: list[int]) -> Iterator[list[pl.Series]]:
-        for batch in frame.iter_slices(_BATCH_ROWS):
+        for batch in frame.iter_slices(BATCH_ROWS):
             yield [batch.to_series(n) for n in wanted]
 
     return Table(name, header, batches, first_row)
@@ -70,8 +70,8 @@ def _pandas(name: str, frame: Any) -> Table:
             return pl.Series(pa.array(column.astype(str), from_pandas=True))
 
     def batches(wanted: list[int]) -> Iterator[list[pl.Series]]:
-        for start in range(0, len(frame), _BATCH_ROWS):
-            yield [series(frame.iloc[start : start + _BATCH_ROWS, n]) for n in wanted]
+        for start in range(0, len(frame), BATCH_ROWS):
+            yield [series(frame.iloc[start : start + BATCH_ROWS, n]) for n in wanted]
 
     return Table(name, [str(column) for column in frame.columns], batches, 0)
 
@@ -81,7 +81,7 @@ def _parquet(path: Path) -> Table:
 
     def batches(wanted: list[int]) -> Iterator[list[pl.Series]]:
         with pq.ParquetFile(path, page_checksum_verification=True, pre_buffer=False) as file:
-            for batch in file.iter_batches(_BATCH_ROWS, columns=list({header[n] for n in wanted})):
+            for batch in file.iter_batches(BATCH_ROWS, columns=list({header[n] for n in wanted})):
                 yield [pl.Series(batch.column(header[n])) for n in wanted]
 
     return Table(str(path), header, batches, 1)
@@ -90,6 +90,8 @@ def _parquet(path: Path) -> Table:
 def _workbook(path: Path, sheet: str | None, score: HeaderScore, account: Account) -> Table:
     import fastexcel
 
+    # It would print a line for each empty column.
+    logging.getLogger("fastexcel.types.dtype").setLevel(logging.ERROR)
     try:
         book = fastexcel.read_excel(path.read_bytes())
         if sheet is not None and sheet not in book.sheet_names:

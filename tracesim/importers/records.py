@@ -104,7 +104,7 @@ def natural(name: str) -> list[tuple[int, str]]:
 
 
 class _Names:
-    """Numbers the names of a column. Spellings that differ only in letter case are one name."""
+    """Numbers the names of a column. Spellings that differ only in letter case or a last full stop are one name."""
 
     def __init__(self) -> None:
         self._codes: dict[str, int] = {}
@@ -118,8 +118,8 @@ class _Names:
             if name is None:
                 codes.append(MISSING)
                 continue
-            name = " ".join(unicodedata.normalize("NFC", name).split())
-            codes.append(self._codes.setdefault(name.casefold(), len(self._codes)))
+            key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+            codes.append(self._codes.setdefault(key, len(self._codes)))
             if len(self._codes) > _MOST_NAMES:
                 raise BadCell(cells.is_not_null(), f"is one of over {_MOST_NAMES:,} names, the limit. Check the column")
             if codes[-1] == len(self._spellings):
@@ -141,6 +141,8 @@ def _ids(cells: pl.Series) -> np.ndarray:
     """Keep whole numbers and hash other text, since ten million strings would not fit in memory."""
     if cells.dtype.is_signed_integer():
         return cells.cast(pl.Int64).fill_null(NO_ID).to_numpy()
+    if cells.dtype == pl.String and cells.str.contains(r"^[1-9][0-9]{0,17}$").all():
+        return _ids(cells.cast(pl.Int64))
     text = as_text(cells)
     whole = text.cast(pl.Int64, strict=False)
     hashed = text.hash().reinterpret(signed=True).set(text.is_null(), NO_ID)
@@ -167,8 +169,11 @@ def read_records(
                 rows = np.arange(read, read + len(batch[0]), dtype=np.uint32)
                 read += len(rows)
                 repeats = _repeated_headers(table, positions, cells)
+                account.leave_out("repeating the header", repeats.sum())
+                if _ends_in_totals(cells):
+                    account.leave_out("of totals", 1)
+                    repeats[-1] = True
                 if repeats.any():
-                    account.leave_out("repeating the header", repeats.sum())
                     cells, rows = {role: column.filter(~repeats) for role, column in cells.items()}, rows[~repeats]
                 numbers.learn([cells[role] for role in cells if fields[role].kind in ("time", "number")])
                 arrays = {}
@@ -208,6 +213,15 @@ def _repeated_headers(table: Table, positions: dict[str, int], cells: dict[str, 
         column = cells[role]
         same &= column.eq_missing(table.header[positions[role]]).to_numpy() if column.dtype == pl.String else False
     return same
+
+
+def _ends_in_totals(cells: dict[str, pl.Series]) -> bool:
+    return any(
+        len(column)
+        and plain(str(column[-1])) in ("total", "totals", "grandtotal")
+        and (column == column[-1]).sum() == 1
+        for column in cells.values()
+    )
 
 
 def _append(records: Records, arrays: dict[str, np.ndarray], kept: np.ndarray) -> None:

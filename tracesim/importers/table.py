@@ -9,6 +9,8 @@ import polars as pl
 
 # How far down a file its header may be.
 HEADER_ROWS = 50
+# Each operation on a batch has a fixed cost, which this many rows make small.
+BATCH_ROWS = 2**18
 # Rates a row of cells as a header: the more columns of a known layout it names, the higher.
 HeaderScore = Callable[[Sequence[str]], int]
 

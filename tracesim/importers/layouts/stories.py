@@ -103,6 +103,16 @@ def _ends_at_once(events: Events, end: int, first: int, use: int) -> bool:
 
 
 @routine
+def _served_at_once(events: Events, event: int, station: int) -> bool:
+    later = event + 1
+    while later < len(events.step) and events.follows[later] and events.time[later] == events.time[event]:
+        if events.step[later] == USE and events.station[later] == station:
+            return True
+        later += 1
+    return False
+
+
+@routine
 def _add(stays: Stays, count: int, event: int, station: int, arrival: float, departure: float) -> int:
     stays.event[count], stays.station[count], stays.kind[count] = event, station, SERVED
     stays.arrival[count], stays.departure[count] = arrival, departure
@@ -146,8 +156,8 @@ def _move_on(events: Events, stays: Stays, held: int, event: int, spared: int) -
         if visit == spared or not (leaving or waiting or not events.ended[station]):
             continue
         if waiting and events.used[station]:
-            # A queue that was joined at this very instant may be the one that comes next.
-            if not leaving and stays.arrival[visit] == time:
+            # The order of one instant's events is unknown, so a wait that begins or is met in it goes on.
+            if not leaving and (stays.arrival[visit] == time or _served_at_once(events, event, station)):
                 continue
             stays.kind[visit] = RENEGED
         elif waiting:
