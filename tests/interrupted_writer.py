@@ -11,11 +11,10 @@ import os
 import shutil
 import signal
 import sys
+import tempfile
 from pathlib import Path
 
 from tracesim import cli, generation
-from tracesim.engine.start import start_simulator
-from tracesim.model.load import load_model
 
 
 def be_interrupted(run, number, step, words):
@@ -29,13 +28,19 @@ def be_interrupted(run, number, step, words):
     signal.signal(signal.SIGINT, signal.default_int_handler)
     sys.addaudithook(watch)
     sys.argv[1:] = [str(run) if word == "RUN" else word for word in words]
-    cli.main()
+    try:
+        cli.main()
+    except SystemExit as end:
+        # Tearing the interpreter down would take longer than the command.
+        sys.stdout.flush()
+        os._exit(end.code or 0)
 
 
 def main(folder, signal_name, stride, template, *words):
     # Each batch becomes a part. The engine is loaded once, so that the forked processes start at once.
     generation.PART_ROWS = 1
-    start_simulator(load_model("mm1"), 1, 0).advance(1, 1.0)
+    with tempfile.TemporaryDirectory() as scratch:
+        generation.generate("mm1", scratch, events=1, shards=1)
     outcomes = []
     for step in itertools.count(0, int(stride)):
         run = Path(folder, str(step))
@@ -43,8 +48,7 @@ def main(folder, signal_name, stride, template, *words):
             shutil.copytree(template, run)
         reading, writing = os.pipe()
         if not (child := os.fork()):
-            os.dup2(writing, 1)
-            os.dup2(writing, 2)
+            sys.stdout = sys.stderr = os.fdopen(writing, "w", buffering=1)
             be_interrupted(run, signal.Signals[signal_name], step, words)
         os.close(writing)
         with open(reading) as output:

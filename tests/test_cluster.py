@@ -1,5 +1,6 @@
 """On a cluster the results equal the local ones, whatever happens to a worker."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -51,6 +52,37 @@ def test_a_worker_killed_during_generate_changes_nothing(cluster, tmp_path):
     near = generate("mm1", tmp_path / "near", events=6e6, seed=4, shards=3).path
     assert read_manifest(far) == read_manifest(near) and sorted(os.listdir(far)) == sorted(os.listdir(near))
     shutil.rmtree(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("words", "kill"),
+    [
+        (("estimate", "RUN", "-m", "visit(server)", "-m", "P(wait(server) > 5)"), True),
+        (("compare", "RUN", "-m", "visit(server)"), False),
+        (("coverage", "mm1", "-m", "number(server)", "--runs", 12, "--events", 2e5, "--seed", 1), True),
+    ],
+    ids=["estimate", "compare", "coverage"],
+)
+def test_analysis_equals_the_local_one(words, kill, cluster, tmp_path):
+    if "RUN" in words:
+        generate("mm1", tmp_path, events=2e6 if kill else 1e5, seed=4, shards=8)
+    words = ["analyze", *(tmp_path if word == "RUN" else word for word in words), "--json"]
+    near = command(*words)
+    with in_background(*words, "--scheduler", cluster.address) as far:
+        if kill:
+            cluster.kill_a_busy_worker(lambda: far.poll() is None)
+        output, said = far.communicate(timeout=240)
+    cluster.fill()
+    assert far.returncode == near.returncode == 0, said
+    assert json.loads(output)["results"] and json.loads(output) == json.loads(near.stdout)
+
+
+def test_damage_that_a_worker_finds_is_named(cluster, tmp_path):
+    generate("mm1", tmp_path, events=1e5, seed=4)
+    part = tmp_path / "part-00003-000000.parquet"
+    part.write_bytes(part.read_bytes()[::-1])
+    result = command("analyze", tmp_path, "--scheduler", cluster.address)
+    assert result.returncode == 2 and part.name in result.stderr and "Traceback" not in result.stderr
 
 
 def test_bad_addresses_are_refused_before_a_run_is_replaced(cluster, tmp_path):

@@ -94,6 +94,28 @@ def test_the_commands_name_every_fault_and_say_how_to_go_on(run):
     assert command("tracesim", "verify", run).returncode == 0 and open_run(run).events == 1000
 
 
+@pytest.mark.parametrize("harm", ["flipped bit", "missing", "from another run"])
+def test_analyze_names_the_file_and_gives_no_number(harm, run):
+    HARMS[harm](run / MIDDLE)
+    result = command("analyze", run, "--json")
+    assert result.returncode == 2 and MIDDLE in result.stderr and "--repair" in result.stderr and not result.stdout
+
+
+def test_a_repaired_run_is_analysed_like_one_that_ends_there(tmp_path):
+    def analysis():
+        result = command("analyze", tmp_path, "-m", "utilization(server)", "--json")
+        assert result.returncode == 0, result.stderr
+        return json.loads(result.stdout)
+
+    generate("mm1", tmp_path, events=1e5, seed=1, shards=2)
+    before = analysis()
+    extend(tmp_path, events=1e5)
+    for part in tmp_path.glob("part-*-000001.parquet"):
+        flip(part, 40_000)
+    repair_run(tmp_path)
+    assert analysis() == before
+
+
 def test_an_unlisted_part_of_a_finished_run_is_foreign(run, sound):
     shutil.copy(run / MIDDLE, run / "part-00001-000003.parquet")
     with pytest.raises(InputError, match=r"part-00001-000003\.parquet: the manifest does not list it"):

@@ -191,3 +191,20 @@ def test_classes_that_share_a_processor_tie_in_file_order(tmp_path):
     model = {"stations": {"cpu": {"discipline": "ps", "classes": classes}, "feeder": feeder}}
     events = follow(model, tmp_path, one_path(model, tmp_path, 3))
     assert [(event.time, event.trigger) for event in events] == [(1, "feeder"), (3, "cpu.first"), (3, "cpu.second")]
+
+
+def test_the_victim_is_the_last_to_start_among_the_least_urgent_that_allow_it(tmp_path):
+    long = {"service": fixed(10), "preemption": "resume"}
+    classes = {
+        "urgent": {"service": fixed(10)},
+        "middle": long | {"priority": 2},
+        "low": long | {"priority": 3, "jobs": 2},
+        "firm": {"service": fixed(10), "priority": 4, "jobs": 1},
+    }
+    feeders = {
+        "early": {"service": fixed(1), "jobs": 1, "next": "cpu.middle"},
+        "late": {"service": fixed(1.5), "jobs": 4, "next": "cpu.urgent"},
+    }
+    model = {"stations": {"cpu": {"servers": 4, "classes": classes}} | feeders}
+    events = follow(model, tmp_path, one_path(model, tmp_path, 100))
+    assert [job for event in events for clock, job, _ in event.clocks if clock == "(pause)"] == [2, 1, 4]

@@ -11,9 +11,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ENVIRONMENT, ROOT, command, exponential, single_queue
+from support import ENVIRONMENT, ROOT, assert_near, command, exponential, single_queue
 from trace_support import assert_leading_events, assert_same_events, wait_until
 
+import analyze
 from tracesim.errors import InputError
 from tracesim.generation import extend, generate
 from tracesim.trace.manifest import read_manifest
@@ -43,6 +44,8 @@ def interrupt_everywhere(folder, signal_name, stride, template, *words):
 def assert_can_be_finished(run, undisturbed):
     assert "all sound" in verify_run(run)
     assert_leading_events(run, undisturbed)
+    if open_run(run).events > 10_000:
+        assert_near(analyze.estimate(run, "utilization(server)")[0], 0.9)
     if not all(shard.finished for shard in read_manifest(run).shards):
         extend(run)
         listed = {part.file for shard in read_manifest(run).shards for part in shard.parts}

@@ -79,6 +79,7 @@ def _write_parquet(file: pa.NativeFile, schema: pa.Schema, batches: Iterable[pa.
         for group in _row_groups(batches):
             writer.write_table(group)
             rows += group.num_rows
+            del group  # Otherwise two groups are held while the next is gathered.
     return rows
 
 
