@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracesim.importers.records import Records
+from tracesim.importers.visits import by_shard, order_of
 from tracesim.importers.windows import Windows
 
 
@@ -33,7 +34,7 @@ def entry_counts(records: Records, places: int, windows: Windows) -> np.ndarray:
 
 def order_arrivals(records: Records, source_of: np.ndarray, sources: int, windows: Windows) -> Arrivals:
     spell = np.flatnonzero(~records["follows"]).astype(np.uint32)
-    spell = spell[np.lexsort((records["arrival"][spell], records["shard"][spell]))]
+    spell = by_shard(records["shard"], spell[order_of(records["arrival"][spell])])
     time, shard = records["arrival"][spell], records["shard"][spell]
     tied = np.append(False, (time[1:] == time[:-1]) & (shard[1:] == shard[:-1]))
     if tied.any():
@@ -41,7 +42,7 @@ def order_arrivals(records: Records, source_of: np.ndarray, sources: int, window
         members = np.flatnonzero(tied | np.roll(tied, -1))
         entries = spell[members]
         keys = [records[role][entries] for role in ("place", "departure", "start")]
-        spell[members] = entries[np.lexsort((*keys, source_of[keys[0]], np.cumsum(~tied[members])))]
+        spell[members] = entries[np.lexsort((entries, *keys, source_of[keys[0]], np.cumsum(~tied[members])))]
     shards = len(windows.begin)
     arrivals = Arrivals(
         spell,

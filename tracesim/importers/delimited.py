@@ -64,7 +64,7 @@ def _unmarked_encoding(path: Path, account: Account) -> str:
             while block := stream.read(_BLOCK_BYTES):
                 if not block.isascii() or decoder.getstate()[0]:
                     decoder.decode(block)
-                lines += np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+                lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
     except UnicodeDecodeError as error:
         text = error.object.decode(errors="replace")
         if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > text.count("\ufffd"):

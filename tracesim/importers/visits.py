@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+import polars as pl
 
 from tracesim.importers.account import Account
 from tracesim.importers.records import Field, Records
@@ -56,7 +57,7 @@ def one_station(records: Records) -> None:
 
 def sort_entries(records: Records, time: str, ties: list[str]) -> None:
     """Sort by shard, job and time, and then by the columns `ties`."""
-    records.keep(np.lexsort((records[time], records["job"], records["shard"])))
+    records.keep(by_shard(records["shard"], _by_job(records["job"], records[time])))
     tied = same_as_previous(records, "shard", "job", time)
     if tied.any():
         members = np.flatnonzero(tied | np.roll(tied, -1))
@@ -64,6 +65,27 @@ def sort_entries(records: Records, time: str, ties: list[str]) -> None:
         order = members[np.lexsort((*keys, np.cumsum(~tied[members])))]
         for values in records.columns.values():
             values[members] = values[order]
+
+
+def order_of(values: np.ndarray) -> np.ndarray:
+    """Like `np.argsort`, which is slower once the values outgrow the processor's cache."""
+    return pl.Series(values).arg_sort().to_numpy()
+
+
+def _by_job(job: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """Return the order by job and time. Three plain sorts are much faster than `np.lexsort`."""
+    by_time = order_of(time)
+    job = job[by_time]
+    keys = order_of(job).astype(np.int64)
+    job = job[keys]
+    keys[1:] |= np.cumsum(job[1:] != job[:-1]) << 32
+    keys.sort()
+    return by_time[keys & 0xFFFFFFFF]
+
+
+def by_shard(shard: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Group positions by their shard, keeping their order within each."""
+    return order[np.argsort(shard[order], kind="stable")] if shard.any() else order
 
 
 def same_as_previous(records: Records, *roles: str) -> np.ndarray:
