@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, field, replace
 
 from analyze.conclusion import Method, conclude, too_few_cycles
-from analyze.estimators.fit import Fit
 from analyze.measures.context import Context
 from analyze.measures.support import check_support
 from analyze.paths import Path
@@ -39,7 +38,6 @@ class Request:
     question: Question | None = None
     sighting: Sighting | None = None
     summary: Summary | None = None
-    fit: Fit | None = None
     estimate: Estimate | None = None
 
     @property
@@ -51,7 +49,7 @@ class Request:
 
 class Analysis:
     def __init__(self, paths: list[Path], context: Context, method: Method, workers: Workers | None = None) -> None:
-        self.paths, self.context, self.method, self._workers = paths, context, method, workers
+        self.paths, self.context, self.method, self.workers = paths, context, method, workers
         self.pilot = Pilot(paths)
         self._states: dict[Point, str] = {}
 
@@ -76,7 +74,7 @@ class Analysis:
             for request in pending:
                 assert request.question is not None and request.summary is not None
                 try:
-                    found, request.fit = conclude(request.question, request.summary, self.method)
+                    found = conclude(request.question, request.summary, self.method)
                     request.estimate = self._annotated(found, request)
                 except NoAnswer as refusal:
                     request.refusals.append(refusal)
@@ -106,7 +104,7 @@ class Analysis:
 
     def scan(self, requests: list[Request]) -> None:
         scanned = scan_questions(
-            [request.question for request in requests if request.question], self.paths, self._workers
+            [request.question for request in requests if request.question], self.paths, self.workers
         )
         for request, (question, summary) in zip(requests, scanned, strict=True):
             request.question, request.summary = question, summary

@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from analyze.batches import batch_fitter
 from analyze.diagnostics import CONSTANT, check_returns, columns, cycle_warnings, model_warnings
-from analyze.estimators.batching import form_batches
 from analyze.estimators.critical import around, normal, student
 from analyze.estimators.estimand import Estimand
 from analyze.estimators.fit import Fit, Interval
-from analyze.estimators.moments import Moments
 from analyze.estimators.quantiles import invert, with_quantiles
 from analyze.estimators.registry import find_estimator
 from analyze.question import Question
@@ -22,7 +21,6 @@ from analyze.scan.summary import CutSummary, Summary
 from tracesim.errors import InputError
 
 FEWEST_CYCLES = 30
-FEWEST_EVENTS_FOR_BATCHES = 5_000
 _NOT_REGENERATIVE = (
     "Batch means is not regenerative: its warm-up and batch size are judged from the data, so the interval may cover "
     "less often than it says. Confirm it with a longer run."
@@ -43,11 +41,11 @@ class Method:
         find_estimator(self.estimator)
 
 
-def conclude(question: Question, summary: Summary, method: Method) -> tuple[Estimate, Fit]:
+def conclude(question: Question, summary: Summary, method: Method) -> Estimate:
     """Estimate, or raise NoAnswer."""
     cycles = summary.cuts[question.cut]
     regenerative = not isinstance(question.cut, Batches)
-    fitter, left_out = _cycle_fitter(question, cycles, method) if regenerative else _batch_fitter(question, cycles)
+    fitter, left_out = _cycle_fitter(question, cycles, method) if regenerative else batch_fitter(question, cycles)
 
     def interval(fit: Fit) -> Interval:
         if not fit.variance:
@@ -74,7 +72,7 @@ def conclude(question: Question, summary: Summary, method: Method) -> tuple[Esti
     has_k = regenerative and not terms
     # On the scale of its logarithm, the estimate of the TAVC is nearer to normal.
     reach = math.exp(2 * normal(method.level) * math.sqrt(fit.k22 / fit.k11 / fit.time)) if fit.k11 else 1.0
-    estimate = Estimate(
+    return Estimate(
         measure=question.measure.text,
         scheme=question.proposal.scheme.text,
         level=method.level,
@@ -91,11 +89,6 @@ def conclude(question: Question, summary: Summary, method: Method) -> tuple[Esti
         tavc_low=tavc / reach if has_k else None,
         tavc_high=tavc * reach if has_k else None,
     )
-    return estimate, fit
-
-
-def _tick(summary: CutSummary) -> float:
-    return 4 * math.ulp(max(shard.time for shard in summary.shards))
 
 
 def too_few_cycles(count: int, needed: int) -> TooShort:
@@ -114,38 +107,4 @@ def _cycle_fitter(question: Question, summary: CutSummary, method: Method) -> tu
         else None
     )
     left_out = sum(shard.events - shard.last_point + (shard.first_point or 0) for shard in shards)
-    return lambda estimand: Fit(means, estimand, kept, _tick(summary)), left_out
-
-
-def _batch_fitter(question: Question, summary: CutSummary) -> tuple[Callable[[Estimand], Fit], int]:
-    assert isinstance(question.cut, Batches)
-    events = sum(shard.events for shard in summary.shards)
-    if events < FEWEST_EVENTS_FOR_BATCHES or not summary.cycles:
-        raise TooShort(
-            f"{events:,} events are too few for batch means, which needs at least {FEWEST_EVENTS_FOR_BATCHES:,}.",
-            max(2.0, 2 * FEWEST_EVENTS_FOR_BATCHES / max(events, 1)),
-        )
-    size = max(shard.groups.size for shard in summary.shards)
-    for shard in summary.shards:
-        while shard.groups.size < size:
-            shard.groups.double()
-    rows = [summary.rows[channel] for channel in question.estimand.channels]
-    shards = [shard.groups.sums[rows, : shard.groups.cycles // size] for shard in summary.shards]
-    position = {channel: n for n, channel in enumerate(question.estimand.channels)}
-
-    def fitter(sums: np.ndarray) -> Callable[[Estimand], Fit]:
-        moments = Moments(question.estimand)
-        moments.add(np.ascontiguousarray(sums), np.arange(len(sums)), 0, sums.shape[1])
-        means = moments.freeze()
-        return lambda estimand: Fit(means, estimand, None, _tick(summary))
-
-    # For a quantile, the path is judged by the probability below it.
-    judged = tuple(tuple(replace(r, coefficient=r.coefficient or 1.0) for r in rs) for rs in question.estimand.replicas)
-    overall = fitter(np.hstack(shards))(Estimand(judged))
-
-    def deviations(sums: np.ndarray) -> np.ndarray:
-        return overall.influence_of(lambda channel: sums[position[channel]]) * bool(overall.variance)
-
-    batches, warm_up = form_batches(shards, deviations)
-    used = sum(max(0, sums.shape[1] - warm_up) for sums in shards) * size * question.cut.events
-    return fitter(batches), events - used
+    return lambda estimand: Fit(means, estimand, kept, summary.tick), left_out

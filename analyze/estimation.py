@@ -57,4 +57,4 @@ def estimate(
             return look(saved)[0]
         from analyze.studies.sequential import extend_until_precise
 
-        return extend_until_precise(saved, look, max_events, workers, scheduler, progress)
+        return extend_until_precise(saved, look, rule, max_events, workers, scheduler, progress)

@@ -61,8 +61,8 @@ class Inquiry:
 
     def growth(self, request: Request, target: Target | None) -> float | None:
         """Return the factor by which the run must grow, or None if no length would help."""
-        if request.estimate and request.fit:
-            return target.growth(request.estimate, request.fit) if target else 0.0
+        if request.estimate:
+            return target.growth(request.estimate) if target else 0.0
         return request.shortfall.growth if request.shortfall else None
 
     def result(self, request: Request, target: Target | None = None, advise: bool = True) -> Estimate:
@@ -72,37 +72,29 @@ class Inquiry:
         reached = None if target is None else growth is not None and growth <= 1
         if request.estimate:
             return replace(request.estimate, precision_reached=reached, more_events=more)
-        reasons = [str(request.shortfall or request.refusals[0])]
-        if request.scheme.name == "auto" and request.shortfall and not request.shortfall.regenerates:
-            reasons = [str(request.refusals[0]), *(f"Also, {refusal}" for refusal in request.refusals[1:][-1:])]
-        if more:
-            longer = (
-                "Import a longer log"
-                if self.run.seed is None
-                else f"Run `tracesim extend {self.run.path} --events {more}`"
-            )
-            reasons.append(
-                f"{longer}, or more, and try again."
-                if self.run.seed is not None
-                else f"{longer}, with {more:,} more events at least."
-            )
-        if (
-            advise
-            and not self.obstacle
-            and request.scheme.text != "auto"
-            and not (request.shortfall and request.shortfall.regenerates)
-        ):
-            other = self.analysis.working_scheme(request.measure)
-            if other and other != request.scheme.text and not (other == "batch-means" and more):
-                reasons.append(f"Use --scheme {other}{', which is not regenerative' * (other == 'batch-means')}.")
+        scanned = request.summary.cuts[request.question.cut] if request.summary and request.question else None
         return Estimate(
             measure=request.measure.text,
             scheme=request.scheme.text,
             level=self.analysis.method.level,
-            cycles=request.summary.cuts[request.question.cut].cycles
-            if request.summary and request.sighting and request.question
-            else None,
-            refusal=" ".join(reasons),
+            cycles=scanned.cycles if scanned and request.sighting else None,
+            refusal=" ".join(self._explanation(request, more, advise)),
             precision_reached=reached,
             more_events=more,
         )
+
+    def _explanation(self, request: Request, more: int | None, advise: bool) -> Iterator[str]:
+        only_short = request.shortfall is not None and request.shortfall.regenerates
+        if request.scheme.name == "auto" and not only_short:
+            # Where several ways were tried, the first obstacle and the last tell the story.
+            yield " Also, ".join(dict.fromkeys(map(str, (request.refusals[0], request.refusals[-1]))))
+        else:
+            yield str(request.shortfall or request.refusals[0])
+        if more and self.run.seed is None:
+            yield "Import a longer log."
+        elif more:
+            yield f"Try again after `tracesim extend {self.run.path} --events {more}`."
+        if advise and not self.obstacle and request.scheme.text != "auto" and not only_short:
+            other = self.analysis.working_scheme(request.measure)
+            if other and other != request.scheme.text and not (other == "batch-means" and more):
+                yield f"Use --scheme {other}{', which is not regenerative' * (other == 'batch-means')}."

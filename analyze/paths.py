@@ -66,3 +66,21 @@ def first_events(batches: Iterable[Rows], events: int) -> Iterator[Rows]:
             return
         events -= count
         yield rows
+
+
+@dataclass(frozen=True)
+class Beginning:
+    """The first events of another path."""
+
+    model: Model
+    seed: int
+    shard: int
+    events: int
+    whole: Path
+
+    def rows(self, skip: tuple[str, ...] = ()) -> Iterator[Rows]:
+        return first_events(self.whole.rows(skip), self.events)
+
+
+def beginning(path: Path, events: int) -> Path:
+    return Beginning(path.model, path.seed, path.shard, min(events, path.events), path)

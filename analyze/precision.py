@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from analyze.conclusion import FEWEST_CYCLES, Method
 from analyze.estimators.critical import normal
-from analyze.estimators.fit import Fit
 from analyze.results import Estimate
 from tracesim.errors import InputError, suggest
 
@@ -15,8 +14,9 @@ _RULES = {DEFAULT_RULE: ("adjusted", FEWEST_CYCLES), LAVENBERG_SAUER: ("classica
 # A run grows by a factor within these bounds between looks. Looking often favours a variance that is low by chance,
 # and a long leap overshoots where the variance was high by chance.
 _SMALLEST_STEP, _LARGEST_STEP = 1.1, 2.0
-# The default rule does not stop on a variance estimate with fewer degrees of freedom.
-_FEWEST_FREEDOM = 10
+# A short, quiet stretch of a busy system looks like all of a quiet one, and stopping there is the main cause of misses.
+# So the default rule first looks after this many events, which take a few milliseconds.
+FIRST_LOOKS = {DEFAULT_RULE: 50_000, LAVENBERG_SAUER: 1_000}
 
 
 def find_rule(name: str) -> str:
@@ -57,7 +57,7 @@ class Target:
         if self.absolute is not None and not 0 < self.absolute < math.inf:
             raise InputError(f"--absolute-precision is {self.absolute:g}, but must be above 0.")
 
-    def growth(self, found: Estimate, fit: Fit) -> float:
+    def growth(self, found: Estimate) -> float:
         """Return the factor by which the run must grow: at most 1 if the target is met, infinite if none will do."""
         assert (
             found.estimate is not None
@@ -73,14 +73,11 @@ class Target:
             return 0.0
         # The normal half-width falls as 1/√n, and the share that the estimator adds to it does too.
         plain = min(normal(found.level) * found.std_error, half)
-        factor = (plain / wanted + 1 - plain / half) ** 2
-        return (
-            max(factor, _FEWEST_FREEDOM / fit.freedom) if self.rule == DEFAULT_RULE and found.regenerative else factor
-        )
+        return (plain / wanted + 1 - plain / half) ** 2
 
 
-def next_look(events: int, growth: float) -> int:
+def next_look(events: int, growth: float, rule: str) -> int:
     """Return the length at which a sequential procedure looks again."""
     # Far from the goal, a quarter of the way is safe however rough the figure is.
     far = min(growth / 4, 16.0) if math.isfinite(growth) else 0.0
-    return math.ceil(events * max(min(max(growth, _SMALLEST_STEP), _LARGEST_STEP), far))
+    return max(FIRST_LOOKS[rule], math.ceil(events * max(min(max(growth, _SMALLEST_STEP), _LARGEST_STEP), far)))

@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass, field, replace
 
-from analyze.estimators.estimand import Estimand
+from analyze.estimators.estimand import Estimand, Ratio
 from analyze.measures.context import Context
+from analyze.measures.levels import tally_sum
 from analyze.measures.ratios import QuantileTerm, build_estimand
 from analyze.paths import Path
-from analyze.scan.plan import Cut
+from analyze.scan.plan import TIME, Batches, Cut
 from analyze.scan.summary import Summary, Work, summarize
 from analyze.schemes.proposal import Proposal
 from tracesim.language.nodes import Measure
+from tracesim.model.network import Network
 from tracesim.workers import Workers
 
 _MOST_QUANTILE_SCANS = 4
@@ -29,6 +31,11 @@ class Question:
 
     def __post_init__(self) -> None:
         self.estimand, self.quantiles = build_estimand(self.measure, self.proposal.counting, self.context, self.centres)
+        model = self.context.model
+        if isinstance(self.cut, Batches) and isinstance(model, Network) and model.sources:
+            # A throughput is steady even while a queue grows for ever, so the jobs in the network bear witness.
+            witness = Ratio(0.0, tally_sum("present", range(len(model.places))), TIME)
+            self.estimand = replace(self.estimand, replicas=tuple((*r, witness) for r in self.estimand.replicas))
 
     def recentred(self, summary: Summary) -> "Question | None":
         """Return the question with better guesses, unless the ones that it has are close enough."""

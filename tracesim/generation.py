@@ -19,6 +19,7 @@ from tracesim.engine.protocol import Simulator
 from tracesim.engine.start import start_simulator
 from tracesim.errors import InputError, NoAnswer, TracesimError
 from tracesim.model.load import Model, ModelSource, load_model
+from tracesim.model.process import Process
 from tracesim.trace.manifest import Goal, Manifest, Part, Shard, part_name, write_manifest
 from tracesim.trace.parts import Layout, PartWriter, read_snapshot
 from tracesim.trace.run import Run, open_run
@@ -108,6 +109,11 @@ def extend(
         halted = next((shard.halted for shard in manifest.shards if shard.halted), None)
         if halted and (adding or complete):
             raise NoAnswer(f"{folder}: the run cannot go on: {halted}")
+        if isinstance(manifest.model, Process):
+            from tracesim.gsmp.loading import rebuild
+
+            # A changed model file must be refused before the goals change.
+            rebuild(manifest.model, resuming=True)
         if adding:
             for shard, goal in zip(manifest.shards, _further_goals(manifest.shards, events, time), strict=True):
                 shard.goal, shard.finished = goal, False

@@ -20,16 +20,16 @@ _LARGEST_WARM_UP = 0.5
 Deviations = Callable[[np.ndarray], np.ndarray]
 
 
-def form_batches(shards: list[np.ndarray], deviations: Deviations) -> tuple[np.ndarray, int]:
+def form_batches(shards: list[np.ndarray], series: list[Deviations]) -> tuple[np.ndarray, int]:
     """Return the batches' sums, a column each, and how many stretches were dropped from the start of every shard."""
     shards = [sums for sums in shards if sums.shape[1]]
-    warm_up = _warm_up([deviations(sums) for sums in shards])
+    warm_up = max(_warm_up([deviations(sums) for sums in shards]) for deviations in series)
     kept = [sums[:, warm_up:] for sums in shards if sums.shape[1] > warm_up]
     stretches = sum(sums.shape[1] for sums in kept)
     for count in _BATCH_COUNTS:
         if stretches >= count * _TEST_FACTOR:
-            shorter = [deviations(_join(sums, stretches / (count * _TEST_FACTOR))) for sums in kept]
-            if _correlation(shorter) <= _LARGEST_CORRELATION:
+            shorter = [_join(sums, stretches / (count * _TEST_FACTOR)) for sums in kept]
+            if all(_correlation(list(map(deviations, shorter))) <= _LARGEST_CORRELATION for deviations in series):
                 return np.hstack([_join(sums, stretches / count) for sums in kept]), warm_up
     raise TooShort("even long batches are correlated, so the run is too short for batch means, or it drifts.", 4)
 

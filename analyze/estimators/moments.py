@@ -45,26 +45,24 @@ class Moments:
             if ratio.above not in denominators:
                 self._partners[self._position[ratio.above]] = self._position[ratio.below]
         self._shifts = np.zeros(size)
+        self.count = 0
         self._sums = np.zeros(len(_monomials(size)[1]))
         # Products of each cycle with the next, and the last cycle.
         self._lagged, self._last = np.zeros((size, size)), np.zeros(size)
-
-    @property
-    def count(self) -> int:
-        return int(self._sums[0])
 
     def add(self, sums: np.ndarray, rows: np.ndarray, start: int, stop: int) -> None:
         """Add the cycles in those columns of `sums`. `rows` gives the row of each of the estimand's channels."""
         if stop > start:
             if not self.count:
-                totals = np.concatenate([[stop - start], sums[rows, start:stop].sum(axis=1)])
-                below = totals[self._partners]
                 with np.errstate(all="ignore"):
+                    totals = np.concatenate([[stop - start], sums[rows, start:stop].sum(axis=1)])
+                    below = totals[self._partners]
                     self._shifts[1:] = np.divide(totals, below, where=below != 0, out=np.zeros_like(totals))[1:]
             pairs, halves, _ = _monomials(len(self._shifts))
             scratch = np.empty((len(self._shifts) + len(pairs), _TILE + 8))
             tables = pairs, halves, self._partners, self._shifts
             _accumulate(sums, rows, start, stop, *tables, scratch, self._sums, self._lagged, self._last)
+            self.count += stop - start
 
     def merge(self, other: "Moments") -> None:
         """Add the cycles of another shard."""
@@ -80,6 +78,7 @@ class Moments:
             converted[numbers] = tensor
             self._sums += converted
             self._lagged += change @ other._lagged @ change.T
+        self.count += other.count
 
     def _basis(self) -> np.ndarray:
         basis = np.eye(len(self._shifts))
@@ -103,8 +102,8 @@ class Expectations:
         size = len(moments._shifts)
         self._tensor = moments._sums[_monomials(size)[2]] / self.count
         self._lagged = moments._lagged / self.count
-        self._vectors = dict(zip(moments._position, moments._inverse()[1:], strict=True))
         self.finite = bool(np.isfinite(self._tensor).all())
+        self._vectors = dict(zip(moments._position, moments._inverse()[1:], strict=True)) if self.finite else {}
 
     def of(self, channel: Channel) -> np.ndarray:
         return self._vectors[channel]

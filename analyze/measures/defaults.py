@@ -53,5 +53,6 @@ def compared_measures(model: Model) -> list[str]:
     if model.measures or not isinstance(model, Network):
         return default_measures(model)
     table = station_measures(model)
-    rows = [table[""]] if "" in table else list(table.values())[:_MOST_COMPARED]
+    queueing = [row for row in table.values() if "wait" in row] or list(table.values())
+    rows = [table[""]] if "" in table else queueing[:_MOST_COMPARED]
     return [row[column] for row in rows for column in ("number", "visit") if column in row]

@@ -22,7 +22,8 @@ def describe(sighting: Sighting, paths: list[Path]) -> str:
             trigger = int(rows.trigger[rows.trigger != NOTHING][-1])
     if isinstance(path.model, Network):
         return _network_state(path.model, scanner, rule)
-    return _process_state(path.model, scanner, labels(path.model)["trigger"][trigger])
+    entered = f"entered{'' if rule.trigger else ', for example,'} by {labels(path.model)['trigger'][trigger]}"
+    return _process_state(path.model, scanner, entered)
 
 
 def _levels(scanner: Scanner, kind: str, names: list[str]) -> str:
@@ -47,13 +48,13 @@ def _network_state(network: Network, scanner: Scanner, rule: Rule) -> str:
     return "; ".join(facts)
 
 
-def _process_state(process: Process, scanner: Scanner, trigger: str) -> str:
+def _process_state(process: Process, scanner: Scanner, entered: str) -> str:
     clocks, laws = scanner.process.clocks, list(process.laws().items())
     old = [
         laws[code - FIRST_NAME]
         for code in clocks["code"][(clocks["code"] > 0) & (clocks["set_in"] != scanner.events + 1)]
     ]
-    facts = [_levels(scanner, "variable", list(process.variables)) or "all variables 0", f"entered by {trigger}"]
+    facts = [_levels(scanner, "variable", list(process.variables)) or "all variables 0", entered]
     for label, is_exponential in (("old but exponential", True), ("split", False)):
         if names := [name for name, law in old if law.is_exponential == is_exponential]:
             facts.append(f"{label}: {listing(names)}")

@@ -35,8 +35,8 @@ TRACK = record("job kind emits tally started started_in count first_lane end_lan
 # How clocks of one law are split. `rate` is λ_f; `limit` is the cut-off, or the coin's window.
 LAW = record("offset method", "rate limit")
 OLD_CLOCK = record("owner code setting", "duration remaining")
-# A state in the pilot's count. `first` and `last` are events, numbered through the whole pilot.
-SIGHTING = record("signature key count first last")
+# A state in the pilot's count. `first` is an event numbered through the whole pilot, `latest` within its shard.
+SIGHTING = record("signature key count first latest")
 
 
 class Ledger(NamedTuple):
@@ -148,12 +148,12 @@ def count_state(book: Ledger, cut: Any, key: int, signature: int, event: int) ->
         entry = table[(home + step) & (len(table) - 1)]
         if entry.count and entry.signature == signature:
             entry.count += 1
-            entry.last = event + book.core[0].pilot_offset
+            entry.latest = max(entry.latest, event)
             return
         if entry.count < rarest.count:
             rarest = entry
     rarest.signature, rarest.key, rarest.count = signature, key, 1
-    rarest.first = rarest.last = event + book.core[0].pilot_offset
+    rarest.first, rarest.latest = event + book.core[0].pilot_offset, event
 
 
 @inline

@@ -116,7 +116,9 @@ def _at_least_rate(rule: Rule) -> Rule:
 
 def _ranked(rule: Rule, table: np.ndarray, probed: int, offsets: list[int], most: int = 100) -> list[Sighting]:
     # A state that is seen only near the start may never come back.
-    early = table["last"] < probed // 4
+    span = min(probed, int(np.diff(offsets).max()))
+    table = table[table["latest"] > span // 100]
+    early = table["latest"] < span // 4
     sightings = []
     for entry in table[np.lexsort((table["first"], -table["count"], early))][:most]:
         path = int(np.searchsorted(offsets, entry["first"])) - 1

@@ -39,6 +39,7 @@ def is_point(
         return False
     if old_clocks and not all_forgotten(splitter, old_clocks, number, book.core[0].salt, cut.probing != 0):
         return False
-    if cut.probing:
+    # The initial state is no sign that a state recurs.
+    if cut.probing and event > 1:
         count_state(book, cut, key, signature, event)
     return not cut.probing

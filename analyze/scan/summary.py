@@ -1,5 +1,6 @@
 """What a scan keeps of the cycles: their moments, and a bounded number of their sums. Summaries of shards merge."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -86,6 +87,11 @@ class CutSummary:
     @property
     def cycles(self) -> int:
         return sum(shard.groups.cycles for shard in self.shards)
+
+    @property
+    def tick(self) -> float:
+        """Bound the rounding error of a span of time."""
+        return 4 * math.ulp(max(shard.time for shard in self.shards))
 
 
 @dataclass

@@ -17,6 +17,7 @@ _PATIENCE_FOR_ZERO = 10**7
 def extend_until_precise(
     run: Run,
     look: Look,
+    rule: str,
     max_events: float,
     workers: int | None,
     scheduler: str | None,
@@ -30,7 +31,7 @@ def extend_until_precise(
         ]
         if not short or run.events >= budget or run.seed is None:
             return results
-        events = min(budget, max(next_look(run.events, growth) for growth in short))
+        events = min(budget, max(next_look(run.events, growth, rule) for growth in short))
         if progress:
             progress(
                 f"{len(short)} of {len(results)} measures are short of the precision at {run.events:,} events; extending to {events:,}."

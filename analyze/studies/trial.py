@@ -7,7 +7,7 @@ import numpy as np
 
 from analyze.conclusion import Method, conclude
 from analyze.estimators.critical import normal
-from analyze.precision import LAVENBERG_SAUER, Target, next_look
+from analyze.precision import FIRST_LOOKS, LAVENBERG_SAUER, Target, next_look
 from analyze.question import Question, scan_questions, work_for
 from analyze.refusals import TooShort
 from analyze.scan.plan import Cut, Point
@@ -16,7 +16,7 @@ from analyze.studies.live import LivePath, rows_until
 from tracesim.engine.start import start_simulator
 from tracesim.errors import NoAnswer
 
-_FIRST_LOOK = 1000
+_SHORTEST_STEP = 5000
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def run_trial(cells: list[Cell], path: LivePath) -> list[Outcome | None]:
     outcomes: list[Outcome | None] = [None] * len(cells)
     watchers = {n: _Watcher(cell) for n, cell in enumerate(cells) if cell.stops_at_any_cycle}
     looks = {
-        n: min(_FIRST_LOOK, path.events) if cell.target else path.events
+        n: min(FIRST_LOOKS[cell.target.rule], path.events) if cell.target else path.events
         for n, cell in enumerate(cells)
         if n not in watchers
     }
@@ -102,16 +102,16 @@ def run_trial(cells: list[Cell], path: LivePath) -> list[Outcome | None]:
 
     events = 0
     while (looks or watchers) and events < path.events:
-        events = min([*looks.values(), path.events, *([events + max(_FIRST_LOOK, events // 4)] if watchers else [])])
+        events = min([*looks.values(), path.events, *([events + max(_SHORTEST_STEP, events // 4)] if watchers else [])])
         for rows in rows_until(simulator, events) if streamed else ():
             collector.feed(rows, listen if watchers else None)
         for n in [n for n, look in looks.items() if look == events]:
             summary = None if cells[n].question.quantiles else collector.summary()
             outcomes[n], growth = _look(cells[n], replace(path, events=events), summary)
-            if growth is None:
-                del looks[n]
+            if growth is not None and (target := cells[n].target):
+                looks[n] = min(path.events, next_look(events, growth, target.rule))
             else:
-                looks[n] = min(path.events, next_look(events, growth))
+                del looks[n]
     return outcomes
 
 
@@ -121,13 +121,13 @@ def _look(cell: Cell, path: LivePath, summary: Summary | None = None) -> tuple[O
     if summary is None:
         [(question, summary)] = scan_questions([question], [path], None)
     try:
-        found, fit = conclude(question, summary, cell.method)
+        found = conclude(question, summary, cell.method)
     except NoAnswer as refusal:
-        return None, refusal.growth if isinstance(refusal, TooShort) and cell.target else None
-    if cell.target and (growth := cell.target.growth(found, fit)) > 1:
+        return None, refusal.growth if isinstance(refusal, TooShort) else None
+    if cell.target and (growth := cell.target.growth(found)) > 1:
         return None, growth
     assert found.estimate is not None and found.low is not None and found.high is not None
-    return Outcome(found.estimate, found.low, found.high, path.events, fit.count), None
+    return Outcome(found.estimate, found.low, found.high, path.events, found.cycles or 0), None
 
 
 def run_trials(cells: list[Cell], paths: list[LivePath]) -> list[list[Outcome | None]]:

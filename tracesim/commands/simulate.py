@@ -89,7 +89,10 @@ def _writing(folder: Path) -> Iterator[Callable[[float], None] | None]:
         with progress_bar("Simulating") as progress:
             yield progress
     except KeyboardInterrupt:
-        tell(f"Interrupted. The finished parts can be analysed, and `tracesim extend {folder}` finishes the run.")
+        from tracesim.trace.manifest import MANIFEST
+
+        kept = f" The finished parts can be analysed, and `tracesim extend {folder}` finishes the run."
+        tell("Interrupted." + kept * (folder / MANIFEST).exists())
         raise typer.Exit(_INTERRUPTED) from None
 
 

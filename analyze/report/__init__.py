@@ -1,0 +1,1 @@
+"""The report page, and plots of results."""

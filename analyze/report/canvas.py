@@ -1,0 +1,46 @@
+"""Figures in one style, which need no display and treat every label as plain text."""
+
+import base64
+import io
+import warnings
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+COLOURS = ("#1f6fb4", "#d1495b", "#2a9d68", "#e08e0b", "#7b5ea7", "#555555")
+
+
+class Plot(Figure):
+    """A figure that a notebook displays even where pyplot was never loaded."""
+
+    def _repr_svg_(self) -> str:
+        return to_svg(self)
+
+
+def new_plot(height: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Plot, list[Any]]:
+    figure = Plot(figsize=(9, height), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for axis in axes:
+        axis.spines[["top", "right"]].set_visible(False)
+        axis.grid(color="#e6e6e6", linewidth=0.6)
+        axis.set_axisbelow(True)
+    return figure, axes
+
+
+def literal(name: str) -> str:
+    """Keep matplotlib from reading a name as mathematics, and XML from meeting a control character."""
+    return "".join(char if char.isprintable() else "?" for char in name[:90]).replace("$", r"\$")
+
+
+def to_svg(figure: Figure) -> str:
+    buffer = io.StringIO()
+    # The browser draws the text, with fonts that may have characters that matplotlib's lacks.
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "tracesim"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None})
+    return buffer.getvalue()
+
+
+def data_address(figure: Figure) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(to_svg(figure).encode()).decode()

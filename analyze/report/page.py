@@ -1,0 +1,159 @@
+"""The report: one page that needs no other file, no network and no script."""
+
+import os
+from collections.abc import Callable, Iterable
+from html import escape
+from importlib.metadata import version
+from pathlib import Path
+from typing import TypeVar
+
+from matplotlib.figure import Figure
+
+from analyze.conclusion import Method
+from analyze.custom import MeasureLike, resolve_measures
+from analyze.inquiry import Inquiry, RunLike, opened
+from analyze.measures.defaults import compared_measures, default_measures
+from analyze.report import figures
+from analyze.report.canvas import data_address
+from analyze.report.findings import Findings
+from analyze.report.intervals import plot_results
+from analyze.results import Estimate, Results
+from analyze.tables import by_measure, comparison_table, estimate_table, html_table, remarks
+from tracesim.errors import InputError
+from tracesim.model.outline import headline, outline
+from tracesim.workers import open_workers
+
+T = TypeVar("T")
+_MOST_COMPARED = 4
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 66em; margin: 2em auto; padding: 0 1em; }
+h1 { font-size: 1.5em; } h2 { font-size: 1.2em; margin-top: 2em; border-bottom: 1px solid #ddd; } h3 { font-size: 1em; }
+table { border-collapse: collapse; margin: 1em 0; font-size: 0.9em; font-variant-numeric: tabular-nums; display: block; overflow-x: auto; }
+th, td { padding: 0.15em 0.6em; white-space: nowrap; } th { border-bottom: 1px solid #888; }
+tbody tr:nth-child(even) { background: #f5f6f8; } img { width: 100%; } h1, h3, p, li { overflow-wrap: anywhere; }
+.note { color: #555; } li { margin: 0.3em 0; } pre { background: #f5f6f8; padding: 0.7em; white-space: pre-wrap; }
+"""
+
+
+def write_report(
+    run: RunLike,
+    output: str | os.PathLike[str],
+    measures: MeasureLike | Iterable[MeasureLike] | None = None,
+    *,
+    level: float = 0.95,
+    force: bool = False,
+    workers: int | None = None,
+    command: str | None = None,
+) -> Results[Estimate]:
+    """Write the page, and return the estimates on it. `command` is shown as the way to make the page again."""
+    path = Path(output)
+    if os.path.lexists(path) and not force:
+        raise InputError(f"{path}: the file exists. Choose another name, or add --force to replace it.")
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"{path}: a page cannot be written there. Name a file in a folder that exists.")
+    with opened(run) as saved, open_workers(workers) as pool:
+        inquiry = Inquiry(saved, Method(level), pool)
+        model = inquiry.context.model
+        resolved = resolve_measures(measures or default_measures(model), model)
+        compared = resolved if measures else resolve_measures(compared_measures(model), model)
+        findings = Findings(inquiry, resolved, compared[:_MOST_COMPARED])
+        texts = [measure.text for measure in resolved] if measures else None
+        call = f"analyze.write_report({str(saved.path)!r}, {str(path)!r}, {texts!r}, level={level})"
+        page = _page(inquiry, findings, command or call)
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        draft.write_text(page, encoding="utf-8", errors="backslashreplace")
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+    return Results(findings.estimates)
+
+
+def _note(text: str) -> str:
+    return f'<p class="note">{escape(text)}</p>'
+
+
+def _list(items: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+
+
+def _picture(data: T | None, draw: Callable[[T], Figure], caption: str, missing: str) -> str:
+    return f'{_note(caption)}<img alt="{escape(caption)}" src="{data_address(draw(data))}">' if data else _note(missing)
+
+
+def _comparison(results: list[Estimate]) -> str:
+    caption = "The same path under each scheme. Schemes that count the same passages have the same TAVC."
+    parts = [_picture([r for r in results if not r.refusal], plot_results, caption, "No scheme gives an interval.")]
+    for measure, group in by_measure(results).items():
+        parts.append(f"<h3>{escape(measure)}</h3>")
+        parts += [html_table(*comparison_table(group))] if any(not result.refusal for result in group) else []
+        parts += [_note(f"{result.scheme} does not apply: {result.refusal}") for result in group if result.refusal]
+    return "".join(parts)
+
+
+def _sections(inquiry: Inquiry, findings: Findings, command: str) -> dict[str, str]:
+    estimates, sweep = findings.estimates, findings.sweep()
+    states = dict.fromkeys(f"{r.scheme}: cycles start at [{r.state}]." for r in estimates if r.state)
+    notes = remarks(estimates)
+    return {
+        "Estimates": html_table(*estimate_table(estimates)) + "".join(map(_note, states)),
+        "Warnings": _list(notes) if notes else _note("There are none."),
+        "The path and its regeneration points": _picture(
+            findings.path(),
+            figures.path_figure,
+            "A stretch of the first shard. At each mark the process starts afresh, in the sense that the scheme needs.",
+            "There is no path to show.",
+        ),
+        "The interval as the run grows": _picture(
+            findings.narrowing(),
+            figures.narrowing_figure,
+            "The estimate and its interval from the first part of every shard.",
+            "No measure has an interval.",
+        ),
+        "The schemes side by side": _comparison(findings.comparison),
+        "TAVC and AVSDE against λ": _picture(
+            sweep,
+            figures.sweep_figure,
+            f"{sweep.label if sweep else ''}. A larger λ leaves fewer cycles, the same TAVC, and a noisier estimate of it.",
+            "No clock of this run is split at a rate λ, or too few cycles remain to compare rates.",
+        ),
+        "Passage-time distributions": _picture(
+            findings.distributions(),
+            figures.distribution_figure,
+            "The band joins intervals that each hold for one value of c. It may be too narrow to see.",
+            "The measures name no passage time whose distribution this run can give.",
+        ),
+        "Cycle lengths": _picture(
+            findings.cycle_lengths(),
+            figures.cycles_figure,
+            "From the start of the first shard. A long straight tail means that a few cycles weigh heavily.",
+            "No regenerative scheme has cycles here.",
+        ),
+        "The model": "".join(
+            html_table(names, rows, tuple(range(len(names)))) for names, rows in outline(inquiry.context.model)
+        )
+        + _list(f"{name} = {text}" for name, text in inquiry.context.model.measures.items()),
+        "How this page was made": f"<pre>{escape(command)}</pre>{_note('With tracesim ' + version('tracesim') + '.')}",
+    }
+
+
+def _page(inquiry: Inquiry, findings: Findings, command: str) -> str:
+    run, title = inquiry.run, escape(headline(inquiry.context.model))
+    origin = "imported" if run.seed is None else f"seed {run.seed}"
+    body = "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in _sections(inquiry, findings, command).items())
+    return f"""<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>{title}</title>
+<style>{_STYLE}</style>
+</head>
+<body>
+<h1>{title}</h1>
+{_note(f"Events: {run.events:,}. Shards: {run.shards:,}. Simulated time: {run.time:.6g}. Origin: {origin}.")}
+{body}
+</body>
+</html>
+"""

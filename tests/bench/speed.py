@@ -1,0 +1,143 @@
+"""Time whole processes of tracesim, Ciw, SimPy and Cimba in one go, and print the tables of docs/speed.md."""
+
+import argparse
+import os
+import platform
+import random
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+HERE, BIN = Path(__file__).parent, Path(sys.executable).parent
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def once(*words, env=None):
+    start = time.perf_counter()
+    with tempfile.TemporaryFile() as errors:
+        process = subprocess.Popen([str(word) for word in words], stdout=subprocess.DEVNULL, stderr=errors, env=env)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            errors.seek(0)
+            sys.exit(f"{' '.join(map(str, words))} failed:\n{errors.read().decode()}")
+    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024)
+
+
+def median(costs):
+    return Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+
+
+class Bench:
+    def __init__(self, folder, repeats):
+        self.folder, self.repeats, self.run = folder, repeats, folder / "run"
+
+    def timed(self, *words):
+        return median([once(*words) for _ in range(self.repeats)])
+
+    def generate(self, model, events):
+        costs = []
+        for _ in range(self.repeats):
+            shutil.rmtree(self.run, ignore_errors=True)
+            costs.append(once(BIN / "tracesim", "generate", model, "-o", self.run, "--events", events, "--seed", 1))
+        return median(costs), sum(file.stat().st_size for file in self.run.iterdir()) / events
+
+    def analyze(self, *words):
+        return self.timed(BIN / "analyze", *words, self.run)
+
+    def large_network(self):
+        """200 stations and 10,000 jobs. Each station sends jobs to its neighbour and to three others."""
+        rng, lines = random.Random(1), []
+        for n in range(200):
+            targets = [(n + step) % 200 for step in (1, *rng.sample(range(2, 200), 3))]
+            routes = ", ".join(f"s{target} = 0.25" for target in targets)
+            lines += [
+                f"[stations.s{n}]",
+                "jobs = 50",
+                'service = { dist = "exponential", mean = 1 }',
+                f"next = {{ {routes} }}",
+            ]
+        path = self.folder / "large.toml"
+        path.write_text("\n".join(lines))
+        return path
+
+
+def measure(bench, events):
+    """Return the rows of the table of rates, and those of the table of targets."""
+    cold = os.environ | {"TRACESIM_CACHE": str(bench.folder / "cache")}
+    small = BIN / "tracesim", "generate", "mm1", "-o", bench.run, "--events", 1e5, "--seed", 1, "--force"
+    first = once(*small, env=cold), once(BIN / "analyze", bench.run, env=cold)
+    once(*small), once(BIN / "analyze", bench.run)
+    small_run, small_analysis = bench.timed(*small), bench.analyze()
+    helps = max(bench.timed(BIN / name, "--help").seconds for name in ("tracesim", "analyze"))
+
+    tenth = bench.generate("mm1", events // 10)[0], bench.analyze()
+    made, size = bench.generate("mm1", events)
+    asked, compared = bench.analyze("estimate"), bench.analyze("compare")
+    rival_events = {"cimba": events, "simpy": events // 50, "ciw": events // 100}
+    rivals = {
+        name: n / bench.timed(sys.executable, HERE / "rivals.py", name, n).seconds for name, n in rival_events.items()
+    }
+    central, central_size = bench.generate("central-server", events)
+    large, large_size = bench.generate(bench.large_network(), events)
+    bench.generate("token-ring", 1000)
+    ring = bench.generate("token-ring", events // 2)[0]
+
+    rate = events / made.seconds
+    rates = {"`tracesim generate`": (events, rate), "`analyze estimate`": (events, events / asked.seconds)}
+    rates |= {name: (rival_events[name.lower()], rivals[name.lower()]) for name in ("Cimba", "SimPy", "Ciw")}
+    peak = max(made.megabytes, asked.megabytes, compared.megabytes)
+    growth = max(made.megabytes / tenth[0].megabytes, asked.megabytes / tenth[1].megabytes)
+    at_least = {
+        "`generate`, times Cimba's rate": (rate / rivals["cimba"], 1),
+        "`generate`, times Ciw's rate": (rate / rivals["ciw"], 100),
+        "`analyze estimate`, times the rate of `generate`": (made.seconds / asked.seconds, 1.5),
+        "token ring, million events a second": (events / 2 / ring.seconds / 1e6, 5),
+    }
+    at_most = {
+        "`analyze compare`, times the cost of `estimate`": (compared.seconds / asked.seconds, 3),
+        "bytes an event on disk": (size, 14),
+        "peak memory, MB": (peak, 600),
+        "peak memory, times that of a run a tenth as long": (growth, 1.25),
+        "200 stations and 10,000 jobs, times the central server's time": (large.seconds / central.seconds, 3),
+        "200 stations and 10,000 jobs, times the central server's bytes": (large_size / central_size, 1.5),
+        "`--help`, seconds": (helps, 0.3),
+        "`generate` of 100,000 events, seconds": (small_run.seconds, 1.5),
+        "`analyze` of 100,000 events, seconds": (small_analysis.seconds, 1.5),
+        "first `generate`, with compilation, seconds": (first[0].seconds, 30),
+        "first `analyze`, with compilation, seconds": (first[1].seconds, 30),
+    }
+    targets = [(name, value, f"at least {goal}", value >= goal) for name, (value, goal) in at_least.items()]
+    return rates, targets + [(name, value, f"at most {goal}", value <= goal) for name, (value, goal) in at_most.items()]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--events", type=float, default=1e8)
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        rates, targets = measure(Bench(Path(folder), options.repeats), int(options.events))
+    cores = len(os.sched_getaffinity(0))
+    print(
+        f"Median of {options.repeats}, on {cores} {platform.machine()} cores, with Python {platform.python_version()}.\n"
+    )
+    print("| M/M/1 at load 0.9 | events | million events a second |\n| --- | ---: | ---: |")
+    for name, (events, rate) in rates.items():
+        print(f"| {name} | {events:,} | {rate / 1e6:.3g} |")
+    print("\n| what | measured | target | met |\n| --- | ---: | --- | --- |")
+    for name, value, goal, met in targets:
+        print(f"| {name} | {value:.3g} | {goal} | {'yes' if met else 'no'} |")
+
+
+if __name__ == "__main__":
+    main()
