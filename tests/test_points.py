@@ -1,6 +1,7 @@
 """The rule for a regeneration point, and the sums of cycles, against a plain reading of the trace."""
 
 import dataclasses
+import itertools
 import tempfile
 from pathlib import Path
 
@@ -151,7 +152,7 @@ class Recut:
         for rows in self.whole.rows(skip):
             starts = np.flatnonzero(rows.trigger != NOTHING)
             edges = sorted({0, len(rows.time), *(starts[int(share * (len(starts) - 1))] for share in self.shares)})
-            yield from (slice_rows(rows, a, b) for a, b in zip(edges, edges[1:], strict=False))
+            yield from (slice_rows(rows, a, b) for a, b in itertools.pairwise(edges))
 
 
 QUESTIONS = {

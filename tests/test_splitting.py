@@ -154,7 +154,7 @@ def queues_side_by_side(tables):
 
 @pytest.mark.parametrize(
     "pair",
-    list(zip(HEAVY[::2], LIGHT, strict=True)) + [(HEAVY[3], HEAVY[7]), (LIGHT[0], LIGHT[3])],
+    [*list(zip(HEAVY[::2], LIGHT, strict=True)), (HEAVY[3], HEAVY[7]), (LIGHT[0], LIGHT[3])],
     ids=lambda p: f"{p[0][0]['dist']}+{p[1][0]['dist']}",
 )
 def test_gi_m_1_queues_agree_with_theory_and_their_cycles_are_uncorrelated(tmp_path, pair):

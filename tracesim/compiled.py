@@ -2,7 +2,7 @@
 
 numba's own cache notices changes only in a function's file, fails where no folder is writable, and has no lock between
 processes. `kernel` keys it on every source file that the function's module imports, falls back to no cache, and
-compiles under a lock.
+compiles under a lock. In all code compiled here, a computed index must not be negative.
 """
 
 import contextlib
@@ -19,10 +19,18 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from tracesim.indexing import ForwardIndexing
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Without numba's runtime nothing can allocate, and arrays pass between functions with no reference counting.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": ForwardIndexing,
+}
 _ROOT = Path(__file__).resolve().parent.parent
 _IMPORT = re.compile(r"^from ((?:tracesim|analyze)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _compiling = threading.RLock()

@@ -1,6 +1,8 @@
 """What both commands share: exit statuses, messages, progress and tables. Users' text is always shown as text."""
 
+import atexit
 import contextlib
+import gc
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -35,6 +37,9 @@ def run_app(app: typer.Typer, name: str, arguments: list[str]) -> None:
     """Run a command, turning each expected failure into a message and an exit status."""
     # BLAS would start a thread for each core, and only small matrices reach it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading numba makes half a million objects that all stay alive, and collecting among them is wasted time.
+    gc.set_threshold(100_000, 50, 50)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

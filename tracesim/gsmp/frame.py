@@ -7,6 +7,7 @@ import numpy as np
 from tracesim.gsmp.model import Declarations
 from tracesim.laws.table import pack_laws
 from tracesim.model.process import Process
+from tracesim.records import record
 from tracesim.trace.rows import FIRST_NAME
 
 # The trigger of the initial state.
@@ -15,19 +16,14 @@ NO_EVENT = -1
 FINE, BAD_ANSWER, NEEDS_STEP, NO_CLOCK, TIME_STOPPED = range(5)
 MOST_AT_ONE_INSTANT = 100_000
 
-
-def _record(integers: str, floats: str = "") -> np.dtype:
-    return np.dtype([(name, np.int64) for name in integers.split()] + [(name, np.float64) for name in floats.split()])
-
-
 # The exact time is `time + carry`. `stepped` says that Python has done the step for `trigger`. `asked` and `role` say
 # which event's function was called last, and `answer` what it returned if that was unusable.
-CORE = _record("started events row same_time trigger stepped asked role", "time carry answer")
+CORE = record("started events row same_time trigger stepped asked role", "time carry answer")
 # `code` is the trace's code for the law of a clock that is set, and otherwise 0. `first`, `choices`: its stretch of
 # the options. A step fills in `active`, `next_speed`, and for a new clock `choice` or `drawn`.
-CLOCK = _record("family member first choices code active choice", "duration remaining speed next_speed drawn")
+CLOCK = record("family member first choices code active choice", "duration remaining speed next_speed drawn")
 # `law` is an offset into the packed laws.
-OPTION = _record("law code")
+OPTION = record("law code")
 
 
 class Frame(NamedTuple):

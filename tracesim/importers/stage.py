@@ -6,21 +6,17 @@ import numpy as np
 
 from tracesim.compiled import inline, routine
 from tracesim.importers.visits import SERVED
+from tracesim.records import record
 from tracesim.trace.rows import NO_JOB, NOTHING, NetworkRows
 
 ABSENT, WAITING, SERVING, BLOCKED = range(4)
 # Steps at one instant are taken in this order.
 BLOCK, LEAVE, RELEASE, ARRIVE, INTERRUPT, START = range(6)
 
-
-def _record(integers: str, floats: str) -> np.dtype:
-    return np.dtype([(name, np.int64) for name in integers.split()] + [(name, np.float64) for name in floats.split()])
-
-
-CORE = _record("arrival last_arrival pending free next_job stamp row source overflow", "time counted_from")
+CORE = record("arrival last_arrival pending free next_job stamp row source overflow", "time counted_from")
 # `spell` is the job's entry in the log; on the way between two stations, the entry that it has left.
-JOB = _record("spell place status kind step stamp target order", "start end departure due duration")
-STATION = _record("waiting held", "updated")
+JOB = record("spell place status kind step stamp target order", "start end departure due duration")
+STATION = record("waiting held", "updated")
 
 
 class Script(NamedTuple):

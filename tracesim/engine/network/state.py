@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracesim.records import record
+
 NONE = -1
 UNLIMITED = 2**40
 
@@ -15,30 +17,25 @@ NEVER, RESUMES, REPEATS, RESTARTS = range(4)
 # Why the event loop returned.
 PAUSED_LOOP, NEEDS_ROOM, DEADLOCK, NO_CLOCK, TIME_STOPPED = range(5)
 
-
-def _record(integers: str, floats: str = "") -> np.dtype:
-    return np.dtype([(name, np.int64) for name in integers.split()] + [(name, np.float64) for name in floats.split()])
-
-
 # `first`, `size`: its stretch of the branches. Sources come first, then places.
-ROUTE = _record("first size shortest")
-BRANCH = _record("target", "cumulative")
-SOURCE = _record("law code batch", "due duration")
+ROUTE = record("first size shortest")
+BRANCH = record("target", "cumulative")
+SOURCE = record("law code batch", "due duration")
 # `queue`: the list in which it waits. `service`: its first alternative.
-PLACE = _record("station queue service patience patience_code preemption count")
+PLACE = record("station queue service patience patience_code preemption count")
 # `condition`: where its program starts, or NONE.
-SERVICE = _record("law code condition")
+SERVICE = record("law code condition")
 # `held`: servers that are serving or blocked. Under processor sharing `virtual` is the work that each job has had by
 # the time `updated`, and `leader` is the job that will finish first.
-STATION = _record(
+STATION = record(
     "servers held serving count capacity blocks shares lcfs preempts first_queue end_queue touched leader visited",
     "virtual updated",
 )
 # `order` sorts the jobs of every list. `due` is the time of completion or abandonment; under processor sharing, the
 # virtual time of completion; while paused, the work that remains.
-JOB = _record("place status code target order left right", "duration due")
-PENDING = _record("tie owner", "due")
-CORE = _record(
+JOB = record("place status code target order left right", "duration due")
+PENDING = record("tie owner", "due")
+CORE = record(
     "started events stamp pending free next_job row touched entered blocked same_time blocked_lists running_lists job_links",
     "time",
 )
