@@ -38,6 +38,7 @@ lint: $(READY_DEV)
 bench: $(READY_DEV)
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable ".[bench]"
 	$(BIN)/python tests/bench/speed.py
+	$(BIN)/python tests/bench/import_speed.py
 
 coverage: $(READY)
 	$(BIN)/python tests/bench/coverage_study.py

@@ -1,4 +1,4 @@
-"""Answering measures from paths: choose each one's points by a pilot, scan once for all, and fall back where allowed."""
+"""Answering measures from paths: choose points by a pilot, scan once for all, and fall back where allowed."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -123,7 +123,8 @@ class Analysis:
         cycles = max(0, sighting.count - 1) if whole else sighting.rate * self.pilot.events
         if not whole and sighting.count < _FEWEST_SIGHTINGS:
             raise NoAnswer(
-                f"no state that meets its conditions recurs: the best was seen {sighting.count} times in {sighting.probed:,} events."
+                f"no state that meets its conditions recurs: the best was seen {sighting.count} times in "
+                f"{sighting.probed:,} events."
             )
         if cycles < self.method.min_cycles / 2:
             raise too_few_cycles(round(cycles), self.method.min_cycles)
@@ -143,7 +144,8 @@ class Analysis:
             causes.append("a passage runs on through it")
         if not self.context.is_log and not all(law.is_exponential for law in self.context.model.laws().values()):
             causes.append("a clock that remembers its age runs on through it")
-        problem = f"the pilot scan found no regeneration point: at every transition {', or '.join(causes) or 'the state is new'}."
+        cause = ", or ".join(causes) or "the state is new"
+        problem = f"the pilot scan found no regeneration point: at every transition {cause}."
         return TooShort(problem, 10) if self.pilot.events < STAGES[1] else NoAnswer(problem)
 
     def _annotated(self, estimate: Estimate, request: Request) -> Estimate:

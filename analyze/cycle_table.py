@@ -89,11 +89,11 @@ def _scan(inquiry: Inquiry, questions: list[Question]) -> Iterator[pa.RecordBatc
         scanner, number, time, event = Scanner(path.model, plan, path.seed, path.shard), 0, 0.0, 0
         for batch in path.rows(unneeded_columns(plan)):
             for [stretches] in scanner.feed(batch):
-                sums = stretches.sums[:, : stretches.count]
+                sums = stretches.sums[:, : stretches.size]
                 times, events = np.cumsum(np.append(time, sums[rows[TIME]])), np.append(event, stretches.events)
                 table = {
-                    "shard": np.full(stretches.count, path.shard),
-                    "cycle": number + np.arange(stretches.count),
+                    "shard": np.full(stretches.size, path.shard),
+                    "cycle": number + np.arange(stretches.size),
                     "start": times[:-1],
                     "length": sums[rows[TIME]].copy(),
                     "events": np.diff(events),
@@ -102,5 +102,5 @@ def _scan(inquiry: Inquiry, questions: list[Question]) -> Iterator[pa.RecordBatc
                     for name, parts in columns.items()
                 }
                 # The stretch before a shard's first point is no cycle.
-                yield pa.record_batch(table).slice(int(number == 0 and stretches.count > 0))
-                number, time, event = number + stretches.count, times[-1], events[-1]
+                yield pa.record_batch(table).slice(int(number == 0 and stretches.size > 0))
+                number, time, event = number + stretches.size, times[-1], events[-1]

@@ -89,7 +89,8 @@ def _shard_bias(fit: Fit, summary: CutSummary) -> list[str]:
         missing = max(missing, seen, key=abs)
     bias = abs(missing) / fit.count / fit.std_error
     problem = (
-        f"{len(begun):,} shards each leave an unfinished cycle out, which biases the estimate by about {bias:.1f} standard "
+        f"{len(begun):,} shards each leave an unfinished cycle out, which biases the estimate by about {bias:.1f} "
+        "standard "
         "errors. Use fewer shards, or longer ones."
     )
     if bias > _GRAVE_BIAS:
@@ -111,12 +112,14 @@ def model_warnings(measure: Measure, context: Context) -> list[str]:
     found = list(model.log.notes) if isinstance(model, Network) and model.log else []
     if lacking := [label for label, order in orders.items() if order <= 2]:
         found.append(
-            f"The tail of {listing(lacking)} is so heavy that the cycles may have no finite variance, and then the interval "
+            f"The tail of {listing(lacking)} is so heavy that the cycles may have no finite variance, and then the "
+            "interval "
             "covers too rarely however long the run. Ask for a probability or a quantile, or bound the distribution."
         )
     elif lacking := [label for label, order in orders.items() if order <= 4]:
         found.append(
-            f"The tail of {listing(lacking)} is so heavy that the cycles may have no fourth moment, so the AVSDE may not "
+            f"The tail of {listing(lacking)} is so heavy that the cycles may have no fourth moment, so the AVSDE "
+            "may not "
             "exist and the interval becomes valid only slowly. Run much longer, or ask for a probability or a quantile."
         )
     return found

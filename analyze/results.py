@@ -103,7 +103,7 @@ class Results(Sequence[Row], Generic[Row]):
         return len(self._rows)
 
     def to_dicts(self) -> list[dict[str, Any]]:
-        """Return what `--json` prints."""
+        """Return a dict of each result's fields."""
         return [asdict(row) for row in self._rows]  # type: ignore[call-overload]
 
     def to_polars(self) -> "polars.DataFrame":

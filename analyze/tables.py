@@ -115,11 +115,12 @@ def coverage_table(results: Sequence[Coverage]) -> Table:
         [
             *(r.measure, r.scheme, r.estimator, r.stopping or NONE, f"{100 * r.precision:g}%" if r.precision else NONE),
             *((NONE, NONE) if r.coverage is None else (f"{r.coverage:.1%}", f"[{r.low:.1%}, {r.high:.1%}]")),
-            *(figure(r.runs), figure(r.mean_events and round(r.mean_events)), figure(r.bias, 2), figure(r.mse, 2)),
+            *(figure(count and round(count)) for count in (r.runs, r.mean_events, r.mean_cycles)),
+            *(figure(r.bias, 2), figure(r.mse, 2)),
         ]
         for r in results
     ]
-    return [*headings, "mean events", "bias", "MSE"], rows, (0, 1, 2, 3)
+    return [*headings, "mean events", "mean cycles", "bias", "MSE"], rows, (0, 1, 2, 3)
 
 
 def exact_table(results: Sequence[Any]) -> Table:
@@ -155,7 +156,8 @@ def remarks(results: Sequence[Any]) -> list[str]:
             notes.append(
                 (
                     "warning",
-                    f"{result.unanswered} runs gave no interval and are left out, which can flatter or harm the coverage. Allow more events.",
+                    f"{result.unanswered} runs gave no interval and are left out, which can flatter or harm the "
+                    "coverage. Allow more events.",
                 )
             )
         for note in notes:
@@ -174,4 +176,5 @@ def html_table(headings: list[str], rows: list[list[str]], left: tuple[int, ...]
         )
         return f"<tr>{''.join(aligned)}</tr>"
 
-    return f"<table><thead>{cells('th', headings)}</thead><tbody>{''.join(cells('td', row) for row in rows)}</tbody></table>"
+    body = "".join(cells("td", row) for row in rows)
+    return f"<table><thead>{cells('th', headings)}</thead><tbody>{body}</tbody></table>"

@@ -37,7 +37,8 @@ def interrupt_everywhere(folder, signal_name, stride, template, *words):
     assert last["status"] == 0, last
     for outcome in stopped:
         assert "Traceback" not in outcome["said"]
-        assert signal_name == "SIGKILL" or "tracesim extend" in outcome["said"]
+        if signal_name != "SIGKILL":
+            assert ("tracesim extend" in outcome["said"]) == Path(outcome["run"], "manifest.json").exists()
     return [Path(outcome["run"]) for outcome in stopped]
 
 

@@ -50,7 +50,8 @@ def run_app(app: typer.Typer, name: str, arguments: list[str]) -> None:
         sys.exit(error.exit_status)
     except OSError as error:
         tell(
-            f"error: {error.filename or name}: {error.strerror or error}. Check the path, its permissions and the free space."
+            f"error: {error.filename or name}: {error.strerror or error}. Check the path, its permissions and the "
+            "free space."
         )
         sys.exit(InputError.exit_status)
 

@@ -14,7 +14,7 @@ from analyze.commands.shared import (
     MinCycles,
     OneScheme,
     Schemes,
-    exit_if,
+    finish,
     numbers,
     print_results,
 )
@@ -78,7 +78,7 @@ def estimate(
         tell(f"precision not reached for {result.measure}. {remedy}")
     if any(result.more_events for result in short) and saved.seed is not None:
         tell("Raise --max-events to go on." if extend else "Add --extend to simulate them.")
-    exit_if(bool(short) or any(result.refusal for result in results))
+    finish(results, failed=bool(short))
 
 
 def _with_stations(results: "Results[Estimate]", run: "Run", is_default: bool) -> str:
@@ -98,10 +98,13 @@ def _with_stations(results: "Results[Estimate]", run: "Run", is_default: bool) -
 
 
 def _tell_points(results: "Results[Estimate]", run: "Run") -> None:
-    cuts = dict.fromkeys((r.scheme, r.state, r.events_left_out) for r in results if r.events_left_out is not None)
-    for scheme, state, left_out in cuts:
+    cuts: dict[tuple[str, str | None], int] = {}
+    for r in results:
+        if r.events_left_out is not None:
+            cuts[r.scheme, r.state] = max(cuts.get((r.scheme, r.state), 0), r.events_left_out)
+    for (scheme, state), left_out in cuts.items():
         how = f"cycles start at [{state}]" if state else "a warm-up is dropped"
-        tell(f"{scheme}: {how}; {left_out:,} of {run.events:,} events are left out.")
+        tell(f"{scheme}: {how}; up to {left_out:,} of {run.events:,} events are left out.")
 
 
 def compare(
@@ -132,8 +135,8 @@ def compare(
     # Among all the schemes some are bound not to apply, but one that was asked for by name should.
     answered = set() if schemes or scales else {result.measure for result in results if not result.refusal}
     told = [result for result in results if not (result.refusal and result.measure in answered)]
-    print_results(results, as_json, comparison_text(results), told)
-    exit_if(any(result.refusal for result in told))
+    print_results(results, as_json, comparison_text(results))
+    finish(told)
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"estimate": estimate, "compare": compare}

@@ -1,6 +1,5 @@
 """`cycles`, `points` and `report`."""
 
-import json
 import shlex
 import sys
 from collections.abc import Callable
@@ -10,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from analyze.commands.shared import AsJson, Level, Measures, OneScheme, exit_if
-from tracesim.terminal import Force, RunArgument, WorkerCount, show, table, tell
+from analyze.commands.shared import AsJson, Level, Measures, OneScheme, finish, print_json
+from tracesim.terminal import Force, RunArgument, WorkerCount, show, table
 
 
 def cycles(
@@ -42,7 +41,7 @@ def points(
 
     found = list_candidates(open_run(run), no_old_clocks, most)
     if as_json:
-        print(json.dumps({"results": [asdict(candidate) for candidate in found]}, indent=2))
+        print_json([asdict(candidate) for candidate in found])
     else:
         rows = [[f"{c.count:,}", f"{c.events / c.count:,.1f}", c.state] for c in found]
         show(table([f"times in {found[0].events:,} events", "events between", "state"], rows, left=(2,)))
@@ -58,14 +57,11 @@ def report(
 ) -> None:
     """Write one self-contained page about a run."""
     from analyze.report.page import write_report
-    from analyze.tables import remarks
 
     command = shlex.join(["analyze", *sys.argv[1:]])
     results = write_report(run, output, measures, level=level, workers=workers, force=force, command=command)
     show(f"{output}: written")
-    for remark in remarks(results):
-        tell(remark)
-    exit_if(any(result.refusal for result in results))
+    finish(results)
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"cycles": cycles, "points": points, "report": report}

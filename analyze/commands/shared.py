@@ -24,20 +24,27 @@ AbsolutePrecision = Annotated[float | None, typer.Option(metavar="H", help="A ha
 ESTIMATOR_HELP = "adjusted (the default), classical, jackknife, fieller, beale or tin."
 
 
-def print_results(results: Any, as_json: bool, text: str | None = None, told: Sequence[Any] | None = None) -> None:
-    """Print the results to standard output, and the warnings and refusals of those in `told` to standard error."""
-    from analyze.tables import remarks, result_table
+def print_json(rows: list[dict[str, Any]]) -> None:
+    print(json.dumps({"results": rows}, indent=2, allow_nan=False))
+
+
+def print_results(results: Any, as_json: bool, text: str | None = None) -> None:
+    """Print the results to standard output: as JSON, or as `text`, or as their usual table."""
+    from analyze.tables import result_table
 
     if as_json:
-        print(json.dumps({"results": results.to_dicts()}, indent=2, allow_nan=False))
+        print_json(results.to_dicts())
     elif any(not result.refusal for result in results):
         show(text or table(*result_table(results)))
-    for remark in remarks(results if told is None else told):
+
+
+def finish(results: Sequence[Any], failed: bool = False) -> None:
+    """Tell of the results' warnings and refusals, and end with the exit status that they call for."""
+    from analyze.tables import remarks
+
+    for remark in remarks(results):
         tell(remark)
-
-
-def exit_if(unanswered: bool) -> None:
-    if unanswered:
+    if failed or any(result.refusal for result in results):
         raise typer.Exit(NoAnswer.exit_status)
 
 

@@ -13,7 +13,8 @@ from analyze.commands.shared import (
     Measures,
     MinCycles,
     Schemes,
-    exit_if,
+    finish,
+    print_json,
     print_results,
 )
 from tracesim.terminal import ModelArgument, Scheduler, Settings, WorkerCount, progress_bar, tell
@@ -25,8 +26,11 @@ def exact(model: ModelArgument, measures: Measures = None, settings: Settings = 
     from tracesim.model.overrides import parse_settings
 
     results = exactness.exact(model, measures, settings=parse_settings(settings or []))
-    print_results(results, as_json)
-    exit_if(any(result.refusal for result in results))
+    if as_json:
+        print_json([exactness.as_estimate(result) for result in results])
+    else:
+        print_results(results, as_json)
+    finish(results)
 
 
 def coverage(
@@ -84,7 +88,7 @@ def coverage(
         )
     print_results(results, as_json)
     tell(f"The seed was {results[0].seed}.")
-    exit_if(any(result.refusal for result in results))
+    finish(results)
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"exact": exact, "coverage": coverage}

@@ -124,7 +124,7 @@ def _part(means: Expectations, ratio: Ratio, weight: float) -> Part:
     above, below = means.of(ratio.above), means.of(ratio.below)
     size = means.mean(below)
     if size <= 0:
-        raise TooShort("nothing that it counts happens in the run's whole cycles. Check that it can happen.", 4)
+        raise TooShort("nothing that it counts happens in the run's whole cycles. Check that it can happen.", math.inf)
     value = means.mean(above) / size
     return Part(
         ratio, weight * ratio.coefficient, value, size, means.centred(above - value * below), means.centred(below)

@@ -54,12 +54,12 @@ def invert(
     target = term.probability + histogram.share_to_centre() - at_most.estimate - (found.estimate - fit.estimate)
     reach = normal(level) * found.std_error
     slope = (histogram.quantile(target + reach) - histogram.quantile(target - reach)) / (2 * reach) if reach else 0.0
-    values = (histogram.quantile(target + change) for change in (0.0, -half, half))
-    return Inverted(Interval(*values, slope * found.std_error), fit, at_most.estimate, slope)
+    estimate, low, high = (histogram.quantile(target + change) for change in (0.0, -half, half))
+    return Inverted(Interval(estimate, low, high, slope * found.std_error), fit, at_most.estimate, slope)
 
 
 def with_quantiles(estimand: Estimand, terms: list[QuantileTerm], inverted: list[Inverted]) -> Estimand:
-    """Return a sum of ratios that has the estimate, and to first order the errors, of a measure with quantiles in it."""
+    """Return a sum of ratios with the estimate, and to first order the errors, of a measure that has quantiles."""
     replicas, offset = [list(ratios) for ratios in estimand.replicas], estimand.offset
     for term, found in zip(terms, inverted, strict=True):
         offset += term.coefficient * (found.interval.estimate + found.slope * found.probability)

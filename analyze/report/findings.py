@@ -78,7 +78,7 @@ class Findings:
         for rows in path.rows():
             for batch in scanner.feed(rows):
                 for cut, stretches in zip(cuts, batch, strict=True):
-                    found[cut].append(stretches.sums[:, : stretches.count].copy())
+                    found[cut].append(stretches.sums[:, : stretches.size].copy())
         return {cut: np.hstack(parts) for cut, parts in found.items()}
 
     def path(self) -> PathStretch | None:

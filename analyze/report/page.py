@@ -26,9 +26,11 @@ from tracesim.workers import open_workers
 T = TypeVar("T")
 _MOST_COMPARED = 4
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 66em; margin: 2em auto; padding: 0 1em; }
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; }
+body { max-width: 66em; margin: 2em auto; padding: 0 1em; }
 h1 { font-size: 1.5em; } h2 { font-size: 1.2em; margin-top: 2em; border-bottom: 1px solid #ddd; } h3 { font-size: 1em; }
-table { border-collapse: collapse; margin: 1em 0; font-size: 0.9em; font-variant-numeric: tabular-nums; display: block; overflow-x: auto; }
+table { border-collapse: collapse; margin: 1em 0; font-size: 0.9em; font-variant-numeric: tabular-nums; }
+table { display: block; overflow-x: auto; }
 th, td { padding: 0.15em 0.6em; white-space: nowrap; } th { border-bottom: 1px solid #888; }
 tbody tr:nth-child(even) { background: #f5f6f8; } img { width: 100%; } h1, h3, p, li { overflow-wrap: anywhere; }
 .note { color: #555; } li { margin: 0.3em 0; } pre { background: #f5f6f8; padding: 0.7em; white-space: pre-wrap; }
@@ -114,7 +116,8 @@ def _sections(inquiry: Inquiry, findings: Findings, command: str) -> dict[str, s
         "TAVC and AVSDE against λ": _picture(
             sweep,
             figures.sweep_figure,
-            f"{sweep.label if sweep else ''}. A larger λ leaves fewer cycles, the same TAVC, and a noisier estimate of it.",
+            f"{sweep.label if sweep else ''}. A larger λ leaves fewer cycles, the same TAVC, and a noisier estimate "
+            "of it.",
             "No clock of this run is split at a rate λ, or too few cycles remain to compare rates.",
         ),
         "Passage-time distributions": _picture(

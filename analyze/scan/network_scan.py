@@ -33,7 +33,7 @@ def scan_network(book: Ledger, net: Replay, splitter: Splitter, rows: NetworkRow
                 if code == NOTHING:
                     continue
                 number = rows.clock_job[row] if half else rows.job[row]
-                before = np.int64(net.where[number])
+                before = net.where[number]
                 target = code - FIRST_TARGET
                 if not half:
                     after = 1 + target if 0 <= target < places else ABSENT

@@ -121,7 +121,7 @@ class NetworkTables:
             sources=sources,
             roles=np.array([_roles(track, self._places) for track in tracks], np.int64).reshape(-1, self._places + 1),
             ranks=np.zeros((blocked_queues + len(network.stations), 2), np.int64),
-            where=np.zeros(1, np.uint32),
+            where=np.zeros(1, np.int64),
             jobs=np.zeros(1, JOB),
             links=np.zeros((1, 2), np.int32),
             began=np.zeros((1, len(tracks)), np.int64),

@@ -69,7 +69,7 @@ class Pilot:
             scanner = Scanner(path.model, plan, path.seed, path.shard)
             for rows in first_events(path.rows(unneeded_columns(plan)), events):
                 for batch in scanner.feed(rows):
-                    seen |= [stretches.count > 0 for stretches in batch]
+                    seen |= [stretches.size > 0 for stretches in batch]
                     if seen.all():
                         return seen.tolist()
         return seen.tolist()

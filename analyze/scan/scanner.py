@@ -27,12 +27,15 @@ _SPLITTING_STREAM = 0x5B117
 class Stretches(NamedTuple):
     """The stretches that one cut ended in a batch: a column of `sums` for each, and the event at which it ended.
 
-    Only the first `count` columns hold anything. A shard's first stretch runs from its start, and is no cycle.
+    Only the first `size` columns hold anything. A shard's first stretch runs from its start, and is no cycle.
     """
 
     sums: np.ndarray
     events: np.ndarray
-    count: int
+
+    @property
+    def size(self) -> int:
+        return len(self.events)
 
 
 def unneeded_columns(plan: Plan) -> tuple[str, ...]:
@@ -54,7 +57,7 @@ class Scanner:
         if isinstance(tables, NetworkTables):
             self.book.tracks["kind"] = [track_kind(track) for track in tracks]
             self.book.core["aged"] = sum(not source.interarrival.is_exponential for source in tables.network.sources)
-            self.network = tables.replay(tracks, bool(tracks) or self.book.cuts["walks"].any())
+            self.network = tables.replay(tracks, bool(tracks or self.book.cuts["walks"].any()))
             self._splitter = build_splitter(
                 laws, FIRST_LAW, rigid_clocks(tables.network), rules, len(self.network.sources) + 1
             )
@@ -92,7 +95,7 @@ class Scanner:
         size, row = len(rows.time), 0
         if self.book.core[0]["samples"] and size >= len(self.book.times):
             self.book = with_sampling_room(self.book, size + size // 8)
-        picks = self._prepare(rows) if isinstance(rows, NetworkRows) and size else None
+        picks = self._prepare(rows) if isinstance(rows, NetworkRows) and size else np.zeros(0)
         book = self.book
         while row < size:
             first_event = int(book.core[0]["event"])
@@ -103,12 +106,13 @@ class Scanner:
                 row = scan_process(book, self.process, self._splitter, rows, row)
                 if self.process.shape[0]["overflow"]:
                     raise NoAnswer(
-                        f"more than the limit of {FIFO_DEPTH:,} delays are underway at once. Check that each start event is followed by an end event."
+                        f"more than the limit of {FIFO_DEPTH:,} delays are underway at once. Check that each start "
+                        "event is followed by an end event."
                     )
             if book.core[0]["samples"]:
                 self._sample()
             yield [
-                Stretches(book.sums[self._channels(cut)], first_event + book.ends[cut, :count], count)
+                Stretches(book.sums[self._channels(cut)], first_event + book.ends[cut, :count])
                 for cut, count in enumerate(book.cuts["count"][: len(self._plan.cuts)].tolist())
             ]
         book.core["row"] += size

@@ -134,10 +134,10 @@ class Collector:
     def feed(self, rows: Rows, listener: Listener | None = None) -> None:
         for batch in self.scanner.feed(rows):
             for stretches, (cut, summary), feeds in zip(batch, self._summary.cuts.items(), self._feeds, strict=True):
-                if stretches.count:
+                if stretches.size:
                     start = _take(stretches, summary.shards[0], feeds)
-                    if listener and stretches.count > start:
-                        listener(cut, summary, stretches.sums[:, start : stretches.count], stretches.events[start:])
+                    if listener and stretches.size > start:
+                        listener(cut, summary, stretches.sums[:, start : stretches.size], stretches.events[start:])
 
     def summary(self) -> Summary:
         """Return the summary so far. Feeding more rows changes it."""
@@ -158,9 +158,9 @@ def _take(stretches: Stretches, shard: ShardCycles, feeds: list[tuple[Moments, n
         shard.first_point = int(stretches.events[0])
     shard.last_point = int(stretches.events[-1])
     with np.errstate(all="ignore"):
-        shard.groups.add(stretches.sums[:, start : stretches.count])
+        shard.groups.add(stretches.sums[:, start : stretches.size])
     for moments, rows in feeds:
-        moments.add(stretches.sums, rows, start, stretches.count)
+        moments.add(stretches.sums, rows, start, stretches.size)
     return start
 
 

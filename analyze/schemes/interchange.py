@@ -26,7 +26,7 @@ def check_interchangeable(job_type: JobType, split: bool, context: Context, pilo
 
 
 def _all_can_gather(job_type: JobType, context: Context) -> bool:
-    """Proposition 2 of Shedler and Southard: at a station with one class, all jobs can meet, and leave in any rotation."""
+    """Shedler and Southard's Proposition 2: all jobs can meet at a one-class station, in any rotation."""
     network = context.network
     if network.sources or len(context.types) > 1 or any(station.capacity for station in network.stations):
         return False

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +31,6 @@ MOST_RUNS = 10**6
 DEFAULT_MAX_EVENTS = 10**8
 _RUNS_IN_A_TASK = 5
 _EVENTS_IN_A_STRETCH = 8
-T = TypeVar("T")
 
 
 def coverage(
@@ -57,7 +56,7 @@ def coverage(
 ) -> Results[Coverage]:
     """Simulate `runs` paths in memory, each of `events` or until a precision is reached, and count the hits.
 
-    There is a result for each measure, scheme, stopping rule, estimator and precision, in that order, and they all share
+    There is a result for each measure, scheme, stopping rule, estimator and precision, in that order, and all share
     the paths. `truth` has a value for each measure; by default it comes from `exact`.
     """
     loaded, seed = load_model(model, settings), choose_seed(seed)
@@ -94,7 +93,7 @@ def coverage(
     return Results(rows)
 
 
-def _several(given: T | Sequence[T] | None) -> list[Any]:
+def _several(given: object) -> list[Any]:
     return (
         [] if given is None else list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
     )

@@ -10,7 +10,7 @@ from tracesim.trace.run import Run
 
 # Gives the results, and for each the factor by which the run must grow, or None if no length would help.
 Look = Callable[[Run], tuple[Results[Estimate], list[float | None]]]
-# An estimate of exactly 0 has no relative precision. It gets this many events in which to change.
+# An estimate of 0 has no relative precision, and what never happens has no mean. They get this long to change.
 _PATIENCE_FOR_ZERO = 10**7
 
 
@@ -34,6 +34,7 @@ def extend_until_precise(
         events = min(budget, max(next_look(run.events, growth, rule) for growth in short))
         if progress:
             progress(
-                f"{len(short)} of {len(results)} measures are short of the precision at {run.events:,} events; extending to {events:,}."
+                f"{len(short)} of {len(results)} measures are short of the precision at {run.events:,} events; "
+                f"extending to {events:,}."
             )
         run = extend(run, events=events - run.events, workers=workers, scheduler=scheduler)

@@ -1,6 +1,5 @@
-"""M/M/1 at load 0.9 in other simulators: `rivals.py NAME EVENTS`. Each uses every core, and prints its mean queue."""
+"""M/M/1 at load 0.9 in other simulators: `rivals.py NAME EVENTS WORKERS` prints the mean queue."""
 
-import os
 import random
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -8,7 +7,6 @@ from concurrent.futures import ProcessPoolExecutor
 ARRIVAL_RATE = 0.9
 # An arrival and a departure for each job.
 EVENTS_PER_TIME = 2 * ARRIVAL_RATE
-CORES = len(os.sched_getaffinity(0))
 
 
 def ciw_replication(seed, duration):
@@ -47,7 +45,7 @@ def simpy_replication(seed, duration):
     return sum(waits) / duration
 
 
-def cimba_experiment(duration):
+def cimba_experiment(duration, workers):
     import cimba
     from cimba.inputs import dist
 
@@ -74,15 +72,16 @@ def cimba_experiment(duration):
             self.queued = self.line.mean_level()
 
     desk = Desk()
-    experiment = cimba.Experiment(desk, replications=CORES, window=cimba.Window(warmup=0, duration=duration), seed=1)
+    experiment = cimba.Experiment(desk, replications=workers, window=cimba.Window(warmup=0, duration=duration), seed=1)
     return cimba.analysis.summary(experiment.run()[desk].queued)
 
 
 if __name__ == "__main__":
-    name, time_each = sys.argv[1], float(sys.argv[2]) / EVENTS_PER_TIME / CORES
+    name, workers = sys.argv[1], int(sys.argv[3])
+    time_each = float(sys.argv[2]) / EVENTS_PER_TIME / workers
     if name == "cimba":
-        print(cimba_experiment(time_each))
+        print(cimba_experiment(time_each, workers))
     else:
         replication = {"ciw": ciw_replication, "simpy": simpy_replication}[name]
-        with ProcessPoolExecutor(CORES) as pool:
-            print(sum(pool.map(replication, range(CORES), [time_each] * CORES)) / CORES)
+        with ProcessPoolExecutor(workers) as pool:
+            print(sum(pool.map(replication, range(workers), [time_each] * workers)) / workers)

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 HERE, BIN = Path(__file__).parent, Path(sys.executable).parent
+CORES = len(os.sched_getaffinity(0))
 
 
 class Cost(NamedTuple):
@@ -83,10 +84,17 @@ def measure(bench, events):
     tenth = bench.generate("mm1", events // 10)[0], bench.analyze()
     made, size = bench.generate("mm1", events)
     asked, compared = bench.analyze("estimate"), bench.analyze("compare")
-    rival_events = {"cimba": events, "simpy": events // 50, "ciw": events // 100}
     rivals = {
-        name: n / bench.timed(sys.executable, HERE / "rivals.py", name, n).seconds for name, n in rival_events.items()
+        label: (count, count / bench.timed(sys.executable, HERE / "rivals.py", name, count, workers).seconds)
+        for label, name, count, workers in (
+            ("Cimba", "cimba", events, CORES),
+            ("SimPy", "simpy", events // 100, 1),
+            ("Ciw", "ciw", events // 200, 1),
+            ("Ciw, a process for each core", "ciw", events // 100, CORES),
+        )
     }
+    cimba_start = bench.timed(sys.executable, HERE / "rivals.py", "cimba", 1000, CORES).seconds
+    rivals["Cimba, less its start-up"] = events, events / (events / rivals["Cimba"][1] - cimba_start)
     central, central_size = bench.generate("central-server", events)
     large, large_size = bench.generate(bench.large_network(), events)
     bench.generate("token-ring", 1000)
@@ -94,12 +102,12 @@ def measure(bench, events):
 
     rate = events / made.seconds
     rates = {"`tracesim generate`": (events, rate), "`analyze estimate`": (events, events / asked.seconds)}
-    rates |= {name: (rival_events[name.lower()], rivals[name.lower()]) for name in ("Cimba", "SimPy", "Ciw")}
+    rates |= dict(sorted(rivals.items(), key=lambda item: -item[1][1]))
     peak = max(made.megabytes, asked.megabytes, compared.megabytes)
     growth = max(made.megabytes / tenth[0].megabytes, asked.megabytes / tenth[1].megabytes)
     at_least = {
-        "`generate`, times Cimba's rate": (rate / rivals["cimba"], 1),
-        "`generate`, times Ciw's rate": (rate / rivals["ciw"], 100),
+        "`generate`, times Cimba's rate": (rate / rivals["Cimba"][1], 1),
+        "`generate`, times Ciw's rate": (rate / rivals["Ciw"][1], 100),
         "`analyze estimate`, times the rate of `generate`": (made.seconds / asked.seconds, 1.5),
         "token ring, million events a second": (events / 2 / ring.seconds / 1e6, 5),
     }
@@ -127,9 +135,9 @@ def main():
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         rates, targets = measure(Bench(Path(folder), options.repeats), int(options.events))
-    cores = len(os.sched_getaffinity(0))
     print(
-        f"Median of {options.repeats}, on {cores} {platform.machine()} cores, with Python {platform.python_version()}.\n"
+        f"Median of {options.repeats}, on {CORES} {platform.machine()} cores, with Python "
+        f"{platform.python_version()}.\n"
     )
     print("| M/M/1 at load 0.9 | events | million events a second |\n| --- | ---: | ---: |")
     for name, (events, rate) in rates.items():

@@ -49,7 +49,7 @@ class NetworkWords:
             case "throughput":
                 return nodes.Rate(places)
             case "loss" | "abandonment":
-                return nodes.Share(cast(Literal["loss", "abandonment"], function), places)
+                return nodes.Share(function, places)
         return nodes.Stay(cast(Literal["visit", "wait", "passage"], function), places)
 
     def places(self, name: str) -> frozenset[int]:
@@ -64,7 +64,8 @@ class NetworkWords:
         sources = [source.name for source in self._network.sources]
         if origin in sources and len(sources) > 1:
             raise InputError(
-                f"a move cannot tell source '{origin}' from the others. Write move(exit, {target}) for an arrival from any source."
+                f"a move cannot tell source '{origin}' from the others. Write move(exit, {target}) for an arrival "
+                "from any source."
             )
         outside = frozenset({EXIT})
         return nodes.Move(

@@ -58,7 +58,8 @@ class Log(Struct, frozen=True):
     """What an imported log can support. `lacks` maps a kind of fact to the reason why the log does not have it.
 
     The kinds are "service" (when service starts), "servers" (how many there are), "jobs" (which job is which) and
-    "routes" (which visits belong to one job). `doubts` are findings against regeneration at arrivals to the empty system.
+    "routes" (which visits belong to one job). `doubts` are findings against regeneration at arrivals to the empty "
+    "system.
     """
 
     layout: str

@@ -14,7 +14,8 @@ Table = tuple[list[str], list[list[str]]]
 
 def headline(model: Network | Process) -> str:
     if isinstance(model, Process):
-        return f"{model.name}: a GSMP with {_count(len(model.variables), 'variable')} and {_count(len(model.events), 'event')}"
+        variables, events = _count(len(model.variables), "variable"), _count(len(model.events), "event")
+        return f"{model.name}: a GSMP with {variables} and {events}"
     if model.log:
         return f"{model.name}: a {model.log.layout} log with {_count(len(model.stations), 'station')}"
     types = job_types(model)

@@ -26,7 +26,7 @@ def parse_settings(texts: Iterable[str]) -> dict[str, Any]:
 
 
 def apply_settings(document: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a copy of the document with each dotted key set. `stations.`, `sources.` and `classes.` may be left out."""
+    """Return a copy with each dotted key set. `stations.`, `sources.` and `classes.` may be left out."""
     changed = copy.deepcopy(dict(document))
     for key, value in settings.items():
         *parents, last = key.split(".")

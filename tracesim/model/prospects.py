@@ -13,7 +13,8 @@ def lasting_memory(network: Network, split: bool) -> str | None:
     rigid = [source.name for source in aged if splitting_of(source.interarrival) is None]
     if len(rigid) > 1:
         return (
-            f"the clocks of sources {listing(rigid)} cannot be split, and one of them runs on through every transition, "
+            f"the clocks of sources {listing(rigid)} cannot be split, and one of them runs on through every "
+            "transition, "
             "so no regenerative scheme applies."
         )
     if len(aged) > 1 and not split:

@@ -37,7 +37,8 @@ def overload(model: Network | Process) -> str | None:
         return None
     if undecided := fate_is_random(model):
         return (
-            f"the jobs that start at {listing(model.places[n].name for n in undecided)} end up by chance in places that "
+            f"the jobs that start at {listing(model.places[n].name for n in undecided)} end up by chance in places "
+            "that "
             "they never leave, so there is no single steady state. Start them where they will stay."
         )
     entered = open_places(model)

@@ -54,7 +54,7 @@ class Layout:
         """Return the rows without copying. A column that was not read is empty."""
         columns = []
         for column in self.rows_type._fields:
-            values = np.empty(0, DTYPES[column])
+            values: np.ndarray = np.empty(0, DTYPES[column])
             if column in table.schema.names:
                 chunks = table.column(column)
                 array = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
@@ -153,7 +153,7 @@ def read_rows(folder: Path, part: Part, layout: Layout, skip: tuple[str, ...] = 
         rows = layout.from_arrow(file.read_row_group(group, wanted, use_threads=False))
         # Compiled code uses job numbers as positions, without checking them.
         for column in ("job", "clock_job"):
-            jobs = getattr(rows, column, ())
+            jobs = getattr(rows, column, np.empty(0))
             if len(jobs) and jobs.view(np.uint32).max() > limits.JOBS + limits.BATCH:
                 raise damage(folder, part, f"its column '{column}' is out of range")
         yield rows

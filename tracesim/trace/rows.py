@@ -16,9 +16,9 @@ NOTHING = 0
 # Jobs are numbered from 1. In an open network a job takes a number that a departed job has freed, if there is one.
 NO_JOB = 0
 
-# Codes of `trigger`. START sets up the initial state and is no event. OTHER is an event of a log that no clock explains.
+# Codes of `trigger`. START sets up the initial state and is no event. OTHER is a log's event that no clock explains.
 START, OTHER, FIRST_TRIGGER = 1, 2, 3
-# Codes of a network's `to`. Three blocks follow, each with a code for every place: enters, is dropped at, is blocked by.
+# Codes of a network's `to`. Three blocks follow, with a code for each place: enters, is dropped at, is blocked by.
 LEAVES, FIRST_TARGET = 1, 2
 # Codes of a network's `clock`. Those of `Network.laws` follow, and each of these sets a clock.
 PAUSE, RESUME, RESTART, CANCEL, FIRST_LAW = 1, 2, 3, 4, 5

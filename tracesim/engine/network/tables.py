@@ -55,7 +55,7 @@ def build_machine(network: Network) -> Machine:
 
 
 def most_moves(network: Network) -> int:
-    """Bound the jobs that move in one event: a batch, or a chain of releases, which may wind through a station often."""
+    """Bound the jobs that move in one event: a batch, or a chain of releases, which may revisit a station."""
     blocking = any(station.when_full == "block" for station in network.stations)
     releases = sum(station.capacity or 1 for station in network.stations) if blocking else 0
     return max((source.batch for source in network.sources), default=1) + min(releases, limits.JOBS)

@@ -1,0 +1,136 @@
+"""Measure how often the intervals cover, and write the tables into docs/coverage.md."""
+
+import math
+import statistics
+from pathlib import Path
+
+import numpy as np
+from scipy import optimize
+
+import analyze
+
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "coverage.md"
+MARK = "<!-- Everything below is written by `make coverage`. -->"
+COMMON = {"level": 0.9, "seed": 1}
+RULES = ["lavenberg-sauer", "adjusted"]
+
+
+def table(headings, rows):
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def covered(result):
+    assert not result.refusal, result.refusal
+    return f"{result.coverage:.1%}" + f" ({result.unanswered} unanswered)" * bool(result.unanswered)
+
+
+def single_server():
+    ideal_jobs = {0.15: 53_000, 0.075: 213_000, 0.0375: 853_000}
+    results = analyze.coverage("mm1", "wait(server)", runs=2000, precision=list(ideal_jobs), stopping=RULES, **COMMON)
+    rows = []
+    for (precision, jobs), *pair in zip(ideal_jobs.items(), results[:3], results[3:], strict=True):
+        cells = [cell for result in pair for cell in (covered(result), f"{result.mean_events / 2 / jobs:.2f}")]
+        rows.append([f"±{100 * precision:g}%", f"{jobs:,}", *cells])
+    headings = [
+        "precision",
+        "ideal length, in jobs",
+        "Lavenberg–Sauer",
+        "its length / ideal",
+        "default",
+        "its length / ideal",
+    ]
+    return f"""## Sequential stopping on M/M/1
+
+The example `mm1`, at load 0.9; `wait(server)`; 2,000 runs. The ideal length is what the exact TAVC calls for.
+
+{table(headings, rows)}"""
+
+
+def katsaros_lazos():
+    precisions, rows, shares = [0.035, 0.03, 0.025, 0.02], [], {rule: [] for rule in RULES}
+    for station in ("terminals", "cpu", "disk1", "disk2"):
+        alone = "terminals=10" if station == "terminals" else f"terminals=9,marked={station}"
+        schemes = {
+            "Little's law": "number-in-queue:terminals=10",
+            "marked job": f"marked-job:{alone}",
+            "`auto`": "auto",
+        }
+        options = {"precision": precisions, "schemes": list(schemes.values()), "stopping": RULES}
+        results = iter(analyze.coverage("central-server", f"visit({station})", runs=1000, **options, **COMMON))
+        for label in schemes:
+            cells = {rule: [next(results) for _ in precisions] for rule in RULES}
+            rows.append(
+                [station, label, *(" / ".join(map(covered, pair)) for pair in zip(*cells.values(), strict=True))]
+            )
+            for rule in RULES:
+                shares[rule] += [result.coverage for result in cells[rule]]
+    summary = [[rule, f"{min(found):.1%}", f"{statistics.mean(found):.1%}"] for rule, found in shares.items()]
+    return f"""## The experiment of Katsaros and Lazos
+
+The example `central-server`; the mean visit at each station; 1,000 runs. Little's law and the marked job use the
+paper's regeneration states. Each cell gives their rule (Lavenberg–Sauer, 16 cycles at least) / our default.
+
+{table(["station", "scheme", *(f"±{100 * p:g}%" for p in precisions)], rows)}
+
+{table(["rule", "lowest cell", "average"], summary)}"""
+
+
+def two_renewal_queues():
+    """Two GI/M/1 queues, with uniform and Erlang arrivals, and the first one's exact mean visit."""
+    laws = {"a": {"dist": "uniform", "low": 1, "high": 3}, "b": {"dist": "erlang", "shape": 2, "mean": 2}}
+    model = {
+        "sources": {f"to_{name}": {"interarrival": law, "next": name} for name, law in laws.items()},
+        "stations": {name: {"service": {"dist": "exponential", "mean": 1}} for name in laws},
+    }
+    rate = optimize.brentq(lambda r: (np.exp(-r) - np.exp(-3 * r)) / (2 * r) - (1 - r), 0.01, 1)
+    return model, 1 / rate
+
+
+def every_scheme():
+    renewal, mean = two_renewal_queues()
+    cases = [
+        ("central-server", "number(cpu)", "number-in-queue", None),
+        ("central-server", "visit(cpu)", "batch-means", None),
+        ("feedback", "P(passage(center1) <= 2)", "labeled-jobs", None),
+        ("feedback", "quantile(passage(center1), 0.95)", "labeled-jobs", None),
+        ("feedback", "passage(center1)", "marked-job", None),
+        ("feedback", "passage(center1)", "marked-job:jobs=2", None),
+        ("feedback", "number(center1)", "splitting:center1=2", None),
+        ("two-job-types", "R1 - R2", "marked-job", None),
+        ("two-job-types", "P(R1 <= 8) - P(R2 <= 8)", "super-cycles", None),
+        (renewal, "visit(a)", "splitting:anchor=to_b", mean),
+        (renewal, "quantile(visit(a), 0.9)", "splitting", mean * math.log(10)),
+    ]
+    rows = []
+    for model, measure, scheme, truth in cases:
+        [result] = analyze.coverage(model, measure, runs=1000, events=1e5, schemes=scheme, truth=truth, **COMMON)
+        name = f"`{model}`" if isinstance(model, str) else "two GI/M/1 queues"
+        rows.append([name, f"`{measure}`", f"`{scheme}`", f"{result.mean_cycles:,.0f}", covered(result)])
+    return f"""## Every scheme
+
+1,000 runs of 100,000 events. The two GI/M/1 queues have uniform and Erlang arrivals; with `anchor=to_b` the uniform
+clock is split by a coin.
+
+{table(["model", "measure", "scheme", "mean cycles", "coverage"], rows)}"""
+
+
+def every_estimator():
+    names, lengths = ["classical", "jackknife", "fieller", "beale", "tin", "adjusted"], [20_000, 200_000]
+    columns = [
+        analyze.coverage("mm1", "wait(server)", runs=2000, events=n, estimators=names, **COMMON) for n in lengths
+    ]
+    rows = [[f"`{name}`", *map(covered, results)] for name, *results in zip(names, *columns, strict=True)]
+    return f"""## Every estimator
+
+The example `mm1`; `wait(server)`; 2,000 runs of a fixed length. A run that is refused an interval is left out.
+
+{table(["estimator", *(f"{n:,} events" for n in lengths)], rows)}"""
+
+
+if __name__ == "__main__":
+    sections = []
+    for study in (single_server, katsaros_lazos, every_scheme, every_estimator):
+        sections.append(study())
+        print(sections[-1], end="\n\n", flush=True)
+    PAGE.write_text("\n\n".join([PAGE.read_text().partition(MARK)[0] + MARK, *sections]) + "\n")
