@@ -146,7 +146,7 @@ class Analysis:
             causes.append("a clock that remembers its age runs on through it")
         cause = ", or ".join(causes) or "the state is new"
         problem = f"the pilot scan found no regeneration point: at every transition {cause}."
-        return TooShort(problem, 10) if self.pilot.events < STAGES[1] else NoAnswer(problem)
+        return TooShort(problem, 10) if self.pilot.events < STAGES[1] and not rule.needs else NoAnswer(problem)
 
     def _annotated(self, estimate: Estimate, request: Request) -> Estimate:
         if request.sighting is None:

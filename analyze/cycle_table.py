@@ -48,7 +48,7 @@ def cycle_batches(run: Run, measures: MeasureLike | Iterable[MeasureLike], schem
     request = inquiry.request(joint, find_scheme(scheme, inquiry.context))
     request.tiers = [tier for tier in request.tiers if tier[0].rule]
     if not inquiry.analysis.choose([request]):
-        request.refusals.append(NoAnswer("batch means has no cycles."))
+        request.refusals = request.refusals or [NoAnswer("batch means has no cycles.")]
         raise NoAnswer(f"no cycles for {joint.text}: {inquiry.result(request).refusal}")
     return _scan(inquiry, _own_questions(request, resolved))
 

@@ -14,6 +14,7 @@ from tracesim.language.nodes import Apply, Mean, Measure, Quantile, Utilization,
 from tracesim.model.network import Network
 
 FEW_CYCLES = 100
+_FEW_SKEWED_CYCLES = 2000
 CONSTANT = (
     "Every cycle gives the same value, so the interval is a point. That is right for a quantity that cannot vary, but "
     "wrong if something rare has not yet happened: then run longer."
@@ -51,9 +52,12 @@ def cycle_warnings(fit: Fit, summary: CutSummary) -> list[str]:
         return [CONSTANT]
     found = []
     unit = fit.influence / math.sqrt(fit.variance)
-    if fit.count < FEW_CYCLES:
+    # Cochran's rule for the normal approximation. With more cycles than this, the adjusted interval copes.
+    skewed = fit.count < min(25 * fit.means.mean(unit, unit, unit) ** 2, _FEW_SKEWED_CYCLES)
+    if fit.count < FEW_CYCLES or skewed:
         found.append(
-            f"There are only {fit.count} cycles, so the interval may cover less often than it says. Run longer."
+            f"There are only {fit.count:,} cycles, so the run may have missed the rare long ones, and the interval may "
+            "cover far less often than it says. Run longer."
         )
     # The largest cycle's share of the squares is at least this.
     if (share := fit.means.mean(unit, unit, unit, unit) / fit.count) > _DOMINANT_SHARE:

@@ -15,7 +15,7 @@ from analyze.paths import saved_paths
 from analyze.precision import Target
 from analyze.results import Estimate
 from analyze.schemes.options import Scheme
-from tracesim.errors import NoAnswer
+from tracesim.errors import NoAnswer, typed
 from tracesim.language.nodes import Measure
 from tracesim.model.stability import overload
 from tracesim.trace.parts import open_part
@@ -43,7 +43,12 @@ class Inquiry:
         self.analysis = Analysis(list(saved_paths(run)), self.context, method, workers)
         shards = manifest_of(run).shards
         halted = next((f"the path ended, so it has no steady state: {s.halted}" for s in shards if s.halted), None)
-        empty = f"the run has no events yet. Finish it with `tracesim extend {run.path}`." if not run.events else None
+        remedy = (
+            "Finish it with `tracesim extend {}`."
+            if not all(s.finished for s in shards)
+            else "Add some with `tracesim extend {} --events 1e6`."
+        )
+        empty = None if run.events else f"the run has no events. {remedy.format(typed(run.path))}"
         self.obstacle = overload(self.context.model) or halted or empty
 
     def request(self, measure: Measure, scheme: Scheme) -> Request:
@@ -93,7 +98,7 @@ class Inquiry:
         if more and self.run.seed is None:
             yield "Import a longer log."
         elif more:
-            yield f"Try again after `tracesim extend {self.run.path} --events {more}`."
+            yield f"Try again after `tracesim extend {typed(self.run.path)} --events {more}`."
         if advise and not self.obstacle and request.scheme.text != "auto" and not only_short:
             other = self.analysis.working_scheme(request.measure)
             if other and other != request.scheme.text and not (other == "batch-means" and more):

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
+from tracesim.errors import listing
+
 if TYPE_CHECKING:
     import polars
     from matplotlib.figure import Figure
@@ -92,7 +94,8 @@ class Results(Sequence[Row], Generic[Row]):
         if isinstance(key, str):
             found = [row for row in self._rows if vars(row)["measure"] == key]
             if len(found) != 1:
-                raise KeyError(f"{len(found)} results are for '{key}'")
+                measures = listing(vars(row)["measure"] for row in self._rows)
+                raise KeyError(f"'{key}' must name exactly one result, and these are for: {measures}")
             return found[0]
         return self._rows[key]
 

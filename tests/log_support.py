@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from trace_support import shard_rows
 
 from tracesim.importers.api import import_log
 from tracesim.trace.manifest import read_manifest
 from tracesim.trace.rows import labels
-from tracesim.trace.run import model_of, shard_rows
+from tracesim.trace.run import model_of
 
 
 @dataclass

@@ -80,3 +80,10 @@ def test_a_frame_is_analysed_as_a_log(library):
     visit, wait = analyze.estimate(frame if library == "polars" else frame.to_pandas(), ["visit(desk)", "wait(desk)"])
     assert_near(visit, 2)
     assert "cannot support" in wait.refusal
+
+
+def test_numbers_of_any_type_are_taken_for_what_they_are(tmp_path):
+    run = tracesim.generate("mm1", tmp_path / "run", time=np.float64(100), seed=np.int64(1), shards=2.0, wide=1)
+    assert (run.seed, run.shards) == (1, 2)
+    with pytest.raises(tracesim.InputError, match="whole number"):
+        tracesim.generate("mm1", tmp_path / "other", seed=1.5)

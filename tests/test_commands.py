@@ -55,6 +55,7 @@ def test_json_keeps_the_order_and_answers_what_it_can(run):
         (["analyze", "RUN", "-m", "wait(cpu)", "--precision", "0.1%"], 3, "more events"),
         (["analyze", "RUN", "--scheme", "number-in-queue:terminals=11"], 3, "no regeneration point"),
         (["analyze", "compare", "RUN", "--scales", "1;2"], 2, "1,1.5,2"),
+        (["analyze", "report", "RUN", "-o", "manifest.json", "--force"], 2, ".html"),
         (["analyze", "exact", "four-stations"], 3, "no answer"),
         (["analyze", "coverage", "mm1", "-m", "number()", "--runs", "9"], 2, "--events"),
         (["tracesim", "generate", "mm2", "-o", "new"], 2, "Did you mean 'mm1'"),
@@ -135,3 +136,8 @@ def test_exact_prints_the_keys_of_an_estimate():
     [result] = json.loads(command("analyze", "exact", "mm1", "-m", "number()", "--json").stdout)["results"]
     assert list(result)[: len(KEYS)] == KEYS
     assert (result["estimate"], result["tavc"]) == pytest.approx((9, 2 * 0.9 * 1.9 / 0.1**4))
+
+
+def test_no_output_replaces_a_part_of_a_run(run):
+    done = command("analyze", "cycles", run, "-m", "number(cpu)", "-o", run / "part-00000-000000.parquet", "--force")
+    assert (done.returncode, command("tracesim", "verify", run).returncode) == (2, 0)

@@ -1,28 +1,31 @@
 """The commands and code in the README and the manual run as written.
 
-`sh` and `python` blocks run in order in an empty folder. A block after `<!-- file: NAME -->` is saved as NAME.
+`sh` and `python` blocks run in order in an empty folder, the latter as the cells of one notebook.
+A block after `<!-- file: NAME -->` is saved as NAME.
 """
 
 import re
-import sys
 
 import pytest
 from support import ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^(?:<!-- file: (\S+) -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-RUNNERS = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
 
 
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if re.search("```(sh|python)", p.read_text())], ids=lambda page: page.name
 )
-def test_blocks_run(page, tmp_path):
+def test_blocks_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
     for name, language, text in BLOCK.findall(page.read_text()):
         if name:
             (tmp_path / name).write_text(text)
-        elif language in RUNNERS:
-            done = command(*RUNNERS[language], text, cwd=tmp_path)
+        elif language == "python":
+            exec(text, names)
+        elif language == "sh":
+            done = command("bash", "-euo", "pipefail", "-c", text)
             assert done.returncode == 0, f"{text}\n{done.stderr}"
 
 

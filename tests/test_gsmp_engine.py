@@ -9,11 +9,11 @@ from gsmp_support import advance, joined, simulate, write_model
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import assert_near, exponential
+from trace_support import shard_rows
 
 from tracesim.engine.start import start_simulator
 from tracesim.generation import extend, generate
 from tracesim.model.load import load_model
-from tracesim.trace.run import shard_rows
 
 # Wanders among states in which every kind of change happens to clocks.
 WANDERER = """

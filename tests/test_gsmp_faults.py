@@ -6,13 +6,14 @@ import re
 import pytest
 from gsmp_support import joined, simulate, write_model
 from support import command
+from trace_support import shard_rows
 
 from tracesim.errors import InputError
 from tracesim.examples import example_files
 from tracesim.generation import extend, generate
 from tracesim.model.load import load_model
 from tracesim.trace.parts import read_snapshot
-from tracesim.trace.run import manifest_of, open_run, shard_rows
+from tracesim.trace.run import manifest_of, open_run
 
 
 def counter(arguments="fixed(1)", statement="pass"):
@@ -54,6 +55,7 @@ def counter(arguments="fixed(1)", statement="pass"):
         (counter(statement="s.mark[0] = 1"), 0, "line 11: .* no variable 'mark'. Did you mean 'marks'"),
         (counter("fixed(1), active=lambda s: None"), 0, "in the initial state .* must return True or False"),
         (counter("fixed(1), active=lambda s: s.marks.fill(1)"), 0, "read-only"),
+        (counter(statement="return s.n + 1"), 0, "must change the state"),
     ],
     ids=lambda value: "" if "\n" in str(value) else None,
 )

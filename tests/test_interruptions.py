@@ -12,13 +12,13 @@ from pathlib import Path
 
 import pytest
 from support import ENVIRONMENT, ROOT, assert_near, command, exponential, single_queue
-from trace_support import assert_leading_events, assert_same_events, wait_until
+from trace_support import assert_leading_events, assert_same_events, shard_rows, wait_until
 
 import analyze
 from tracesim.errors import InputError
 from tracesim.generation import extend, generate
 from tracesim.trace.manifest import read_manifest
-from tracesim.trace.run import open_run, shard_rows
+from tracesim.trace.run import open_run
 from tracesim.trace.verify import repair_run, verify_run
 
 EVENTS = 140_000

@@ -102,6 +102,9 @@ def test_a_file_of_durations_as_people_save_it(tmp_path, content):
         ("1,250\n2,500\n", "decimal mark or a separator"),
         ("id,time\n1,5\n2,7\n", "several columns"),
         ("1\n-2\n", "line 2"),
+        ("1.5\n#N/A\n2\n", "line 2"),
+        ("seconds\nabout 900\n1.5\n2\n", "line 2"),
+        ("1,5\n2,7\n3,4\n", "decimal mark or a separator"),
         ("time\nNA\n1\n", "line 2"),
     ],
 )
@@ -158,6 +161,7 @@ QUICK_WHEN_LONG = [{"when": "number(server) > 5", **exponential(0.5)}, exponenti
     ("model", "overloaded"),
     [
         (busy(), True),
+        ({"stations": {"a": {"service": exponential(1), "jobs": 3}}}, True),
         (single_queue(exponential(1), exponential(1)), True),
         (single_queue(exponential(1), exponential(0.6), next={"server": 0.5, "exit": 0.5}), True),
         (single_queue(exponential(9), exponential(1), next="server"), True),

@@ -11,14 +11,14 @@ import pyarrow.parquet as pq
 import pytest
 from polars.testing import assert_frame_equal
 from support import command, exponential, single_queue
-from trace_support import content
+from trace_support import content, shard_rows
 
 from tracesim.errors import InputError
 from tracesim.generation import extend, generate
 from tracesim.importers.api import import_log
 from tracesim.trace.manifest import Goal, Shard, part_name, read_manifest, write_manifest
 from tracesim.trace.parts import Layout, PartWriter, read_snapshot
-from tracesim.trace.run import manifest_of, model_of, open_run, shard_rows
+from tracesim.trace.run import manifest_of, model_of, open_run
 from tracesim.trace.writer import new_manifest
 from tracesim.wide import table as event_table
 from tracesim.wide.export import export

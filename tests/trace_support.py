@@ -7,9 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from analyze.paths import saved_paths
 from tracesim.errors import NoAnswer
 from tracesim.generation import generate
-from tracesim.trace.run import open_run, shard_rows
+from tracesim.trace.run import open_run
+
+
+def shard_rows(run, shard):
+    return next((path.rows() for path in saved_paths(run) if path.shard == shard), iter(()))
 
 
 @contextlib.contextmanager

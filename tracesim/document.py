@@ -49,7 +49,7 @@ class Entry:
         """Return the entries of a list that is not empty."""
         if not self.is_list() or len(self.value) == 0:
             raise self.mismatch("a list with at least one item")
-        return [Entry(item, self.origin, f"{self.path}[{n}]", self.folder) for n, item in enumerate(self.value, 1)]
+        return [Entry(item, self.origin, f"{self.path}[{n}]", self.folder) for n, item in enumerate(self.value)]
 
     def text(self) -> str:
         if not isinstance(self.value, str):

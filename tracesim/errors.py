@@ -1,6 +1,8 @@
 """The two ways in which a request fails, and the wording that their messages share."""
 
 import difflib
+import os
+import shlex
 from collections.abc import Iterable
 
 
@@ -35,3 +37,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if close:
         return f"Did you mean '{by_lower[close[0]]}'?"
     return f"Choose from: {listing(options, 16)}." if options else "There is none to choose from."
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def typed(path: os.PathLike[str]) -> str:
+    """Write a path as it must be typed in a command."""
+    return shlex.quote(os.fspath(path))

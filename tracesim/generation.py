@@ -3,7 +3,6 @@
 import math
 import os
 import secrets
-import shutil
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -18,16 +17,15 @@ from tracesim import limits
 from tracesim.engine.protocol import Simulator
 from tracesim.engine.start import start_simulator
 from tracesim.errors import InputError, NoAnswer, TracesimError
+from tracesim.goals import DEFAULT_SHARDS, choose_seed, further_goals, plan_goals
 from tracesim.model.load import Model, ModelSource, load_model
 from tracesim.model.process import Process
 from tracesim.trace.manifest import Goal, Manifest, Part, Shard, part_name, write_manifest
 from tracesim.trace.parts import Layout, PartWriter, read_snapshot
 from tracesim.trace.run import Run, open_run
-from tracesim.trace.writer import WIDE_FOLDER, changing, creating, new_manifest, remove_strays
+from tracesim.trace.writer import changing, creating, new_manifest, remove_strays, remove_wide
 from tracesim.workers import Workers, check_wanted, open_workers
 
-DEFAULT_EVENTS = 1_000_000
-DEFAULT_SHARDS = 4
 PART_ROWS = 2**20
 # The largest share of the time that goes into rewriting the manifest.
 _MANIFEST_SHARE = 0.1
@@ -81,7 +79,7 @@ def generate_loaded(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    manifest = new_manifest(model, seed, [Shard(goal) for goal in goals], wide)
+    manifest = new_manifest(model, seed, [Shard(goal) for goal in goals], bool(wide))
     with open_workers(workers, scheduler) as pool, creating(folder, manifest, force):
         _fill(folder, manifest, pool, progress)
     return open_run(folder)
@@ -115,7 +113,7 @@ def extend(
             # A changed model file must be refused before the goals change.
             rebuild(manifest.model, resuming=True)
         if adding:
-            for shard, goal in zip(manifest.shards, _further_goals(manifest.shards, events, time), strict=True):
+            for shard, goal in zip(manifest.shards, further_goals(manifest.shards, events, time), strict=True):
                 shard.goal, shard.finished = goal, False
         elif complete:
             raise InputError(f"{folder}: the run is complete. Say how much to add, with --events or --time.")
@@ -123,48 +121,6 @@ def extend(
         write_manifest(folder, manifest)
         _fill(folder, manifest, pool, progress)
     return open_run(folder)
-
-
-def choose_seed(seed: int | None) -> int:
-    if seed is not None and not 0 <= seed < 2**63:
-        raise InputError(f"--seed is {seed}, but must be a whole number from 0 to 2^63 - 1.")
-    return secrets.randbits(32) if seed is None else int(seed)
-
-
-def event_count(value: float, option: str = "--events") -> int:
-    if not 1 <= value <= limits.EVENTS or value != int(value):
-        raise InputError(
-            f"{option} is {value:g}, but must be a whole number from 1 to the limit of {limits.EVENTS:.0e}."
-        )
-    return int(value)
-
-
-def plan_goals(events: float | None, time: float | None, shards: int) -> list[Goal]:
-    if not 1 <= shards <= limits.SHARDS:
-        raise InputError(f"--shards is {shards}, but must be from 1 to the limit of {limits.SHARDS:,}.")
-    empty = [Shard(Goal()) for _ in range(shards)]
-    return _further_goals(empty, DEFAULT_EVENTS if events is None and time is None else events, time)
-
-
-def _further_goals(shards: list[Shard], events: float | None, time: float | None) -> list[Goal]:
-    if time is not None:
-        if events is not None:
-            raise InputError("--events and --time both set the length. Give only one.")
-        if not 0 < time < math.inf:
-            raise InputError(f"--time is {time:g}, but must be a finite number above 0.")
-        return [Goal(time=(shard.goal.time or shard.time) + time / len(shards)) for shard in shards]
-    # The shards that are furthest behind catch up first, so an interrupted run ends as an undisturbed one would.
-    have = [shard.events for shard in shards]
-    total = sum(have) + event_count(events or 0)
-    level_with = list(range(len(shards)))
-    while True:
-        level, spare = divmod(total, len(level_with))
-        shares = {shard: level + (rank < spare) for rank, shard in enumerate(level_with)}
-        ahead = [shard for shard in level_with if have[shard] > shares[shard]]
-        if not ahead:
-            return [Goal(events=shares.get(shard, have[shard])) for shard in range(len(shards))]
-        total -= sum(have[shard] for shard in ahead)
-        level_with = sorted(set(level_with) - set(ahead))
 
 
 @dataclass
@@ -262,7 +218,7 @@ def _write_wide(folder: Path, manifest: Manifest) -> None:
         # Otherwise every later `extend` would end in the same error.
         manifest.wide = False
         write_manifest(folder, manifest)
-        shutil.rmtree(folder / WIDE_FOLDER, ignore_errors=True)
+        remove_wide(folder)
         raise
 
 

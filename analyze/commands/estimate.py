@@ -76,8 +76,8 @@ def estimate(
             else "It is 0: use --absolute-precision."
         )
         tell(f"precision not reached for {result.measure}. {remedy}")
-    if any(result.more_events for result in short) and saved.seed is not None:
-        tell("Raise --max-events to go on." if extend else "Add --extend to simulate them.")
+    if any(result.more_events for result in short) and saved.seed is not None and not extend:
+        tell("Add --extend to simulate them.")
     finish(results, failed=bool(short))
 
 

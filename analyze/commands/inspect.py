@@ -23,8 +23,9 @@ def cycles(
     """Write the sums of every cycle to a file."""
     from analyze.cycle_table import cycle_batches
     from tracesim.trace.run import open_run
-    from tracesim.wide.tablefile import write_table
+    from tracesim.wide.tablefile import check_table_path, write_table
 
+    check_table_path(output, force)
     count = write_table(output, cycle_batches(open_run(run), measures or [], scheme), force)
     show(f"{output}: {count:,} cycles")
 
@@ -56,10 +57,11 @@ def report(
     force: Force = False,
 ) -> None:
     """Write one self-contained page about a run."""
-    from analyze.report.page import write_report
+    from analyze.conclusion import Method
+    from analyze.report.page import write_page
 
     command = shlex.join(["analyze", *sys.argv[1:]])
-    results = write_report(run, output, measures, level=level, workers=workers, force=force, command=command)
+    results = write_page(run, output, measures, Method(level), force, workers, command)
     show(f"{output}: written")
     finish(results)
 

@@ -11,7 +11,7 @@ from analyze.estimators.critical import around, student
 from analyze.estimators.fit import Fit, Interval
 from analyze.refusals import TooShort
 
-_LARGEST_SKEW = 0.75
+_LARGEST_SKEW = 0.9
 
 
 def adjusted(fit: Fit, level: float) -> Interval:

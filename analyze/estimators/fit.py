@@ -72,6 +72,8 @@ class Fit:
         self.variance = max(means.mean(self.influence, self.influence), 0.0)
         if math.sqrt(self.variance) <= self._rounding(tick):
             self.variance = 0.0
+            largest = max(abs(estimand.offset), *(abs(part.coefficient * part.value) for part in self.parts))
+            self.estimate = round(self.estimate, 14 - math.floor(math.log10(largest))) + 0.0 if largest else 0.0
         # Each weight that was fitted takes a degree of freedom.
         self.std_error = math.sqrt(self.variance / max(self.count - len(weights), 1))
         self.time = self.count * self.cycle_length

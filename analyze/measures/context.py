@@ -39,11 +39,6 @@ class Context:
         return topology.open_places(self.network)
 
     @functools.cached_property
-    def lasting_places(self) -> set[int]:
-        """The places that jobs still visit in the steady state."""
-        return self.open_places.union(*(found.places for found in self.types))
-
-    @functools.cached_property
     def moves(self) -> set[tuple[int, int]]:
         arrivals = {(EXIT, target) for source in self.network.sources for target in source.route.targets}
         return arrivals | {(place, target) for place, targets in enumerate(self.successors) for target in targets}

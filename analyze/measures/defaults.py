@@ -14,7 +14,7 @@ def station_measures(network: Network) -> dict[str, dict[str, str]]:
     """Return, for each station in use and for an open network as a whole, the measures that make sense there."""
     lacks = network.log.lacks if network.log else {}
     entered = open_places(network)
-    lasting = entered.union(*(found.places for found in job_types(network)))
+    lasting = entered.union(*(found.places for found in job_types(network))) or set(range(len(network.places)))
     members = network.place_names()
     table = {}
     for station in network.stations:

@@ -19,12 +19,12 @@ from analyze.report.findings import Findings
 from analyze.report.intervals import plot_results
 from analyze.results import Estimate, Results
 from analyze.tables import by_measure, comparison_table, estimate_table, html_table, remarks
-from tracesim.errors import InputError
 from tracesim.model.outline import headline, outline
+from tracesim.output import check_output, drafting
 from tracesim.workers import open_workers
 
 T = TypeVar("T")
-_MOST_COMPARED = 4
+_MOST_PANELS = 4
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; }
 body { max-width: 66em; margin: 2em auto; padding: 0 1em; }
@@ -45,29 +45,33 @@ def write_report(
     level: float = 0.95,
     force: bool = False,
     workers: int | None = None,
+) -> Results[Estimate]:
+    """Write one self-contained HTML page about a run, and return the estimates on it."""
+    return write_page(run, Path(output), measures, Method(level), force, workers)
+
+
+def write_page(
+    run: RunLike,
+    path: Path,
+    measures: MeasureLike | Iterable[MeasureLike] | None,
+    method: Method,
+    force: bool,
+    workers: int | None,
     command: str | None = None,
 ) -> Results[Estimate]:
-    """Write the page, and return the estimates on it. `command` is shown as the way to make the page again."""
-    path = Path(output)
-    if os.path.lexists(path) and not force:
-        raise InputError(f"{path}: the file exists. Choose another name, or add --force to replace it.")
-    if not path.parent.is_dir() or path.is_dir():
-        raise InputError(f"{path}: a page cannot be written there. Name a file in a folder that exists.")
+    """`command` is shown as the way to make the page again; by default it is the Python call."""
+    check_output(path, (".html", ".htm"), force)
     with opened(run) as saved, open_workers(workers) as pool:
-        inquiry = Inquiry(saved, Method(level), pool)
+        inquiry = Inquiry(saved, method, pool)
         model = inquiry.context.model
         resolved = resolve_measures(measures or default_measures(model), model)
         compared = resolved if measures else resolve_measures(compared_measures(model), model)
-        findings = Findings(inquiry, resolved, compared[:_MOST_COMPARED])
+        findings = Findings(inquiry, resolved, compared[:_MOST_PANELS])
         texts = [measure.text for measure in resolved] if measures else None
-        call = f"analyze.write_report({str(saved.path)!r}, {str(path)!r}, {texts!r}, level={level})"
+        call = f"analyze.write_report({str(saved.path)!r}, {str(path)!r}, {texts!r}, level={method.level})"
         page = _page(inquiry, findings, command or call)
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
+    with drafting(path, force) as draft:
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
     return Results(findings.estimates)
 
 

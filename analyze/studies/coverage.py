@@ -21,7 +21,7 @@ from analyze.schemes.registry import find_scheme
 from analyze.studies.live import LivePath
 from analyze.studies.trial import Cell, Outcome, run_trials
 from tracesim.errors import InputError, NoAnswer
-from tracesim.generation import choose_seed, event_count
+from tracesim.goals import choose_seed, event_count, whole_number
 from tracesim.language.nodes import Measure
 from tracesim.model.load import Model, ModelSource, load_model
 from tracesim.model.stability import overload
@@ -60,8 +60,7 @@ def coverage(
     the paths. `truth` has a value for each measure; by default it comes from `exact`.
     """
     loaded, seed = load_model(model, settings), choose_seed(seed)
-    if not 2 <= runs <= MOST_RUNS:
-        raise InputError(f"--runs is {runs}, but must be from 2 to the limit of {MOST_RUNS:,}.")
+    runs = whole_number(runs, "--runs", 2, MOST_RUNS)
     shares = [parse_share(each) for each in _several(precision) or [None]]
     if (events is None) == (shares == [None] and absolute_precision is None):
         raise InputError("give either --events, for runs of one length, or --precision, for runs that stop by a rule.")

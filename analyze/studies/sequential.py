@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from analyze.precision import next_look
 from analyze.results import Estimate, Results
-from tracesim.generation import event_count, extend
+from tracesim.generation import extend
+from tracesim.goals import event_count
 from tracesim.trace.run import Run
 
 # Gives the results, and for each the factor by which the run must grow, or None if no length would help.
@@ -29,12 +30,11 @@ def extend_until_precise(
         short = [
             g for g in growths if g is not None and g > 1 and (math.isfinite(g) or run.events < _PATIENCE_FOR_ZERO)
         ]
+        if short and run.events >= budget and progress:
+            progress(f"The run has reached the {budget:,} events of --max-events. Raise that to go on.")
         if not short or run.events >= budget or run.seed is None:
             return results
         events = min(budget, max(next_look(run.events, growth, rule) for growth in short))
         if progress:
-            progress(
-                f"{len(short)} of {len(results)} measures are short of the precision at {run.events:,} events; "
-                f"extending to {events:,}."
-            )
+            progress(f"At {run.events:,} events the precision is not reached; extending to {events:,}.")
         run = extend(run, events=events - run.events, workers=workers, scheduler=scheduler)

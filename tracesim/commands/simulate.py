@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from tracesim.errors import counted, typed
 from tracesim.terminal import (
     Force,
     ModelArgument,
@@ -40,13 +41,14 @@ def generate(
 ) -> None:
     """Simulate a model and save its trace."""
     from tracesim import generation
+    from tracesim.goals import DEFAULT_SHARDS, choose_seed, plan_goals
     from tracesim.model.load import load_model
     from tracesim.model.overrides import parse_settings
     from tracesim.model.stability import overload
 
     loaded = load_model(model, parse_settings(settings or []))
-    goals = generation.plan_goals(events, time, generation.DEFAULT_SHARDS if shards is None else shards)
-    chosen = generation.choose_seed(seed)
+    goals = plan_goals(events, time, DEFAULT_SHARDS if shards is None else shards)
+    chosen = choose_seed(seed)
     if problem := overload(loaded):
         tell(f"warning: {problem} The trace is written, but `analyze` will refuse it.")
     if seed is None:
@@ -91,14 +93,14 @@ def _writing(folder: Path) -> Iterator[Callable[[float], None] | None]:
     except KeyboardInterrupt:
         from tracesim.trace.manifest import MANIFEST
 
-        kept = f" The finished parts can be analysed, and `tracesim extend {folder}` finishes the run."
+        kept = f" The finished parts can be analysed, and `tracesim extend {typed(folder)}` finishes the run."
         tell("Interrupted." + kept * (folder / MANIFEST).exists())
         raise typer.Exit(_INTERRUPTED) from None
 
 
 def _report(run: "Run") -> None:
-    shards = f"{run.shards:,} shard{'s' * (run.shards != 1)}"
-    show(f"{run.path}: {run.events:,} events in {shards}, simulated time {run.time:.6g}, seed {run.seed}")
+    events, shards = counted(run.events, "event"), counted(run.shards, "shard")
+    show(f"{run.path}: {events} in {shards}, simulated time {run.time:.6g}, seed {run.seed}")
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"generate": generate, "extend": extend}

@@ -71,6 +71,8 @@ def halt(declared: Declarations, process: Process, frame: Frame, cause: int | Ba
         if inside is None and isinstance(cause, TypeError):
             problem = f"It must return {'True or False' if role == 'active' else 'one number'}."
         return InputError(f"{inside or place}: {subject} failed {situation}. {problem}")
+    if role == "transition":
+        return InputError(f"{place}: {subject} returned a value {situation}. It must change the state, as in s.n += 1.")
     wanted = {
         "speed": "a finite speed, 0 or more",
         "choose": f"a position in its list of laws, from 0 to {clock['choices'] - 1}",

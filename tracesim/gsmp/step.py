@@ -39,7 +39,12 @@ def step_text(declared: Declarations) -> str:
     """Return the body of the step. It depends on no size, law or initial value."""
     lines = []
     for number, family in enumerate(declared.families):
-        lines += [f"if trigger == {number}:", f"    {_call(family, number, 'transition')}"]
+        # `return s.down - 1` in place of `s.down -= 1` would otherwise change nothing, in silence.
+        lines += [
+            f"if trigger == {number}:",
+            f"    if {_call(family, number, 'transition')} is not None:",
+            f"        return {BAD_ANSWER}",
+        ]
     for number, family in enumerate(declared.families):
         lines += [
             f"for event in range(frame.family_starts[{number}], frame.family_starts[{number + 1}]):",

@@ -1,6 +1,7 @@
 """The functions that name things in a model: `number(cpu)`, `circuit(a, b)`, `rate(fail)` and so on."""
 
 import ast
+import unicodedata
 from typing import Literal, cast
 
 from tracesim.errors import InputError, suggest
@@ -24,7 +25,9 @@ class NetworkWords:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._names = network.place_names()
+        names = network.place_names()
+        # Python's parser normalizes identifiers, so that µ arrives as μ.
+        self._names = {unicodedata.normalize("NFKC", name): places for name, places in names.items()} | names
         self.variables: dict[str, tuple[int, ...]] = {}
 
     def call(self, function: str, call: ast.Call) -> Word:

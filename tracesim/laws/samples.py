@@ -16,16 +16,25 @@ def read_sample(path: Path) -> list[float]:
     """Return the durations in a file. Decimal commas are read unless they could be something else."""
     lines = enumerate(read_text(path, limits.SAMPLE_BYTES).split("\n"), 1)
     cells = [(number, line.strip().rstrip(",;\t").strip('"').strip()) for number, line in lines]
-    cells = [(number, cell) for number, cell in cells if cell and not cell.startswith("#")]
-    for _ in range(_HEADING_LINES):
-        if cells and _is_heading(cells[0][1]):
-            if len(cells) > 1 and all("," in cell for _, cell in cells[:2]) and not _is_heading(cells[1][1]):
-                raise InputError(f"{path}, line {cells[0][0]}: '{cells[0][1][:60]}' names several columns. Keep one.")
-            del cells[0]
+    cells = [(number, cell) for number, cell in cells if cell]
+    for heading in range(_HEADING_LINES):
+        # A title may hold a date, but a line with a digit between the headings and the data may be a duration.
+        if len(cells) > 1 and _is_heading(cells[0][1]):
+            (number, cell), is_last = cells[0], not _is_heading(cells[1][1])
+            if is_last and "," in cell and "," in cells[1][1]:
+                raise InputError(f"{path}, line {number}: '{cell[:60]}' names several columns. Keep one.")
+            if not (is_last and heading and re.search(r"\d", cell)):
+                del cells[0]
     if not cells:
         raise InputError(f"{path}: the file has no numbers. Put one duration on each line.")
     with_comma = [(number, cell) for number, cell in cells if "," in cell]
-    if with_comma and (all(_GROUPED.fullmatch(cell) for _, cell in with_comma) or any("." in c for _, c in cells)):
+    firsts = [cell.partition(",")[0] for _, cell in cells]
+    is_numbered = len(with_comma) == len(cells) > 2 and any(
+        firsts == [str(n + k) for n in range(len(cells))] for k in (0, 1)
+    )
+    if with_comma and (
+        is_numbered or all(_GROUPED.fullmatch(cell) for _, cell in with_comma) or any("." in c for _, c in cells)
+    ):
         number, cell = with_comma[0]
         raise InputError(
             f"{path}, line {number}: the comma in '{cell[:60]}' could be a decimal mark or a separator. Put one "
@@ -35,7 +44,7 @@ def read_sample(path: Path) -> list[float]:
 
 
 def _is_heading(cell: str) -> bool:
-    return not re.match(r"[-+−]?[.,]?\d|(nan?|n/a|inf|null)$", cell, re.IGNORECASE)
+    return not re.match(r"[-+−]?[.,]?\d|(nan?|n/a|inf|null|#\S+)$", cell, re.IGNORECASE)
 
 
 def _duration(path: Path, number: int, cell: str) -> float:

@@ -1,6 +1,6 @@
 """A model in tables, for `tracesim check` and for reports."""
 
-from tracesim.errors import listing
+from tracesim.errors import counted, listing
 from tracesim.laws.law import Law
 from tracesim.laws.splitting import Coin, Component, splitting_of
 from tracesim.model.network import EXIT, Network, Route
@@ -14,16 +14,16 @@ Table = tuple[list[str], list[list[str]]]
 
 def headline(model: Network | Process) -> str:
     if isinstance(model, Process):
-        variables, events = _count(len(model.variables), "variable"), _count(len(model.events), "event")
+        variables, events = counted(len(model.variables), "variable"), counted(len(model.events), "event")
         return f"{model.name}: a GSMP with {variables} and {events}"
     if model.log:
-        return f"{model.name}: a {model.log.layout} log with {_count(len(model.stations), 'station')}"
+        return f"{model.name}: a {model.log.layout} log with {counted(len(model.stations), 'station')}"
     types = job_types(model)
     kind = "a mixed" if types and model.sources else "a closed" if types else "an open"
-    parts = [_count(len(model.stations), "station")]
-    parts += [_count(len(model.sources), "source")] if model.sources else []
+    parts = [counted(len(model.stations), "station")]
+    parts += [counted(len(model.sources), "source")] if model.sources else []
     parts += (
-        [f"{_count(sum(len(found.jobs) for found in types), 'job')} of {_count(len(types), 'type')}"] if types else []
+        [f"{counted(sum(len(found.jobs) for found in types), 'job')} of {counted(len(types), 'type')}"] if types else []
     )
     return f"{model.name}: {kind} network with {', '.join(parts)}"
 
@@ -57,10 +57,6 @@ def outline(model: Network | Process) -> list[Table]:
         (["from", "to"], routes),
         *tables,
     ]
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _load(load: Load, network: Network) -> list[str]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from tracesim.errors import InputError, suggest
+from tracesim.laws.parse import FORMS
 
 # Setting one of a pair replaces the other, since a law takes only one of them.
 _ALTERNATIVES = {"mean": "rate", "rate": "mean", "means": "rates", "rates": "means"}
@@ -39,13 +40,18 @@ def apply_settings(document: Mapping[str, Any], settings: Mapping[str, Any]) -> 
             )
         if "dist" in table and last in _ALTERNATIVES:
             table.pop(_ALTERNATIVES[last], None)
+        if last == "dist" and table.get(last) != value:
+            # The old family's parameters go, unless the new one has them too.
+            kept = {"dist", "when", *(name for form in FORMS.get(str(value).lower(), ()) for name in form)}
+            for name in {name for forms in FORMS.values() for form in forms for name in form} - kept:
+                table.pop(name, None)
         table[last] = value
     return changed
 
 
 def _child(table: Any, part: str, key: str) -> Any:
     if isinstance(table, list):
-        children = {str(n): item for n, item in enumerate(table, 1)}
+        children = {str(n): item for n, item in enumerate(table)}
     elif isinstance(table, dict):
         groups = [table.get(group) for group in ("stations", "sources", "classes")]
         children = {name: item for group in (*groups, table) if isinstance(group, dict) for name, item in group.items()}

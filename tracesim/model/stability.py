@@ -16,7 +16,7 @@ from tracesim.language.nodes import Level, Number, Passage, leaves
 from tracesim.language.resolve import resolve_condition
 from tracesim.model.network import EXIT, Network, Route
 from tracesim.model.process import Process
-from tracesim.model.topology import fate_is_random, job_types, leading_to, open_places, successors, traps
+from tracesim.model.topology import fate_is_random, job_types, leading_to, open_places, reachable, successors, traps
 
 _CRITICAL = 1 - 1e-12
 
@@ -41,6 +41,14 @@ def overload(model: Network | Process) -> str | None:
             "that "
             "they never leave, so there is no single steady state. Start them where they will stay."
         )
+    routes = [set(place.route.targets) for place in model.places]
+    if not model.sources and reachable(model.first_places(), routes.__getitem__) <= leading_to([EXIT], routes):
+        exits = listing(place.name for place in model.places if EXIT in place.route.targets)
+        return (
+            f"every job leaves in the end, from {exits}, and there is no source, so there is no steady state. A "
+            "missing "
+            "'next' means 'exit'."
+        )
     entered = open_places(model)
     for trap in traps(model):
         if trap & entered:
@@ -64,7 +72,7 @@ def overload(model: Network | Process) -> str | None:
 def loads(network: Network) -> list[Load]:
     """Return the load on each station."""
     if not network.sources:
-        return [Load(0.0, 0.0, "stable", "closed network")] * len(network.stations)
+        return [Load(0.0, 0.0, "stable", "no source")] * len(network.stations)
     means = np.array([_service_bounds(network, place) for place in range(len(network.places))])
     least, most = _flows(network, certain=True), _flows(network, certain=False)
     stations = np.array([place.station for place in network.places])
@@ -76,7 +84,10 @@ def loads(network: Network) -> list[Load]:
     )
     pooled = _pooled_loads(network, least, means[:, 0], low)
     doubt = _hidden_work(network)
-    return [_judge(network, n, low[n], max(lasting[n], pooled[n]), high[n], doubt) for n in range(len(servers))]
+    judged = [_judge(network, n, low[n], max(lasting[n], pooled[n]), high[n], doubt) for n in range(len(servers))]
+    for place in open_places(network).intersection(set().union(*traps(network))):
+        judged[stations[place]] = Load(math.inf, math.inf, "overloaded", "jobs never leave")
+    return judged
 
 
 def _judge(network: Network, number: int, low: float, lasting: float, high: float, doubt: str | None) -> Load:

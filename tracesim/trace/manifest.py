@@ -16,6 +16,7 @@ from tracesim.textfile import read_text
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+PARTS = "part-*-*.parquet"
 _PART_NAME = re.compile(r"part-\d+-\d+\.parquet")
 _LARGEST_BYTES = 2**30
 
@@ -92,13 +93,12 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
 def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     if not os.path.isfile(path):
-        found = (
-            "it is a file"
-            if os.path.isfile(folder)
-            else f"it has no {MANIFEST}"
-            if os.path.isdir(folder)
-            else "there is no such folder"
-        )
+        if os.path.isfile(folder):
+            raise InputError(
+                f"{folder}: this is not a run, but a file. A model needs `tracesim generate`, and a log `tracesim "
+                "import`."
+            )
+        found = f"it has no {MANIFEST}" if os.path.isdir(folder) else "there is no such folder"
         raise InputError(f"{folder}: this is not a run: {found}. Make one with `tracesim generate MODEL -o RUN`.")
     remedy = "Restore it from a copy, or generate the run again."
     try:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tracesim import limits
-from tracesim.errors import InputError
+from tracesim.errors import InputError, typed
 from tracesim.model.network import Network
 from tracesim.model.process import Process
 from tracesim.trace.manifest import Part, checksum
@@ -126,7 +126,8 @@ def part_fault(folder: Path, part: Part) -> str | None:
 
 def damage(folder: Path, part: Part, fault: str) -> InputError:
     return InputError(
-        f"{folder / part.file}: {fault}. Restore the file from a copy, or run `tracesim verify {folder} --repair` to "
+        f"{folder / part.file}: {fault}. Restore the file from a copy, or run `tracesim verify {typed(folder)} "
+        "--repair` to "
         "go on with the sound parts."
     )
 

@@ -1,14 +1,13 @@
 """Reading a saved run."""
 
 import os
-from collections.abc import Iterator
 from pathlib import Path
 
+from tracesim.errors import counted
 from tracesim.model.network import Network
 from tracesim.model.process import Process
 from tracesim.trace.manifest import Manifest, read_manifest
-from tracesim.trace.parts import Layout, damage, part_fault, read_rows
-from tracesim.trace.rows import Rows
+from tracesim.trace.parts import damage, part_fault
 
 
 class Run:
@@ -43,9 +42,8 @@ class Run:
         return sum(shard.time for shard in self._manifest.shards)
 
     def __repr__(self) -> str:
-        return (
-            f"<Run {str(self.path)!r}: {self.name}, {self.events:,} events in {self.shards} shards, seed {self.seed}>"
-        )
+        size = f"{counted(self.events, 'event')} in {counted(self.shards, 'shard')}"
+        return f"<Run {str(self.path)!r}: {self.name}, {size}, seed {self.seed}>"
 
 
 def open_run(path: "str | os.PathLike[str] | Run") -> Run:
@@ -64,10 +62,3 @@ def manifest_of(run: Run) -> Manifest:
 
 def model_of(run: Run) -> Network | Process:
     return run._manifest.model
-
-
-def shard_rows(run: Run, shard: int, skip: tuple[str, ...] = ()) -> Iterator[Rows]:
-    """Yield a shard's rows in batches of whole events. Columns in `skip` come back empty."""
-    layout = Layout(model_of(run))
-    for part in manifest_of(run).shards[shard].parts:
-        yield from read_rows(run.path, part, layout, skip)

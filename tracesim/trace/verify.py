@@ -6,10 +6,20 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path
 
-from tracesim.errors import InputError
-from tracesim.trace.manifest import MANIFEST, Manifest, Part, Shard, checksum, part_name, read_manifest, write_manifest
+from tracesim.errors import InputError, typed
+from tracesim.trace.manifest import (
+    MANIFEST,
+    PARTS,
+    Manifest,
+    Part,
+    Shard,
+    checksum,
+    part_name,
+    read_manifest,
+    write_manifest,
+)
 from tracesim.trace.parts import part_fault
-from tracesim.trace.writer import PARTS, WIDE_FOLDER, changing
+from tracesim.trace.writer import WIDE_FOLDER, changing
 
 _ASIDE = "set-aside"
 
@@ -25,12 +35,13 @@ def verify_run(folder: Path, progress: Progress = None) -> str:
     if not faults:
         return f"{folder}: {_contents(manifest.shards)}, all sound.{_next_step(folder, manifest)}"
     kept = [_sound_start(shard, faults) for shard in manifest.shards]
-    again = f"`tracesim extend {folder}` then simulates the same events again."
+    again = f"`tracesim extend {typed(folder)}` then simulates the same events again."
     rest = "Import the log again for the rest." if manifest.seed is None else again
     lines = [
         f"{folder}: the run is damaged.",
         *(f"  {folder / name}: {fault}." for name, fault in faults.items()),
-        f"Restore the files from a copy, or run `tracesim verify {folder} --repair`, which keeps {_contents(kept)} "
+        f"Restore the files from a copy, or run `tracesim verify {typed(folder)} --repair`, which keeps "
+        f"{_contents(kept)} "
         f"and moves the other files aside. {rest * (kept != manifest.shards)}".strip(),
     ]
     raise InputError("\n".join(lines))
@@ -110,4 +121,4 @@ def _next_step(folder: Path, manifest: Manifest) -> str:
         return ""
     if manifest.seed is None:
         return " Part of the log is missing; import it again for the rest."
-    return f" The run is not finished; `tracesim extend {folder}` simulates the rest."
+    return f" The run is not finished; `tracesim extend {typed(folder)}` simulates the rest."

@@ -2,19 +2,17 @@
 
 import contextlib
 import os
-import shutil
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from tracesim.errors import InputError
+from tracesim.errors import InputError, typed
 from tracesim.model.network import Network
 from tracesim.model.process import Process
-from tracesim.trace.manifest import MANIFEST, Manifest, Shard, read_manifest, write_manifest
+from tracesim.trace.manifest import MANIFEST, PARTS, Manifest, Shard, read_manifest, write_manifest
 
-PARTS = "part-*-*.parquet"
 WIDE_FOLDER = "wide"
 _LOCK = ".lock"
 _OWN_FILES = (PARTS, "part-*-*.tmp", ".part-*.tmp", f".{MANIFEST}.tmp")
@@ -57,6 +55,14 @@ def remove_strays(folder: Path, manifest: Manifest) -> None:
             file.unlink(missing_ok=True)
 
 
+def remove_wide(folder: Path) -> None:
+    """Delete the plain columns, and their folder unless the user keeps something in it."""
+    for file in (folder / WIDE_FOLDER).glob(PARTS):
+        file.unlink()
+    with contextlib.suppress(OSError):
+        (folder / WIDE_FOLDER).rmdir()
+
+
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Hold the run's lock. The system frees it when the process dies."""
@@ -68,7 +74,7 @@ def locked(folder: Path) -> Iterator[None]:
     except OSError as error:
         advice = "Check the permissions and the free space."
         if os.path.isfile(folder / MANIFEST):
-            advice += f" Finished parts are kept, and `tracesim extend {folder}` goes on from them."
+            advice += f" Finished parts are kept, and `tracesim extend {typed(folder)}` goes on from them."
         raise InputError(f"{folder}: cannot write there: {error.strerror or error}. {advice}") from None
 
 
@@ -84,7 +90,7 @@ def creating(folder: Path, manifest: Manifest, force: bool) -> Iterator[None]:
         check_destination(folder, force)
         write_manifest(folder, manifest)
         remove_strays(folder, manifest)
-        shutil.rmtree(folder / WIDE_FOLDER, ignore_errors=True)
+        remove_wide(folder)
         yield
 
 

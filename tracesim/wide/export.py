@@ -9,8 +9,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tracesim.errors import InputError
+from tracesim.trace.manifest import PARTS
 from tracesim.trace.run import Run, manifest_of
-from tracesim.trace.writer import PARTS, WIDE_FOLDER
+from tracesim.trace.writer import WIDE_FOLDER
 from tracesim.wide.table import EventTable
 from tracesim.wide.tablefile import ROW_GROUP_BYTES, check_table_path, write_table
 
@@ -27,8 +28,6 @@ class TooWide(InputError):
 def export(run: Run, path: Path, wanted: range, force: bool, progress: Callable[[float], None] | None = None) -> int:
     """Write the wanted rows to a Parquet or CSV file, and return the number of columns."""
     check_table_path(path, force)
-    if path.resolve().parent == run.path.resolve() and path.match(PARTS):
-        raise InputError(f"{path}: that name belongs to the run's own parts. Choose another.")
     table = EventTable(run, wanted)
     columns = len(table.schema)
     most_rows = _COLUMN_CHUNKS * ROW_GROUP_BYTES // (8 * columns**2)
@@ -64,7 +63,7 @@ def write_wide_parts(run: Run) -> None:
     folder, shards = run.path / WIDE_FOLDER, manifest_of(run).shards
     folder.mkdir(exist_ok=True)
     listed = {part.file for shard in shards for part in shard.parts if part.events}
-    for file in [*folder.glob(PARTS), *folder.glob(".table-*.tmp")]:
+    for file in [*folder.glob(PARTS), *folder.glob(".draft-*.tmp")]:
         if file.name not in listed:
             file.unlink()
     for (shard, number), pieces in itertools.groupby(table.pieces(), lambda piece: (piece.shard, piece.part)):

@@ -1,6 +1,5 @@
 """Writing a table to a Parquet or CSV file: in bounded memory, and whole or not at all."""
 
-import contextlib
 import itertools
 import os
 from collections.abc import Iterable, Iterator
@@ -9,7 +8,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tracesim.errors import InputError
+from tracesim.output import check_output, drafting
 
 ROW_GROUP_BYTES = 2**26
 # A spreadsheet reads a cell that begins with one of these as a formula, even in quotes.
@@ -18,14 +17,7 @@ _FORMULA_MARKS = "=+-@\t\r"
 
 def check_table_path(path: Path, force: bool) -> None:
     """Refuse a path that `write_table` would refuse. Call it before long work."""
-    if path.suffix.lower() not in (".parquet", ".csv"):
-        raise InputError(f"{path}: the name's ending chooses the format. End it with .parquet or .csv.")
-    if os.path.isdir(path):
-        raise InputError(f"{path}: a folder of that name exists. Choose another name.")
-    if not os.path.isdir(path.parent):
-        raise InputError(f"{path}: there is no folder {path.parent}. Make it first, or choose another path.")
-    if os.path.lexists(path) and not force:
-        raise _exists(path)
+    check_output(path, (".parquet", ".csv"), force)
 
 
 def write_table(path: Path, batches: Iterable[pa.RecordBatch], force: bool) -> int:
@@ -40,33 +32,8 @@ def write_table(path: Path, batches: Iterable[pa.RecordBatch], force: bool) -> i
     if first is None:
         first = pa.RecordBatch.from_arrays([], names=[])
     write = _write_csv if path.suffix.lower() == ".csv" else _write_parquet
-    draft = path.with_name(f".table-{os.urandom(4).hex()}.tmp")
-    try:
-        with pa.OSFile(os.fsencode(draft), "wb") as file:
-            rows = write(file, first.schema, itertools.chain([first], remaining))
-        _publish(draft, path, force)
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else error
-        raise InputError(f"{path}: cannot write it: {cause}. Check the permissions and the free space.") from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
-    return rows
-
-
-def _exists(path: Path) -> InputError:
-    return InputError(f"{path}: the file exists. Choose another name, or add --force to replace it.")
-
-
-def _publish(draft: Path, path: Path, force: bool) -> None:
-    if not force:
-        # Unlike a rename, a link fails if the name was taken meanwhile. Some file systems have no links.
-        with contextlib.suppress(OSError):
-            os.link(draft, path)
-            return
-        if os.path.lexists(path):
-            raise _exists(path)
-    os.replace(draft, path)
+    with drafting(path, force) as draft, pa.OSFile(os.fsencode(draft), "wb") as file:
+        return write(file, first.schema, itertools.chain([first], remaining))
 
 
 def _write_parquet(file: pa.NativeFile, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> int:

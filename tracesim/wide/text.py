@@ -4,7 +4,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from tracesim.errors import InputError
+from tracesim.errors import InputError, typed
 from tracesim.model.network import Network
 from tracesim.terminal import table
 from tracesim.trace.run import Run, manifest_of, model_of
@@ -36,7 +36,7 @@ def describe_run(run: Run) -> str:
     if halted := [(n, shard.halted) for n, shard in enumerate(shards) if shard.halted]:
         lines.append("Shard {} stopped: {}".format(*halted[0]))
     if run.seed is not None and not all(shard.finished for shard in shards):
-        lines.append(f"It is not finished; `tracesim extend {run.path}` goes on.")
+        lines.append(f"It is not finished; `tracesim extend {typed(run.path)}` goes on.")
     return "\n".join(lines)
 
 
