@@ -1,14 +1,16 @@
 """Answering measures from paths: choose points by a pilot, scan once for all, and fall back where allowed."""
 
+import functools
 import math
 from dataclasses import dataclass, field, replace
 
 from analyze.conclusion import Method, conclude, too_few_cycles
 from analyze.measures.context import Context
+from analyze.measures.starvation import starved_jobs
 from analyze.measures.support import check_support
 from analyze.paths import Path
 from analyze.question import Question, scan_questions
-from analyze.refusals import TooShort
+from analyze.refusals import Strayed, TooShort
 from analyze.results import Estimate
 from analyze.scan.describe import describe
 from analyze.scan.pilot import STAGES, Pilot, Sighting
@@ -16,7 +18,7 @@ from analyze.scan.plan import Batches, Point
 from analyze.scan.summary import Summary
 from analyze.schemes.interchange import check_interchangeable
 from analyze.schemes.options import Scheme
-from analyze.schemes.proposal import Proposal
+from analyze.schemes.proposal import Proposal, passages
 from analyze.schemes.registry import find_scheme, propose
 from tracesim.errors import InputError, NoAnswer
 from tracesim.language.nodes import Measure
@@ -35,6 +37,9 @@ class Request:
     scheme: Scheme
     tiers: list[list[Proposal]] = field(default_factory=list)
     refusals: list[NoAnswer] = field(default_factory=list)
+    # The tier being tried, and whether its state is to come from the late pilot.
+    tier: list[Proposal] = field(default_factory=list)
+    late: bool = False
     question: Question | None = None
     sighting: Sighting | None = None
     summary: Summary | None = None
@@ -58,6 +63,7 @@ class Analysis:
         try:
             check_support(measure, self.context)
             request.tiers, request.refusals = propose(measure, scheme, self.context)
+            self._check_moving(measure)
             for proposal in (tier[0] for tier in request.tiers[:1]):
                 Question(measure, proposal, Batches(1), self.context)
         except NoAnswer as refusal:
@@ -65,6 +71,25 @@ class Analysis:
         except InputError as error:
             raise InputError(f"'{measure.text}': {error}") from None
         return request
+
+    @functools.cached_property
+    def _late_pilot(self) -> Pilot:
+        return Pilot(self.paths, late=True)
+
+    @functools.cached_property
+    def _starved(self) -> set[int]:
+        return starved_jobs(self.paths[0], self.context) if self.paths else set()
+
+    def _check_moving(self, measure: Measure) -> None:
+        for passage in filter(None, passages(measure, self.context)) if self.context.types else ():
+            starts = self.context.start_places(passage)
+            if stuck := [
+                job for kind in self.context.types if kind.places & starts for job in kind.jobs if job in self._starved
+            ]:
+                raise NoAnswer(
+                    f"job {stuck[0]} stops moving, so it seems to wait for ever and its times have no mean. Ask about "
+                    "other classes or about number(). If it is only slow, run longer."
+                )
 
     def answer(self, requests: list[Request]) -> None:
         """Give each request an estimate, or leave it with its refusals."""
@@ -77,6 +102,9 @@ class Analysis:
                     found = conclude(request.question, request.summary, self.method)
                     request.estimate = self._annotated(found, request)
                 except NoAnswer as refusal:
+                    if isinstance(refusal, Strayed) and not request.late:
+                        request.late = True
+                        request.tiers.insert(0, request.tier)
                     request.refusals.append(refusal)
                     # Where the path regenerates often enough, a run too short for that is too short for batches too.
                     if not isinstance(refusal, TooShort) or refusal.regenerates:
@@ -88,9 +116,14 @@ class Analysis:
         for request in requests:
             request.question = request.sighting = None
         while undecided := [request for request in requests if request.tiers and request.question is None]:
-            tiers = [request.tiers.pop(0) for request in undecided]
-            sightings = self.pilot.best([[p.rule for p in tier if p.rule] for tier in tiers if tier[0].rule])
-            for request, tier in zip(undecided, tiers, strict=True):
+            late = undecided[0].late
+            undecided = [request for request in undecided if request.late == late]
+            for request in undecided:
+                request.tier = request.tiers.pop(0)
+            groups = [[p.rule for p in request.tier if p.rule] for request in undecided if request.tier[0].rule]
+            sightings = (self._late_pilot if late else self.pilot).best(groups)
+            for request in undecided:
+                tier = request.tier
                 try:
                     if tier[0].rule:
                         proposal, request.sighting = self._most_frequent(tier, sightings.pop(0))
@@ -150,7 +183,7 @@ class Analysis:
 
     def _annotated(self, estimate: Estimate, request: Request) -> Estimate:
         if request.sighting is None:
-            reason = f" It is used because {request.refusals[0]}" if request.refusals else ""
+            reason = f" It is used because {request.refusals[-1]}" if request.refusals else ""
             return replace(estimate, warnings=(estimate.warnings[0] + reason, *estimate.warnings[1:]))
         point = request.sighting.point
         if point not in self._states:

@@ -30,23 +30,33 @@ def batch_fitter(question: Question, summary: CutSummary) -> tuple[Callable[[Est
     for shard in summary.shards:
         while shard.groups.size < size:
             shard.groups.double()
-    position = {channel: n for n, channel in enumerate(question.estimand.channels)}
-    rows = [summary.rows[channel] for channel in position]
-    shards = [shard.groups.sums[rows, : shard.groups.cycles // size] for shard in summary.shards]
+    whole = [shard.groups.sums[:, : shard.groups.cycles // size] for shard in summary.shards]
+    used_channels = dict.fromkeys(c for each in (question.estimand, *question.witnesses) for c in each.channels)
+    position = {channel: n for n, channel in enumerate(used_channels)}
+    shards = [sums[[summary.rows[channel] for channel in position]] for sums in whole]
+    together = np.hstack(shards)
 
-    def fitter(sums: np.ndarray) -> Callable[[Estimand], Fit]:
-        moments = Moments(question.estimand)
-        moments.add(np.ascontiguousarray(sums), np.arange(len(sums)), 0, sums.shape[1])
+    def fitter(sums: np.ndarray, basis: Estimand) -> Callable[[Estimand], Fit]:
+        moments = Moments(basis)
+        moments.add(np.ascontiguousarray(sums), np.array([position[c] for c in basis.channels]), 0, sums.shape[1])
         means = moments.freeze()
         return lambda estimand: Fit(means, estimand, None, summary.tick)
 
-    def deviations(fit: Fit) -> Deviations:
+    def deviations(estimand: Estimand) -> Deviations:
+        fit = fitter(together, estimand)(estimand)
         return lambda sums: fit.influence_of(lambda channel: sums[position[channel]]) * bool(fit.variance)
 
-    # Ratios with no weight of their own, a quantile's probability or a witness, must settle down as well.
-    unweighted = [ratio for ratio in question.estimand.replicas[0] if not ratio.coefficient]
-    judged = [question.estimand, *(Estimand(((replace(ratio, coefficient=1.0),),)) for ratio in unweighted)]
-    overall = fitter(np.hstack(shards))
-    batches, warm_up = form_batches(shards, [deviations(overall(estimand)) for estimand in judged])
+    # A quantile's ratios have no weight of their own, and it is judged by the probability below it.
+    own = deviations(
+        Estimand(
+            tuple(
+                tuple(replace(r, coefficient=r.coefficient or 1.0) for r in ratios)
+                for ratios in question.estimand.replicas
+            )
+        )
+    )
+    witnesses = [deviations(witness) for witness in question.witnesses]
+    # Judged by a rare event's own series, the largest burst of it would be cut off as a warm-up.
+    batches, warm_up = form_batches(shards, witnesses or [own], [own, *witnesses])
     used = sum(max(0, sums.shape[1] - warm_up) for sums in shards) * size * question.cut.events
-    return fitter(batches), events - used
+    return fitter(batches, question.estimand), events - used

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from analyze.batches import batch_fitter
-from analyze.diagnostics import CONSTANT, check_returns, columns, cycle_warnings, model_warnings
-from analyze.estimators.critical import around, normal, student
+from analyze.caveats import model_warnings
+from analyze.diagnostics import CONSTANT, check_returns, columns, cycle_warnings
+from analyze.estimators.adjusted import adjusted
+from analyze.estimators.critical import around, normal
 from analyze.estimators.estimand import Estimand
 from analyze.estimators.fit import Fit, Interval
 from analyze.estimators.quantiles import invert, with_quantiles
@@ -45,14 +47,13 @@ def conclude(question: Question, summary: Summary, method: Method) -> Estimate:
     """Estimate, or raise NoAnswer."""
     cycles = summary.cuts[question.cut]
     regenerative = not isinstance(question.cut, Batches)
+    caveats = model_warnings(question.measure, question.context.model, max(shard.time for shard in cycles.shards))
     fitter, left_out = _cycle_fitter(question, cycles, method) if regenerative else batch_fitter(question, cycles)
 
     def interval(fit: Fit) -> Interval:
         if not fit.variance:
             return around(fit.estimate, 0.0, 0.0)
-        if regenerative:
-            return find_estimator(method.estimator)(fit, method.level)
-        return around(fit.estimate, fit.std_error, student(method.level, fit.count - 1))
+        return (find_estimator(method.estimator) if regenerative else adjusted)(fit, method.level)
 
     terms = list(question.quantiles.values())
     inverted = [
@@ -60,7 +61,7 @@ def conclude(question: Question, summary: Summary, method: Method) -> Estimate:
         for term in terms
     ]
     if terms and len(question.measure.terms) == 1:
-        fit, found = inverted[0].fit, inverted[0].scaled(terms[0].coefficient, question.measure.offset)
+        fit, found = inverted[0].fit, inverted[0].scaled(terms[0].coefficient, question.measure.offset, cycles.tick)
     else:
         fit = fitter(with_quantiles(question.estimand, terms, inverted))
         found = None
@@ -80,7 +81,7 @@ def conclude(question: Question, summary: Summary, method: Method) -> Estimate:
         cycles=fit.count,
         tavc=tavc,
         avsde=fit.k22 if has_k else None,
-        warnings=(*warnings, *model_warnings(question.measure, question.context)),
+        warnings=(*warnings, *caveats),
         estimator=method.estimator.lower() if regenerative else None,
         regenerative=regenerative,
         cycle_length=fit.cycle_length,

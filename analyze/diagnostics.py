@@ -5,13 +5,9 @@ import math
 import numpy as np
 
 from analyze.estimators.fit import CycleSums, Fit
-from analyze.measures.context import Context
-from analyze.refusals import TooShort
+from analyze.refusals import Strayed, TooShort
 from analyze.scan.plan import TIME
 from analyze.scan.summary import CutSummary
-from tracesim.errors import listing
-from tracesim.language.nodes import Apply, Mean, Measure, Quantile, Utilization, leaves, passage_of
-from tracesim.model.network import Network
 
 FEW_CYCLES = 100
 _FEW_SKEWED_CYCLES = 2000
@@ -39,11 +35,19 @@ def check_returns(fit: Fit, summary: CutSummary) -> None:
     # A shard that never reaches the state may be in a warm-up, or in another steady state altogether.
     stranded = [shard.tail[summary.rows[TIME]] for shard in summary.shards if shard.first_point is None]
     length = fit.means.of(TIME)
-    if max([tails @ tails, *np.square(stranded)]) > 4 * fit.count * fit.means.mean(length, length):
-        raise TooShort(
+    plausible = 4 * fit.count * fit.means.mean(length, length)
+    if tails @ tails > plausible:
+        raise Strayed(
             "the path stays away from the regeneration state for far longer than any whole cycle lasts. It may be "
             "drifting, with no steady state, or its shards are too short: check the load, or use fewer shards.",
             4,
+        )
+    if max(np.square(stranded), default=0) > plausible:
+        raise Strayed(
+            "some shards never reach a state that the others visit often, so chance may decide which steady state the "
+            "model settles in. Check whether the jobs can fall into different orders that they then keep.",
+            math.inf,
+            regenerates=True,
         )
 
 
@@ -94,51 +98,8 @@ def _shard_bias(fit: Fit, summary: CutSummary) -> list[str]:
     bias = abs(missing) / fit.count / fit.std_error
     problem = (
         f"{len(begun):,} shards each leave an unfinished cycle out, which biases the estimate by about {bias:.1f} "
-        "standard "
-        "errors. Use fewer shards, or longer ones."
+        "standard errors. Use fewer shards, or longer ones."
     )
     if bias > _GRAVE_BIAS:
         raise TooShort(f"its {problem}", 2 * bias**2, regenerates=True)
     return [f"The {problem}"] if bias > _NOTABLE_BIAS else []
-
-
-def model_warnings(measure: Measure, context: Context) -> list[str]:
-    """Warn of heavy tails, and pass on what an importer noticed."""
-    model = context.model
-    queues = isinstance(model, Network) and bool(model.sources)
-    sources = {source.name for source in model.sources} if isinstance(model, Network) else set()
-    power = max(_power(term, queues) for _, term in measure.terms)
-    # A long service in an open network adds to a cycle both time and jobs, so the area grows as its square.
-    orders = {
-        label: law.tail_index / (1 if label in sources or label.endswith(":patience") else power)
-        for label, law in model.laws().items()
-    }
-    found = list(model.log.notes) if isinstance(model, Network) and model.log else []
-    if lacking := [label for label, order in orders.items() if order <= 2]:
-        found.append(
-            f"The tail of {listing(lacking)} is so heavy that the cycles may have no finite variance, and then the "
-            "interval "
-            "covers too rarely however long the run. Ask for a probability or a quantile, or bound the distribution."
-        )
-    elif lacking := [label for label, order in orders.items() if order <= 4]:
-        found.append(
-            f"The tail of {listing(lacking)} is so heavy that the cycles may have no fourth moment, so the AVSDE "
-            "may not "
-            "exist and the interval becomes valid only slowly. Run much longer, or ask for a probability or a quantile."
-        )
-    return found
-
-
-def _power(term: object, queues: bool) -> float:
-    """Return the power of a long service time that a term's cycle sum can grow as."""
-    if not isinstance(term, Mean) or isinstance(term, Quantile):
-        return 1
-    operator = term.of.operator if isinstance(term.of, Apply) else None
-    if operator in ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not") or all(
-        isinstance(x, Utilization) for x in leaves(term.of)
-    ):
-        return 1
-    degree = (
-        max(1.0, getattr(term.of.operands[1], "value", 1.0)) if isinstance(term.of, Apply) and operator == "**" else 1.0
-    )
-    return degree + 1 if queues else degree if passage_of(term) else 1

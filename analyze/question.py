@@ -15,6 +15,7 @@ from tracesim.model.network import Network
 from tracesim.workers import Workers
 
 _MOST_QUANTILE_SCANS = 4
+_WATCHED_STATIONS = 6
 
 
 @dataclass
@@ -31,11 +32,16 @@ class Question:
 
     def __post_init__(self) -> None:
         self.estimand, self.quantiles = build_estimand(self.measure, self.proposal.counting, self.context, self.centres)
+
+    @property
+    def witnesses(self) -> list[Estimand]:
+        """Numbers of jobs that batch means must see settle. A throughput is steady even while they drift."""
         model = self.context.model
-        if isinstance(self.cut, Batches) and isinstance(model, Network) and model.sources:
-            # A throughput is steady even while a queue grows for ever, so the jobs in the network bear witness.
-            witness = Ratio(0.0, tally_sum("present", range(len(model.places))), TIME)
-            self.estimand = replace(self.estimand, replicas=tuple((*r, witness) for r in self.estimand.replicas))
+        if not (isinstance(self.cut, Batches) and isinstance(model, Network)):
+            return []
+        stations = range(0, len(model.stations), -(-len(model.stations) // _WATCHED_STATIONS))
+        sets = [frozenset(range(len(model.places))), *map(model.places_of, stations)]
+        return [Estimand(((Ratio(1.0, tally_sum("present", places), TIME),),)) for places in dict.fromkeys(sets)]
 
     def recentred(self, summary: Summary) -> "Question | None":
         """Return the question with better guesses, unless the ones that it has are close enough."""
@@ -51,7 +57,9 @@ class Question:
 def work_for(questions: list[Question], shards: int) -> Work:
     estimands: dict[Cut, list[Estimand]] = {}
     for question in questions:
-        estimands.setdefault(question.cut, []).append(question.estimand)
+        if question.cut not in estimands:
+            estimands[question.cut] = question.witnesses
+        estimands[question.cut].append(question.estimand)
     spreads = dict.fromkeys(term.spread for question in questions for term in question.quantiles.values())
     return Work(estimands, tuple(spreads), shards)
 

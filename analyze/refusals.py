@@ -9,3 +9,7 @@ class TooShort(NoAnswer):
     def __init__(self, problem: str, growth: float, regenerates: bool = False) -> None:
         super().__init__(problem)
         self.growth, self.regenerates = growth, regenerates
+
+
+class Strayed(TooShort):
+    """The path does not keep returning to the state that the pilot chose."""

@@ -153,6 +153,16 @@ def shortest(mean):
     return model
 
 
+def restarted(service):
+    classes = {
+        "high": {"service": exponential(0.1)},
+        "low": {"service": service, "priority": 2, "preemption": "restart"},
+    }
+    sources = {c: {"interarrival": exponential(gap), "next": f"a.{c}"} for c, gap in (("high", 1), ("low", 100))}
+    return {"sources": sources, "stations": {"a": {"classes": classes}}}
+
+
+TO_LAST = {"service": exponential(1), "next": "last"}
 FIXED = {"dist": "deterministic", "value": 1}
 QUICK_WHEN_LONG = [{"when": "number(server) > 5", **exponential(0.5)}, exponential(1.2)]
 
@@ -173,6 +183,12 @@ QUICK_WHEN_LONG = [{"when": "number(server) > 5", **exponential(0.5)}, exponenti
             ),
             True,
         ),
+        (single_queue(exponential(1), [{"when": "number() >= 25", **exponential(2)}, exponential(0.5)]), True),
+        (beside(shortest(1), server=TO_LAST, other=TO_LAST, last={"service": exponential(1)}), True),
+        (restarted(exponential(1.1)), True),
+        (restarted(exponential(0.5)), False),
+        (beside(single_queue(FIXED, FIXED, next="b"), b={"service": exponential(0.5)}), False),
+        (single_queue(FIXED, [{"when": "number() <= 3", **FIXED, "value": 0.5}, exponential(2)]), False),
         (busy(servers=2), False),
         (busy(servers="inf"), False),
         (busy(capacity=9), False),

@@ -228,3 +228,56 @@ def test_the_ring_of_example_9_regenerates_where_the_paper_says(make):
     [batches] = analyze.estimate(run, "throughput", scheme="batch-means")
     assert there.state == named.replace(", for example,", "")
     assert abs(there.estimate - batches.estimate) < 2 * there.std_error
+
+
+def uniform(low, high):
+    return {"dist": "uniform", "low": low, "high": high}
+
+
+def test_a_job_that_waits_for_ever_is_not_averaged_in(make):
+    stations = {
+        "a": {"service": uniform(1, 2), "next": "b", "discipline": "lcfs", "jobs": 5},
+        "b": {"service": uniform(0, 0.5), "next": "a"},
+    }
+    visit, number = analyze.estimate(make({"stations": stations}, 50_000), ["visit(a)", "number(b)"])
+    assert "wait for ever" in visit.refusal
+    assert_near(number, 0.25 / 1.5)
+
+
+def test_a_state_of_the_warm_up_is_given_up_for_one_that_recurs(make):
+    [result] = analyze.estimate(make(single_queue(exponential(1), exponential(0.9), jobs=5000), 2e6), "number()")
+    assert result.scheme == "number-in-queue"
+    assert_near(result, 9)
+
+
+def test_batch_means_refuses_a_ring_that_has_not_mixed(make):
+    ring = {f"q{n}": {"service": exponential(1), "next": f"q{(n + 1) % 30}", "jobs": 100} for n in range(30)}
+    assert analyze.estimate(make({"stations": ring}), "throughput()", scheme="batch-means")[0].estimate is None
+
+
+def test_batch_means_does_not_cut_off_a_rare_burst_as_warm_up():
+    [study] = analyze.coverage("mm1", "P(visit(server) > 40)", runs=60, events=4e5, schemes="batch-means", seed=1)
+    assert study.coverage > 0.95 - 3.5 * math.sqrt(0.95 * 0.05 / study.runs)
+
+
+def test_a_clock_too_coarse_for_the_services_is_refused(make):
+    run = make(single_queue(exponential(1e6), exponential(1e-6)))
+    visit, rate = analyze.estimate(run, ["visit(server)", "throughput(server)"])
+    assert "resolved only to" in visit.refusal
+    assert_near(rate, 1e-6)
+
+
+def test_a_quantile_at_a_fixed_duration_is_that_duration(make):
+    run = make(single_queue(exponential(1), {"dist": "deterministic", "value": 0.7}))
+    [result] = analyze.estimate(run, "quantile(visit(server), 0.2)")
+    assert result.low == result.high == 0.7
+
+
+def test_the_unit_of_time_does_not_change_who_wins_a_tie(make):
+    def gave_up(unit):
+        service, patience = ({"dist": "deterministic", "value": value} for value in unit)
+        model = single_queue(exponential(10 * unit[0]), service, patience=patience)
+        model["sources"]["arrivals"]["batch"] = 4
+        return analyze.estimate(make(model, 100_000), "abandonment(server)")[0].estimate
+
+    assert gave_up((0.1, 0.3)) == pytest.approx(gave_up((1, 3)), rel=1e-6)

@@ -15,3 +15,5 @@ EVENTS = 10**13
 # Squares and fourth powers of sums of durations must stay within floating-point range.
 SMALLEST_DURATION = 1e-24
 LARGEST_DURATION = 1e24
+# Two times that differ by less than this share are taken as equal, so that 0.1 + 0.2 ties with 0.3.
+TIME_ROUNDING = 2.0**-47

@@ -19,7 +19,7 @@ def adjusted(fit: Fit, level: float) -> Interval:
     skew = abs(z * fit.k12 / (fit.k11 * math.sqrt(fit.time)))
     if skew > _LARGEST_SKEW:
         raise TooShort(
-            f"its {fit.count:,} cycles are too few for sums so skewed: a handful of them decide the estimate.",
+            "the run is too short for sums so skewed: a handful of its cycles or batches decide the estimate.",
             max(2.0, min((skew / 0.5) ** 2, 16.0)),
             regenerates=True,
         )

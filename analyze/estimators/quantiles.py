@@ -1,5 +1,6 @@
 """Quantiles, by inverting the regenerative interval for the probability below them (Woodruff's method)."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -21,9 +22,14 @@ class Inverted:
     probability: float
     slope: float
 
-    def scaled(self, factor: float, offset: float) -> Interval:
-        estimate, *ends = (offset + factor * value for value in self.interval[:3])
-        return Interval(estimate, min(ends), max(ends), abs(factor) * self.interval.std_error)
+    def scaled(self, factor: float, offset: float, tick: float) -> Interval:
+        values, error = self.interval[:3], self.interval.std_error
+        if self.interval.high - self.interval.low <= 16 * tick < 1e-3 * abs(self.interval.estimate):
+            # The quantile is a fixed duration, seen through the rounding of times.
+            fixed = round(self.interval.estimate, -math.ceil(math.log10(16 * tick)))
+            values, error = (fixed, fixed, fixed), 0.0
+        estimate, *ends = (offset + factor * value for value in values)
+        return Interval(estimate, min(ends), max(ends), abs(factor) * error)
 
 
 def invert(

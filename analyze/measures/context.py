@@ -77,14 +77,15 @@ class Context:
         underway = topology.reachable({b for _, b in self.matching(passage.start)} - {EXIT}, onward.__getitem__)
         return underway <= topology.leading_to({a for a, _ in ends} - {EXIT}, onward)
 
+    def start_places(self, passage: Passage) -> set[int]:
+        """Return where a job can be as a passage starts."""
+        if isinstance(passage, Between):
+            return {b for _, b in self.matching(passage.start)}
+        return set(passage.places if isinstance(passage, Stay) else range(len(self.network.places)))
+
     def types_of(self, passage: Passage) -> list[JobType]:
         """Return the closed types that make a passage, or refuse it if jobs from a source do."""
-        if isinstance(passage, Stay):
-            starts = set(passage.places)
-        elif isinstance(passage, Between):
-            starts = {b for _, b in self.matching(passage.start)}
-        else:
-            starts = set(range(len(self.network.places)))
+        starts = self.start_places(passage)
         if starts & self.open_places:
             raise NoAnswer("its jobs come from a source and leave again, so none of them can be marked.")
         types = [found for found in self.types if starts & found.places]
@@ -96,5 +97,5 @@ class Context:
         """Whether at least two jobs are always in the middle of this passage."""
         if not isinstance(passage, Between) or passage.start != passage.end:
             return False
-        starts = {b for _, b in self.matching(passage.start)}
+        starts = self.start_places(passage)
         return sum(len(found.jobs) for found in self.types if starts & found.places) > 1

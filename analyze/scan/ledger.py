@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tracesim import limits
 from tracesim.compiled import inline
 from tracesim.records import record
 
@@ -18,11 +19,9 @@ TIME_TALLY = 0
 UNDERWAY, ENDED, SUMMED = range(3)
 STRICT, AGED, FLAG = range(3)
 NO_TRIGGER = -1
-# Sums of rounded times are off by a few units in the last place.
-TIME_NOISE = 2.0**-49
 
 # `event` counts the initial state too. `slot` is the number of events in this batch, and `row` of rows before it.
-CORE = record("event slot row key aged salt samples first_level room pilot_offset", "base")
+CORE = record("event slot row key aged salt samples first_level room pilot_offset pilot_from", "base")
 # `probing` numbers a probe from 1. It looks at `probed` events, until the jobs that it has looked at pass its budget.
 CUT = record(
     "key signature every probing trigger empty fresh split walks first_mark end_mark first_watch end_watch "
@@ -122,7 +121,7 @@ def passage_status(watch: Any, is_new: bool, so_far: float, now: float) -> int:
     """Return what an underway passage adds to the state, or -1 if it forbids a regeneration point."""
     if is_new or watch.mode == FLAG:
         return 1
-    return 2 if watch.mode == AGED and so_far > watch.age + 2 * TIME_NOISE * now else -1
+    return 2 if watch.mode == AGED and so_far > watch.age + 2 * limits.TIME_ROUNDING * now else -1
 
 
 @inline

@@ -35,8 +35,11 @@ class Sighting:
 
 
 class Pilot:
-    def __init__(self, paths: list[Path]) -> None:
-        self.paths = paths
+    """A `late` pilot looks only at the second half of the first shard, past a long warm-up."""
+
+    def __init__(self, paths: list[Path], late: bool = False) -> None:
+        self.paths = paths[:1] if late else paths
+        self._skipped = paths[0].events // 2 if late else 0
         self.events = sum(path.events for path in paths)
         self._found: dict[tuple[Rule, int], list[Sighting]] = {}
 
@@ -79,6 +82,7 @@ class Pilot:
         return replace(found[0], point=replace(found[0].point, rule=rule)) if found else None
 
     def _stretches(self, events: int) -> Iterator[tuple[Path, int]]:
+        events += self._skipped
         for path in self.paths:
             if events > 0:
                 yield path, min(events, path.events)
@@ -97,7 +101,7 @@ class Pilot:
             scanner = Scanner(path.model, plan, path.seed, path.shard, census)
             cuts = scanner.book.cuts
             cuts["work"], cuts["budget"] = work, min(_MOST_JOBS_LOOKED_AT, _JOBS_LOOKED_AT_PER_EVENT * events)
-            scanner.book.core["pilot_offset"] = offsets[-1]
+            scanner.book.core["pilot_offset"], scanner.book.core["pilot_from"] = offsets[-1], self._skipped
             for rows in first_events(path.rows(unneeded_columns(plan)), count):
                 for _ in scanner.feed(rows):
                     pass

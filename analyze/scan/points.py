@@ -11,7 +11,7 @@ from tracesim.compiled import inline
 def is_candidate(book: Ledger, cut: Any, key: int, no_old_memory: bool, trigger: int, event: int) -> bool:
     """Apply the tests that need no look at single jobs or clocks."""
     if cut.probing:
-        if cut.work > cut.budget:
+        if cut.work > cut.budget or event <= book.core[0].pilot_from:
             return False
         cut.probed += 1
     elif key != cut.key:

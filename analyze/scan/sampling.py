@@ -6,8 +6,9 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from analyze.scan.bookkeeping import plan_levels, plan_tracks
-from analyze.scan.ledger import TIME_NOISE, Ledger
+from analyze.scan.ledger import Ledger
 from analyze.scan.plan import Linear, Plan, Sampled
+from tracesim import limits
 from tracesim.errors import InputError
 from tracesim.language.evaluate import evaluate
 from tracesim.language.nodes import Apply, Constant, Expression
@@ -41,7 +42,7 @@ class Sampler:
             times, slots = book.passage_values[number, :count], book.passage_slots[number, :count]
             if self._has_atoms:
                 # A difference of two rounded times must not turn a fixed duration of 0.1 into more than 0.1.
-                noise = TIME_NOISE * book.times[slots + 1]
+                noise = limits.TIME_ROUNDING * book.times[slots + 1]
                 for constant in {*_constants(sample.expression), *([] if centre is None else [centre])}:
                     times = np.where(np.abs(times - constant) <= noise, constant, times)
             values = evaluate(sample.expression, lambda _, times=times: times) if count else times  # type: ignore[misc]

@@ -22,7 +22,7 @@ _SYMBOLS = {
     ast.And: "and", ast.Or: "or", ast.Not: "not", ast.USub: "neg",
 }  # fmt: skip
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_CONDITIONS = (*COMPARISONS, "and", "or", "not")
+CONDITIONS = (*COMPARISONS, "and", "or", "not")
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ class Resolver:
                 f"there is no function '{function[:80]}'. {suggest(function, (*self._words.functions, *general))}"
             )
         match function, [] if call.keywords else [_pointwise(self._node(argument)) for argument in call.args]:
-            case "P", [Apply(operator=operator) as condition] if operator in _CONDITIONS:
+            case "P", [Apply(operator=operator) as condition] if operator in CONDITIONS:
                 return _Sum(((1.0, nodes.Mean(one_subject(condition))),))
             case "quantile", [quantity, Constant(value=probability)] if 0 < probability < 1:
                 return _Sum(((1.0, nodes.Quantile(one_subject(quantity), probability)),))
@@ -143,7 +143,7 @@ class Resolver:
 def resolve_condition(text: str, network: Network) -> Expression:
     """Resolve the `when` of a service."""
     condition = Resolver(network).expression(text)
-    if not (isinstance(condition, Apply) and condition.operator in _CONDITIONS) or not all(
+    if not (isinstance(condition, Apply) and condition.operator in CONDITIONS) or not all(
         isinstance(leaf, nodes.Number) for leaf in leaves(condition)
     ):
         raise InputError(f"'{text[:120]}': a condition compares numbers of jobs, as in number(cpu) >= 3.")

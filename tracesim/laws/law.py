@@ -50,6 +50,20 @@ class Law(Struct, frozen=True):
         return self["shape"] if self.dist in ("lomax", "pareto") else math.inf
 
     @property
+    def decay_rate(self) -> float:
+        """The exponential rate at which the tail falls: 0 if it is slower than any, infinite if it is faster."""
+        if self.is_exponential:
+            return 1 / self.mean
+        match self.dist:
+            case "gamma":
+                return 1 / self["scale"]
+            case "hyperexponential" | "coxian":
+                return min(self["rates"])
+            case "weibull":
+                return 0.0 if self["shape"] < 1 else math.inf
+        return 0.0 if self.dist in ("lognormal", "lomax", "pareto") else math.inf
+
+    @property
     def is_exponential(self) -> bool:
         match self.dist:
             case "gamma" | "weibull":

@@ -14,8 +14,7 @@ def lasting_memory(network: Network, split: bool) -> str | None:
     if len(rigid) > 1:
         return (
             f"the clocks of sources {listing(rigid)} cannot be split, and one of them runs on through every "
-            "transition, "
-            "so no regenerative scheme applies."
+            "transition, so no regenerative scheme applies."
         )
     if len(aged) > 1 and not split:
         return (

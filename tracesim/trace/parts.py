@@ -127,8 +127,7 @@ def part_fault(folder: Path, part: Part) -> str | None:
 def damage(folder: Path, part: Part, fault: str) -> InputError:
     return InputError(
         f"{folder / part.file}: {fault}. Restore the file from a copy, or run `tracesim verify {typed(folder)} "
-        "--repair` to "
-        "go on with the sound parts."
+        "--repair` to go on with the sound parts."
     )
 
 

@@ -5,6 +5,7 @@ A clock's owner is a source, or a job numbered on from the sources. `slots` give
 
 from typing import Any
 
+from tracesim import limits
 from tracesim.compiled import inline
 from tracesim.engine.network.state import NONE, Machine
 
@@ -41,6 +42,29 @@ def unschedule(m: Machine, owner: int) -> None:
         _move(m, child, hole)
         hole, child = child, 2 * child + 1
     _rise(m, hole, last.due, last.tie, last.owner)
+
+
+@inline
+def first_due(m: Machine) -> tuple[int, float]:
+    """Return the owner of the next clock to run out, and when. Times that only rounding separates are equal."""
+    core, best = m.core[0], m.pending[0]
+    due = best.due
+    if core.has_atoms:
+        slack = due * limits.TIME_ROUNDING
+        # A walk through the top of the heap, which holds all the clocks that are that close.
+        at = 1
+        while at:
+            if at < core.pending and m.pending[at].due <= due + slack:
+                if m.pending[at].tie < best.tie:
+                    best = m.pending[at]
+                at = 2 * at + 1
+            else:
+                while at and at % 2 == 0:
+                    at = (at - 1) >> 1
+                at += at > 0
+        if due <= core.time + slack:
+            due = core.time
+    return best.owner, due
 
 
 @inline

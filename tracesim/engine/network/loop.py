@@ -6,7 +6,7 @@ from numpy.random import Generator
 from tracesim import limits
 from tracesim.compiled import kernel
 from tracesim.engine.network import state
-from tracesim.engine.network.agenda import unschedule
+from tracesim.engine.network.agenda import first_due, unschedule
 from tracesim.engine.network.deadlock import deadlocked
 from tracesim.engine.network.moves import admit, block, choose_target, depart, end_service, must_wait
 from tracesim.engine.network.recording import open_row
@@ -34,7 +34,7 @@ def run_events(
         else:
             if not core.pending:
                 return state.NO_CLOCK, 0
-            owner, due = m.pending[0].owner, m.pending[0].due
+            owner, due = first_due(m)
             if core.events >= events or due > time:
                 break
             if owner < sources and len(m.jobs) - core.next_job + core.free < m.sources[owner].batch:

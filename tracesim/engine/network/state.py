@@ -36,8 +36,8 @@ STATION = record(
 JOB = record("place status code target order left right", "duration due")
 PENDING = record("tie owner", "due")
 CORE = record(
-    "started events stamp pending free next_job row touched entered blocked same_time blocked_lists running_lists "
-    "job_links",
+    "has_atoms started events stamp pending free next_job row touched entered blocked same_time blocked_lists "
+    "running_lists job_links",
     "time",
 )
 

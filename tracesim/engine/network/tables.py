@@ -30,6 +30,7 @@ def build_machine(network: Network) -> Machine:
     # The lists are, in order: waiting at each queue, open to preemption at each queue, blocked by each station.
     core = np.zeros(1, state.CORE)
     core["running_lists"], core["blocked_lists"] = len(queues), 2 * len(queues)
+    core["has_atoms"] = any(law.has_atoms for law in offsets)
     core["next_job"] = NO_JOB + 1
     core["job_links"] = lists = 2 * len(queues) + len(network.stations)
     routes, branches = _routes(network)
