@@ -10,6 +10,7 @@ import sys
 import time
 
 import pytest
+
 from support import ENVIRONMENT
 from trace_support import wait_until
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import simpy
+
 from support import ROOT
 
 Exp = ciw.dists.Exponential

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from trace_support import shard_rows
 
+from trace_support import shard_rows
 from tracesim.importers.api import import_log
 from tracesim.trace.manifest import read_manifest
 from tracesim.trace.rows import labels

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import polars as pl
 import pytest
-from support import assert_near, exponential, single_queue
 
 import analyze
 import tracesim
+from support import assert_near, exponential, single_queue
 
 
 @pytest.fixture(scope="module")

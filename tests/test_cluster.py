@@ -5,11 +5,11 @@ import os
 import shutil
 import subprocess
 
-import cluster_support
 import pytest
+
+import cluster_support
 from support import ENVIRONMENT, command
 from trace_support import assert_leading_events, assert_same_events, stop_reason, wait_until
-
 from tracesim.errors import InputError
 from tracesim.generation import extend, generate
 from tracesim.trace.manifest import read_manifest

@@ -1,5 +1,6 @@
 """The installed commands: output, streams and exit statuses."""
 
+import importlib
 import json
 import os
 import pty
@@ -8,9 +9,9 @@ import sys
 
 import polars as pl
 import pytest
-from support import ENVIRONMENT, command, exponential, single_queue
 
 import tracesim
+from support import ENVIRONMENT, command, exponential, single_queue
 
 KEYS = ["measure", "scheme", "estimate", "low", "high", "level", "std_error", "cycles", "tavc", "avsde", "warnings"]
 
@@ -66,10 +67,13 @@ def test_json_keeps_the_order_and_answers_what_it_can(run):
     ],
     ids=lambda value: " ".join(value) if isinstance(value, list) else "",
 )
-def test_failures_have_a_status_and_advice(run, tmp_path, words, status, said):
-    done = command(*(run if word == "RUN" else word for word in words), cwd=tmp_path)
-    assert (done.returncode, "Traceback" in done.stderr) == (status, False)
-    assert said in done.stderr
+def test_failures_have_a_status_and_advice(run, tmp_path, monkeypatch, capsys, words, status, said):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [str(run) if word == "RUN" else word for word in words])
+    with pytest.raises(SystemExit) as ending:
+        importlib.import_module(f"{words[0]}.cli").main()
+    assert ending.value.code == status
+    assert said in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
 
 

@@ -6,9 +6,9 @@ import shutil
 
 import pytest
 from msgspec.structs import replace
+
 from support import command
 from trace_support import assert_leading_events, assert_same_events, content, stop_reason
-
 from tracesim.errors import InputError
 from tracesim.generation import extend, generate
 from tracesim.trace.manifest import read_manifest, write_manifest

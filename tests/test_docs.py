@@ -7,6 +7,7 @@ A block after `<!-- file: NAME -->` is saved as NAME.
 import re
 
 import pytest
+
 from support import ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

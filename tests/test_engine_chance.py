@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import linalg, stats
-from support import exponential
 
+from support import exponential
 from tracesim.generation import generate
 from tracesim.laws.parse import FORMS
 

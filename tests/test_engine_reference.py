@@ -7,10 +7,10 @@ from collections import Counter
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from random_networks import FEATURES, networks
 from reference_network import Reference, read_events, station_of
 from trace_support import assert_same_events, one_path, scratch, stop_reason
-
 from tracesim.generation import extend, generate
 from tracesim.trace.run import open_run
 from tracesim.wide.frame import events_frame

@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import assert_near, exponential, single_queue
 
 import analyze
 import tracesim
@@ -17,6 +16,7 @@ from analyze.estimators.fit import Fit
 from analyze.estimators.moments import Moments
 from analyze.scan.histogram import Histogram
 from analyze.scan.plan import TIME, Linear, Tally
+from support import assert_near, exponential, single_queue
 
 Z = stats.norm.ppf(0.95)
 Y, N, Y2, N2 = (Linear(((Tally("fired", n), 1.0),)) for n in range(4))

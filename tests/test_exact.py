@@ -9,13 +9,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate
-from support import ROOT, exponential, single_queue
 
 from analyze.solvers import linear
 from analyze.solvers.birth_death import BirthDeath
 from analyze.solvers.chain_method import MarkovChain
 from analyze.solvers.closed_product_form import ClosedProductForm
 from analyze.solvers.solve import solve
+from support import ROOT, exponential, single_queue
 from tracesim.errors import NoAnswer
 from tracesim.language.resolve import Resolver
 from tracesim.model.load import load_model

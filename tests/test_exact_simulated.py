@@ -1,10 +1,10 @@
 """The exact methods against the simulator. They share no dynamics, so each checks the other."""
 
 import pytest
-from support import assert_near, exponential, single_queue
 
 import analyze
 from analyze.solvers.solve import solve
+from support import assert_near, exponential, single_queue
 from tracesim.generation import generate
 from tracesim.language.resolve import Resolver
 from tracesim.model.load import load_model

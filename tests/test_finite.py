@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from support import assert_near, exponential, single_queue
 
 import analyze
 import tracesim
+from support import assert_near, exponential, single_queue
 
 
 def check(tmp_path, model, truths, scheme="auto"):

@@ -5,12 +5,12 @@ import math
 import msgspec
 import numpy as np
 import pytest
-from gsmp_support import advance, joined, simulate, write_model
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+from gsmp_support import advance, joined, simulate, write_model
 from support import assert_near, exponential
 from trace_support import shard_rows
-
 from tracesim.engine.start import start_simulator
 from tracesim.generation import extend, generate
 from tracesim.model.load import load_model

@@ -4,10 +4,10 @@ import json
 import re
 
 import pytest
+
 from gsmp_support import joined, simulate, write_model
 from support import command
 from trace_support import shard_rows
-
 from tracesim.errors import InputError
 from tracesim.examples import example_files
 from tracesim.generation import extend, generate

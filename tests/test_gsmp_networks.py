@@ -3,14 +3,14 @@
 import functools
 import random
 
-import gsmp_references as plain
 import numpy as np
 import pytest
-from gsmp_support import simulate
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import exponential
 
+import gsmp_references as plain
+from gsmp_support import simulate
+from support import exponential
 from tracesim.errors import InputError
 from tracesim.gsmp.model import declarations_of
 from tracesim.gsmp.networks import BUILT_IN

@@ -3,11 +3,11 @@
 import numpy as np
 import polars as pl
 import pytest
+
+import analyze
 from log_makers import JACKSON, ciw_log, clinic, queue_log
 from log_support import imported
 from support import ROOT, assert_near, exponential
-
-import analyze
 
 REAL = ROOT.parent / "shared" / "logs"
 

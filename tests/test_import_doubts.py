@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 import pytest
+
 from log_makers import ciw_log, queue_log
 from log_support import imported, log_of, read_path
 from support import exponential, single_queue
-
 from tracesim.errors import InputError
 from tracesim.importers import evidence
 from tracesim.importers.arrivals import Stream

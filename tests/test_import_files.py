@@ -7,9 +7,9 @@ from datetime import datetime
 import polars as pl
 import pytest
 import xlsxwriter
+
 from log_support import account_of, fingerprint, imported, log_of, read_path
 from support import ROOT, command
-
 from tracesim.errors import InputError
 from tracesim.importers.api import import_log
 from tracesim.trace.run import model_of, open_run

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from log_support import account_of, imported, log_of, read_path
 
+from log_support import account_of, imported, log_of, read_path
 from tracesim.errors import InputError
 from tracesim.trace.run import model_of
 

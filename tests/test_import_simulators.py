@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+
 from log_makers import JACKSON, NETWORKS, Exp, ciw_log, ciw_records, clinic, queue_log
 from log_support import account_of, counts_at, fingerprint, imported, log_of, path_counts, read_path
-
 from tracesim.errors import InputError
 from tracesim.importers import shards
 from tracesim.model.network import EXIT

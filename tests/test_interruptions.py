@@ -11,10 +11,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ENVIRONMENT, ROOT, assert_near, command, exponential, single_queue
-from trace_support import assert_leading_events, assert_same_events, shard_rows, wait_until
 
 import analyze
+from support import ENVIRONMENT, ROOT, assert_near, command, exponential, single_queue
+from trace_support import assert_leading_events, assert_same_events, shard_rows, wait_until
 from tracesim.errors import InputError
 from tracesim.generation import extend, generate
 from tracesim.trace.manifest import read_manifest

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import exponential
 
+from support import exponential
 from tracesim import InputError
 from tracesim.language import nodes
 from tracesim.language.evaluate import evaluate

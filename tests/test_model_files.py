@@ -2,8 +2,8 @@
 
 import pytest
 from scipy import stats
-from support import exponential, single_queue
 
+from support import exponential, single_queue
 from tracesim import InputError, limits
 from tracesim.examples import example_files
 from tracesim.model.load import load_model

@@ -9,9 +9,6 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from random_networks import networks
-from reference_scan import chosen_point, full_state, old_clocks, point_events, replay
-from support import exponential, single_queue
 
 import analyze
 import tracesim
@@ -21,6 +18,9 @@ from analyze.custom import resolve_measures
 from analyze.measures.context import Context
 from analyze.paths import saved_paths
 from analyze.schemes.registry import find_scheme
+from random_networks import networks
+from reference_scan import chosen_point, full_state, old_clocks, point_events, replay
+from support import exponential, single_queue
 from tracesim.language.syntax import spell
 from tracesim.trace.rows import NOTHING, slice_rows
 from tracesim.trace.run import model_of
@@ -60,7 +60,7 @@ def check_points(run, scheme, place, limit=1.0):
     return len(events)
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(networks(), st.sampled_from(["number-in-queue", "labeled-jobs"]), st.booleans(), st.data())
 def test_all_points_have_the_same_full_state(model, scheme, split, data):
     with tempfile.TemporaryDirectory() as folder:

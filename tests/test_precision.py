@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
-from support import assert_near, exponential, single_queue
 
 import analyze
 import tracesim
@@ -16,6 +15,7 @@ from analyze.estimators.fit import Fit
 from analyze.estimators.moments import Moments
 from analyze.scan.plan import TIME, Linear, Tally
 from analyze.scan.summary import CutSummary, Groups, ShardCycles
+from support import assert_near, exponential, single_queue
 
 HALF_LOADED = single_queue(exponential(2), exponential(1))
 

@@ -7,10 +7,10 @@ import shutil
 from xml.etree import ElementTree
 
 import pytest
-from support import command, exponential
 
 import analyze
 import tracesim
+from support import command, exponential
 
 HOSTILE = "<img src=x onerror=alert(1)> $\\frac{$ &lt; 名"
 BROWSER = os.environ.get("TRACESIM_BROWSER") or shutil.which("chromium") or shutil.which("chromium-browser")

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from support import assert_near, exponential, single_queue
 
 import analyze
 import tracesim
+from support import assert_near, exponential, single_queue
 
 
 @pytest.fixture(scope="module")

@@ -5,14 +5,14 @@ import math
 
 import numpy as np
 import pytest
-from reference_scan import chosen_point, old_clocks, point_events, replay
 from scipy import linalg, optimize, stats
-from support import assert_near, exponential, single_queue
 
 import analyze
 import tracesim
 from analyze.scan.forgetting import all_forgotten, build_splitter, note_old
 from analyze.scan.plan import Rule
+from reference_scan import chosen_point, old_clocks, point_events, replay
+from support import assert_near, exponential, single_queue
 from tracesim.compiled import kernel
 from tracesim.document import Entry
 from tracesim.laws.parse import parse_law

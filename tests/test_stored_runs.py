@@ -4,11 +4,11 @@ import json
 import shutil
 
 import pytest
-from support import ROOT, command
-from trace_support import assert_leading_events
 
 import analyze
 import tracesim
+from support import ROOT, command
+from trace_support import assert_leading_events
 from tracesim.model.load import load_model
 from tracesim.trace.run import model_of
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from polars.testing import assert_frame_equal
+
 from support import command, exponential, single_queue
 from trace_support import content, shard_rows
-
 from tracesim.errors import InputError
 from tracesim.generation import extend, generate
 from tracesim.importers.api import import_log

@@ -9,6 +9,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import re
 import sys
 import tempfile
@@ -18,6 +19,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from tracesim.indexing import ForwardIndexing
 
@@ -31,6 +34,7 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "pipeline_class": ForwardIndexing,
 }
+CACHE_FAULTS = (OSError, EOFError, RuntimeError, pickle.UnpicklingError)
 _ROOT = Path(__file__).resolve().parent.parent
 _IMPORT = re.compile(r"^from ((?:tracesim|analyze)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _compiling = threading.RLock()
@@ -75,7 +79,7 @@ class _Kernel:
         if folder is not None:
             dispatcher = numba.njit(**_OPTIONS)(self._function)
             # A cache that is damaged, or on a full disk, must not stop the work.
-            with contextlib.suppress(OSError, EOFError, RuntimeError):
+            with contextlib.suppress(*CACHE_FAULTS):
                 compile_cached(dispatcher, signature, folder)
                 return dispatcher
         announce_compilation(kept=False)
@@ -84,12 +88,21 @@ class _Kernel:
         return dispatcher
 
 
+class _QuickCache(FunctionCache):
+    """Loads code without first importing all that numba could compile, which is a third of a small run's time."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 def compile_cached(dispatcher: Any, signature: tuple[Any, ...], folder: Path) -> None:
     """Load a dispatcher's code from `folder`, or compile it and store it there."""
     with _compiling:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            dispatcher.enable_caching()
+            dispatcher._cache = _QuickCache(dispatcher.py_func)
         finally:
             numba.config.CACHE_DIR = previous
         if any(folder.rglob("*.nbc")):

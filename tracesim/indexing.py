@@ -10,8 +10,8 @@ from numba import types
 from numba.core import ir
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.extending import intrinsic
 from numba.core.untyped_passes import GenericRewrites
-from numba.extending import intrinsic
 
 
 def _unsigned_type(kind: Any) -> Any:

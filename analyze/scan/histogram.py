@@ -22,7 +22,7 @@ class Histogram:
         self.finite = True
 
     def add(self, values: np.ndarray, weights: np.ndarray) -> None:
-        self.finite &= _fill(self._bins, self.centre, np.ascontiguousarray(values), weights)
+        self.finite &= _fill(self._bins, self.centre, np.array(values), weights)
 
     def merge(self, other: "Histogram") -> None:
         for column, combine in ((_WEIGHT, np.add), (_LEAST, np.minimum), (_GREATEST, np.maximum)):

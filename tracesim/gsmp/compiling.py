@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from tracesim.compiled import cache_folder, compile_cached, source_key
+from tracesim.compiled import CACHE_FAULTS, cache_folder, compile_cached, source_key
 from tracesim.gsmp.frame import build_frame
 from tracesim.gsmp.loop import INTERPRETED
 from tracesim.gsmp.model import Declarations
@@ -51,7 +51,7 @@ def compile_step(declared: Declarations, module: str | None) -> CompiledStep:
         ]
         if folder := cache_folder(f"step-{key}"):
             # A cache that is damaged, or on a full disk, must not stop the work.
-            with contextlib.suppress(OSError, EOFError, RuntimeError):
+            with contextlib.suppress(*CACHE_FAULTS):
                 step, _ = _dispatchers(declared, f"step_{key}")
                 compile_cached(step, signature, folder)
                 return _located(step)
