@@ -25,8 +25,6 @@ from tracesim.language.nodes import Measure
 from tracesim.workers import Workers
 
 _STRETCHES_FOR_BATCHES = 4096
-# A state seen less often than this in a pilot may have been chance.
-_FEWEST_SIGHTINGS = 8
 
 
 @dataclass
@@ -105,7 +103,8 @@ class Analysis:
                     if isinstance(refusal, Strayed) and not request.late:
                         request.late = True
                         request.tiers.insert(0, request.tier)
-                    request.refusals.append(refusal)
+                    # Its traceback would keep every array of the attempt alive.
+                    request.refusals.append(refusal.with_traceback(None))
                     # Where the path regenerates often enough, a run too short for that is too short for batches too.
                     if not isinstance(refusal, TooShort) or refusal.regenerates:
                         request.tiers = [tier for tier in request.tiers if tier[0].rule]
@@ -154,7 +153,7 @@ class Analysis:
         proposal, sighting = max(seen, key=lambda pair: pair[1].rate)
         whole = sighting.probed > self.pilot.events
         cycles = max(0, sighting.count - 1) if whole else sighting.rate * self.pilot.events
-        if not whole and sighting.count < _FEWEST_SIGHTINGS:
+        if not whole and not self.pilot.recurs(sighting):
             raise NoAnswer(
                 f"no state that meets its conditions recurs: the best was seen {sighting.count} times in "
                 f"{sighting.probed:,} events."
@@ -177,7 +176,7 @@ class Analysis:
             causes.append("a passage runs on through it")
         if not self.context.is_log and not all(law.is_exponential for law in self.context.model.laws().values()):
             causes.append("a clock that remembers its age runs on through it")
-        cause = ", or ".join(causes) or "the state is new"
+        cause = ", or ".join([*causes, "the state does not recur"])
         problem = f"the pilot scan found no regeneration point: at every transition {cause}."
         return TooShort(problem, 10) if self.pilot.events < STAGES[1] and not rule.needs else NoAnswer(problem)
 

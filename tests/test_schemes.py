@@ -7,6 +7,8 @@ import pytest
 
 import analyze
 import tracesim
+from analyze.scan.pilot import Pilot
+from analyze.scan.plan import Rule
 from support import assert_near, exponential, single_queue
 
 
@@ -281,3 +283,12 @@ def test_the_unit_of_time_does_not_change_who_wins_a_tie(make):
         return analyze.estimate(make(model, 100_000), "abandonment(server)")[0].estimate
 
     assert gave_up((0.1, 0.3)) == pytest.approx(gave_up((1, 3)), rel=1e-6)
+
+
+def test_jobs_are_not_followed_where_not_even_the_bare_state_recurs(make, monkeypatch):
+    ring = {f"q{n}": {"service": exponential(1), "next": f"q{(n + 1) % 40}", "jobs": 20} for n in range(40)}
+    run, probed, probe = make({"stations": ring}, 200_000), [], Pilot._probe
+    monkeypatch.setattr(Pilot, "_probe", lambda self, rules, events: (probed.extend(rules), probe(self, rules, events)))
+    [result] = analyze.estimate(run, "P(visit(q0) <= 20)", scheme="marked-job")
+    assert "does not recur" in result.refusal
+    assert set(probed) == {Rule()}

@@ -14,7 +14,7 @@ from analyze.scan.scanner import Scanner, unneeded_columns
 STAGES = (2**16, 2**19, 2**22)
 # A state that the user names may be much rarer than the best one.
 _LONGEST = 2**25
-_ENOUGH_SIGHTINGS = 100
+_FEWEST_SIGHTINGS, _ENOUGH_SIGHTINGS = 8, 100
 _JOBS_LOOKED_AT_PER_EVENT = 64
 _MOST_JOBS_LOOKED_AT = 2**27
 
@@ -45,6 +45,19 @@ class Pilot:
 
     def best(self, groups: list[list[Rule]]) -> list[list[Sighting | None]]:
         """Return each rule's most frequent state. The rules of a group are judged on the same events."""
+        # Following jobs is costly in a large network, and futile where not even the bare state recurs.
+        bare = list({_bare(rule) for group in groups for rule in group if rule.marks or rule.watches})
+        found = self._best([[rule] for rule in bare])
+        futile = {rule for rule, [seen] in zip(bare, found, strict=True) if seen is None or not self.recurs(seen)}
+        tried = [[rule for rule in group if _bare(rule) not in futile] for group in groups]
+        results = [dict(zip(group, seen, strict=True)) for group, seen in zip(tried, self._best(tried), strict=True)]
+        return [[result.get(rule) for rule in group] for group, result in zip(groups, results, strict=True)]
+
+    def recurs(self, sighting: Sighting) -> bool:
+        """Whether a state was seen too often for chance. In a very short run, every sighting counts."""
+        return sighting.count >= _FEWEST_SIGHTINGS or self.events < STAGES[0]
+
+    def _best(self, groups: list[list[Rule]]) -> list[list[Sighting | None]]:
         results: list[list[Sighting | None]] = [[] for _ in groups]
         pending = list(range(len(groups)))
         for events in (*STAGES, _LONGEST):
@@ -111,6 +124,10 @@ class Pilot:
             offsets.append(offsets[-1] + count + 1)
         for rule, table, looked_at in zip(new, census, probed.tolist(), strict=True):
             self._found[rule, events] = _ranked(rule, table[table["count"] > 0], looked_at, offsets)
+
+
+def _bare(rule: Rule) -> Rule:
+    return Rule(split=rule.split, empty=rule.empty)
 
 
 def _at_least_rate(rule: Rule) -> Rule:

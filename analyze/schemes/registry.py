@@ -49,10 +49,12 @@ def propose(measure: Measure, scheme: Scheme, context: Context) -> tuple[list[li
                 found += [proposal] if all(proposal.rule != other.rule for other in found) else []
         return found
 
-    # Labeled jobs has no point that number-in-queue lacks, so it is of use only where Little's law is not.
-    tiers = [offers("number-in-queue", True) or offers("labeled-jobs", True)]
+    # The other schemes have no point that number-in-queue lacks, unless it must know which passages are underway.
+    by_little = offers("number-in-queue", True)
+    tiers = [by_little or offers("labeled-jobs", True)]
     reasons = refusals[-1:]
-    if context.types and any(passage_of(term) for _, term in measure.terms):
+    needs_flags = any(proposal.rule and proposal.rule.watches for proposal in by_little)
+    if context.types and (needs_flags or not by_little) and any(passage_of(term) for _, term in measure.terms):
         tiers.append(offers("marked-job", False) + offers("super-cycles", False))
     if scheme.text == "auto":
         tiers.append([batch_means(measure, scheme.named("batch-means"), context)])
