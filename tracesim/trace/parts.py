@@ -83,7 +83,7 @@ class PartWriter:
             compression=dict.fromkeys(numbers, "lz4") | dict.fromkeys(layout.names, "none"),
             write_statistics=False,
             write_page_checksum=True,
-            write_batch_size=2**14,
+            write_batch_size=2**17,
             max_rows_per_page=2**17,
         )
         self.rows = self._events = 0
