@@ -20,7 +20,7 @@ from analyze.refusals import TooShort
 from analyze.results import Estimate
 from analyze.scan.plan import Batches
 from analyze.scan.summary import CutSummary, Summary
-from tracesim.errors import InputError
+from tracesim.errors import InputError, NoAnswer
 
 FEWEST_CYCLES = 30
 _NOT_REGENERATIVE = (
@@ -45,6 +45,11 @@ class Method:
 
 def conclude(question: Question, summary: Summary, method: Method) -> Estimate:
     """Estimate, or raise NoAnswer."""
+    if any(each.track in summary.stuck for counted in question.proposal.counting[0] for each in counted):
+        raise NoAnswer(
+            "one of these times lasts for over half of a shard, so it may never end, and then they have no mean. Ask "
+            "about single members, as in spell(queued[0]). If it is only slow, run longer."
+        )
     cycles = summary.cuts[question.cut]
     regenerative = not isinstance(question.cut, Batches)
     caveats = model_warnings(question.measure, question.context.model, max(shard.time for shard in cycles.shards))

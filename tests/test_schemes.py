@@ -292,3 +292,17 @@ def test_jobs_are_not_followed_where_not_even_the_bare_state_recurs(make, monkey
     [result] = analyze.estimate(run, "P(visit(q0) <= 20)", scheme="marked-job")
     assert "does not recur" in result.refusal
     assert set(probed) == {Rule()}
+
+
+def test_a_spell_that_never_ends_is_not_averaged_in(make, tmp_path):
+    (tmp_path / "lamps.py").write_text(
+        "from tracesim.gsmp import Model\n"
+        "model = Model()\n"
+        "model.variable('lit', initial=[0, 1])\n"
+        "@model.event({'dist': 'exponential', 'mean': 2})\n"
+        "def switch(s):\n"
+        "    s.lit[0] = 1 - s.lit[0]\n"
+    )
+    both, first = analyze.estimate(make(tmp_path / "lamps.py", 40_000), ["spell(lit)", "spell(lit[0])"])
+    assert "may never end" in both.refusal
+    assert_near(first, 2)

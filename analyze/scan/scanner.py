@@ -12,7 +12,7 @@ from analyze.scan.ledger import LEVEL
 from analyze.scan.network_scan import scan_network
 from analyze.scan.network_tables import NetworkTables, rigid_clocks, track_kind, with_room
 from analyze.scan.picking import Picker
-from analyze.scan.plan import Plan, Sampled, Tally
+from analyze.scan.plan import Plan, Sampled, Tally, Track
 from analyze.scan.process_scan import FIFO_DEPTH, ProcessTables, scan_process
 from analyze.scan.sampling import Sampler
 from tracesim.errors import NoAnswer
@@ -22,6 +22,7 @@ from tracesim.trace.rows import FIRST_LAW, FIRST_NAME, NetworkRows, Rows
 
 # Mixed into the seed, so that the numbers for splitting are independent of those that made the path.
 _SPLITTING_STREAM = 0x5B117
+_EVENTS_TO_BE_STUCK = 5000
 
 
 class Stretches(NamedTuple):
@@ -89,6 +90,14 @@ class Scanner:
     def unfinished(self, cut: int) -> np.ndarray:
         """Return the sums since a cut's last point."""
         return (self._open_samples - self.book.previous)[self._channels(cut)]
+
+    def stuck_tracks(self) -> set[Track]:
+        """Return a GSMP's tracks with a passage that has been underway for over half of a long path."""
+        if isinstance(self._tables, NetworkTables) or self.events < _EVENTS_TO_BE_STUCK:
+            return set()
+        lanes, tracks = self.process.lanes, plan_tracks(self._plan)
+        stuck = (lanes["size"] > 0) & (self.process.since[lanes["first"] + lanes["head"]] < self.time / 2)
+        return {tracks[number] for number in lanes["track"][stuck]}
 
     def feed(self, rows: Rows) -> Iterator[list[Stretches]]:
         """Scan whole events, yielding now and then each cut's new stretches. Their arrays are then reused."""

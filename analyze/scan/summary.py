@@ -10,7 +10,7 @@ from analyze.estimators.estimand import Estimand
 from analyze.estimators.moments import Moments
 from analyze.paths import Path
 from analyze.scan.histogram import Histogram
-from analyze.scan.plan import Batches, Channel, Cut, Plan, Spread
+from analyze.scan.plan import Batches, Channel, Cut, Plan, Spread, Track
 from analyze.scan.scanner import Scanner, Stretches, unneeded_columns
 from tracesim.trace.rows import Rows
 from tracesim.workers import Workers, in_order
@@ -98,8 +98,10 @@ class CutSummary:
 class Summary:
     cuts: dict[Cut, CutSummary]
     histograms: dict[Spread, Histogram]
+    stuck: set[Track] = field(default_factory=set)
 
     def merge(self, other: "Summary") -> None:
+        self.stuck |= other.stuck
         for mine, theirs in zip(self.cuts.values(), other.cuts.values(), strict=True):
             mine.shards += theirs.shards
             for moments, more in zip(mine.moments.values(), theirs.moments.values(), strict=True):
@@ -148,6 +150,7 @@ class Collector:
                 self.scanner.time,
                 self.scanner.unfinished(number),
             )
+        self._summary.stuck = self.scanner.stuck_tracks()
         return self._summary
 
 
