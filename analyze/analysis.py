@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from analyze.conclusion import Method, conclude, too_few_cycles
 from analyze.measures.context import Context
+from analyze.measures.ratios import build_estimand
 from analyze.measures.starvation import starved_jobs
 from analyze.measures.support import check_support
 from analyze.paths import Path
@@ -62,8 +63,9 @@ class Analysis:
             check_support(measure, self.context)
             request.tiers, request.refusals = propose(measure, scheme, self.context)
             self._check_moving(measure)
-            for proposal in (tier[0] for tier in request.tiers[:1]):
-                Question(measure, proposal, Batches(1), self.context)
+            if request.tiers:
+                # Building the estimand refuses, before any scan, a measure that has none.
+                build_estimand(measure, request.tiers[0][0].counting, self.context, {})
         except NoAnswer as refusal:
             request.tiers, request.refusals = [], [refusal]
         except InputError as error:

@@ -1,10 +1,10 @@
 """Checked access to the tables of a model file. Every error names the file and the key."""
 
+import contextlib
 import math
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -65,15 +65,10 @@ class Entry:
 
     def number(self) -> float:
         """Return a finite number. A fraction in quotes, such as "1/3", is one."""
-        value = self.value
-        try:
-            if isinstance(value, str):
-                above, _, below = value.partition("/")
-                value = float(above) / float(below or 1)
-            if isinstance(value, numbers.Real | Fraction) and not isinstance(value, bool) and math.isfinite(value):
+        value = read_fraction(self.value) if isinstance(self.value, str) else self.value
+        with contextlib.suppress(OverflowError):
+            if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
                 return float(value)
-        except (ValueError, ZeroDivisionError, OverflowError):
-            pass
         raise self.mismatch('a finite number, such as 0.5 or "1/3"')
 
     def positive(self) -> float:
@@ -109,3 +104,12 @@ def shares(entry: Entry, weights: list[float]) -> list[float]:
     if abs(total - 1) > 1.000001e-6:
         raise entry.error(f'the probabilities sum to {total:.8g}, not 1. Fractions such as "1/3" are exact.')
     return [weight / total for weight in weights]
+
+
+def read_fraction(text: str) -> float:
+    """Return the value of a text such as "0.5" or "1/3", or NaN."""
+    above, _, below = text.partition("/")
+    try:
+        return float(above) / float(below or 1)
+    except (ValueError, ZeroDivisionError):
+        return math.nan

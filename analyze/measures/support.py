@@ -10,9 +10,11 @@ from tracesim.language import nodes
 def check_support(measure: nodes.Measure, context: Context) -> None:
     """Refuse a measure that an imported log cannot support, with the importer's reason."""
     log = context.network.log if context.is_log else None
-    for _, term in measure.terms if log else ():
+    if log is None:
+        return
+    for _, term in measure.terms:
         for fact in _facts(term, context):
-            if log and fact in log.lacks:
+            if fact in log.lacks:
                 raise NoAnswer(f"the log cannot support it: {log.lacks[fact].rstrip('.')}.")
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analyze.paths import Path, first_events
+from analyze.paths import Path, beginning
 from analyze.scan.bookkeeping import new_census
 from analyze.scan.plan import TIME, Plan, Point, Rule
 from analyze.scan.scanner import Scanner, unneeded_columns
@@ -81,9 +81,9 @@ class Pilot:
         """Say whether each point ever occurs within the longest pilot."""
         plan = Plan(tuple((point, (TIME,)) for point in points))
         seen = np.zeros(len(points), bool)
-        for path, events in self._stretches(STAGES[-1]):
+        for path in self._stretches(STAGES[-1]):
             scanner = Scanner(path.model, plan, path.seed, path.shard)
-            for rows in first_events(path.rows(unneeded_columns(plan)), events):
+            for rows in path.rows(unneeded_columns(plan)):
                 for batch in scanner.feed(rows):
                     seen |= [stretches.size > 0 for stretches in batch]
                     if seen.all():
@@ -94,11 +94,11 @@ class Pilot:
         found = self._found[_at_least_rate(rule), events]
         return replace(found[0], point=replace(found[0].point, rule=rule)) if found else None
 
-    def _stretches(self, events: int) -> Iterator[tuple[Path, int]]:
+    def _stretches(self, events: int) -> Iterator[Path]:
         events += self._skipped
         for path in self.paths:
             if events > 0:
-                yield path, min(events, path.events)
+                yield beginning(path, events)
             events -= path.events
 
     def _probe(self, rules: Iterable[Rule], events: int) -> None:
@@ -110,18 +110,18 @@ class Pilot:
         plan = Plan(probes=new)
         census = new_census(plan)
         work, probed, offsets = np.zeros(len(new), np.int64), np.zeros(len(new), np.int64), [0]
-        for path, count in self._stretches(events):
+        for path in self._stretches(events):
             scanner = Scanner(path.model, plan, path.seed, path.shard, census)
             cuts = scanner.book.cuts
             cuts["work"], cuts["budget"] = work, min(_MOST_JOBS_LOOKED_AT, _JOBS_LOOKED_AT_PER_EVENT * events)
             scanner.book.core["pilot_offset"], scanner.book.core["pilot_from"] = offsets[-1], self._skipped
-            for rows in first_events(path.rows(unneeded_columns(plan)), count):
+            for rows in path.rows(unneeded_columns(plan)):
                 for _ in scanner.feed(rows):
                     pass
                 if (cuts["work"] > cuts["budget"]).all():
                     break
             work, probed = cuts["work"], probed + cuts["probed"]
-            offsets.append(offsets[-1] + count + 1)
+            offsets.append(offsets[-1] + path.events + 1)
         for rule, table, looked_at in zip(new, census, probed.tolist(), strict=True):
             self._found[rule, events] = _ranked(rule, table[table["count"] > 0], looked_at, offsets)
 

@@ -8,6 +8,7 @@ from typing import Any
 from analyze.measures.context import Context
 from analyze.measures.levels import tally_sum
 from analyze.scan.plan import Linear
+from tracesim.document import read_fraction
 from tracesim.errors import InputError, suggest
 from tracesim.model.network import Network
 from tracesim.model.process import families
@@ -117,11 +118,7 @@ def _choice(value: str, choices: dict[str, Any], what: str) -> Any:
 
 
 def _number(text: str, least: float, most: float, whole: bool = False) -> float:
-    try:
-        above, _, below = text.partition("/")
-        value = float(above) / float(below or 1)
-    except (ValueError, ZeroDivisionError):
-        value = math.nan
+    value = read_fraction(text)
     if not (math.isfinite(value) and least <= value <= most) or (whole and not value.is_integer()):
         bounds = f" from {least:g}" * math.isfinite(least) + f" to the limit of {most:g}" * math.isfinite(most)
         raise InputError(f"expected a {'whole ' * whole}number{bounds}.")

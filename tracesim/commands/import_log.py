@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from tracesim.errors import InputError
+from tracesim.errors import InputError, counted
 from tracesim.terminal import Force, show
 
 
@@ -73,7 +73,7 @@ def import_log(
         sheet=sheet,
         force=force,
     )
-    shards = f"{run.shards:,} shard{'s' * (run.shards != 1)}"
+    shards = counted(run.shards, "shard")
     show(f"{run.path}: {run.events:,} events in {shards}, simulated time {run.time:.6g}")
 
 

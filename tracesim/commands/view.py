@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from tracesim import terminal
-from tracesim.errors import InputError
+from tracesim.errors import InputError, counted
 from tracesim.terminal import Force, RunArgument
 
 _ROWS_HELP = "Rows A up to but not B, from 0 over all shards; negative numbers count from the end."
@@ -40,7 +40,6 @@ def export(
     from tracesim.trace.run import open_run
     from tracesim.wide.export import export
     from tracesim.wide.table import row_range
-    from tracesim.wide.text import counted
 
     opened = open_run(run)
     wanted = row_range(opened, *_bounds(":" if rows is None else rows))

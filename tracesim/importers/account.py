@@ -3,9 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (int(number) != 1)}"
+from tracesim.errors import counted
 
 
 @dataclass

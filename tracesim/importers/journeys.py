@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tracesim.errors import InputError
-from tracesim.importers.account import Account, counted
+from tracesim.errors import InputError, counted
+from tracesim.importers.account import Account
 from tracesim.importers.records import Records
 from tracesim.importers.visits import (
     INTERRUPTED,

@@ -98,16 +98,16 @@ class PartWriter:
             self._end_time = float(rows.time[-1])
 
     def save(self, path: Path, snapshot: Snapshot) -> Part:
-        """Write the file under its name in one step. `snapshot` is the state after the last row."""
+        """Write the file under a draft's name, which the caller publishes. `snapshot` is the state at its end."""
         self._writer.add_key_value_metadata({_SNAPSHOT_KEY: msgspec.json.encode(snapshot)})
         self._writer.close()
         data = self._sink.getvalue()
-        draft = path.with_name(f".{path.stem}.{os.urandom(4).hex()}.tmp")
         try:
-            draft.write_bytes(data)
-            os.replace(draft, path)
-        finally:
-            draft.unlink(missing_ok=True)
+            path.write_bytes(data)
+        except OSError:
+            # On a full disk, half a part would only take up the room that is left.
+            path.unlink(missing_ok=True)
+            raise
         return Part(path.name, self.rows, self._events, self._end_time, len(data), checksum(data))
 
 

@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path
 
-from tracesim.errors import InputError, typed
+from tracesim.errors import InputError, counted, typed
 from tracesim.trace.manifest import (
     MANIFEST,
     PARTS,
@@ -113,7 +113,7 @@ def _sound_start(shard: Shard, faults: dict[str, str]) -> Shard:
 
 def _contents(shards: list[Shard]) -> str:
     events, parts = sum(shard.events for shard in shards), sum(len(shard.parts) for shard in shards)
-    return f"{events:,} event{'s' * (events != 1)} in {parts:,} part{'s' * (parts != 1)}"
+    return f"{counted(events, 'event')} in {counted(parts, 'part')}"
 
 
 def _next_step(folder: Path, manifest: Manifest) -> str:

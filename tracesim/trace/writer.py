@@ -15,7 +15,7 @@ from tracesim.trace.manifest import MANIFEST, PARTS, Manifest, Shard, read_manif
 
 WIDE_FOLDER = "wide"
 _LOCK = ".lock"
-_OWN_FILES = (PARTS, "part-*-*.tmp", ".part-*.tmp", f".{MANIFEST}.tmp")
+_OWN_FILES = (PARTS, "part-*-*.tmp", f".{MANIFEST}.tmp")
 
 
 def new_manifest(model: Network | Process, seed: int | None, shards: list[Shard], wide: bool = False) -> Manifest:

@@ -4,7 +4,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from tracesim.errors import InputError, typed
+from tracesim.errors import InputError, counted, typed
 from tracesim.model.network import Network
 from tracesim.terminal import table
 from tracesim.trace.run import Run, manifest_of, model_of
@@ -12,10 +12,6 @@ from tracesim.wide.table import EventTable
 
 ROW_LIMIT = 10_000
 _COLUMNS = 60
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def describe_run(run: Run) -> str:
