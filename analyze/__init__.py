@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 from tracesim.lazy import lazy_attributes
 
 if TYPE_CHECKING:
-    from analyze.comparison import compare
-    from analyze.custom import Function, Passage, Quantile
-    from analyze.cycle_table import cycles
-    from analyze.estimation import estimate
-    from analyze.exactness import exact
-    from analyze.report.page import write_report
-    from analyze.results import Coverage, Estimate, Results
-    from analyze.solvers.value import ExactValue
-    from analyze.studies.coverage import coverage
+    from analyze.api.compare import compare
+    from analyze.api.coverage import coverage
+    from analyze.api.cycles import cycles
+    from analyze.api.estimate import estimate
+    from analyze.api.exact import exact
+    from analyze.api.write_report import write_report
+    from analyze.measures.custom import Function, Passage, Quantile
+    from analyze.report.results import Results
+    from analyze.results import Coverage, Estimate, ExactValue
 
 __all__ = [
     "Coverage",
@@ -34,14 +34,9 @@ __all__ = [
 __getattr__, __dir__ = lazy_attributes(
     __name__,
     {
-        "comparison": ["compare"],
-        "custom": ["Function", "Passage", "Quantile"],
-        "cycle_table": ["cycles"],
-        "estimation": ["estimate"],
-        "exactness": ["exact"],
-        "report.page": ["write_report"],
-        "results": ["Coverage", "Estimate", "Results"],
-        "solvers.value": ["ExactValue"],
-        "studies.coverage": ["coverage"],
+        **{f"api.{name}": [name] for name in ("compare", "coverage", "cycles", "estimate", "exact", "write_report")},
+        "measures.custom": ["Function", "Passage", "Quantile"],
+        "report.results": ["Results"],
+        "results": ["Coverage", "Estimate", "ExactValue"],
     },
 )

@@ -11,5 +11,5 @@ class TooShort(NoAnswer):
         self.growth, self.regenerates = growth, regenerates
 
 
-class Strayed(TooShort):
+class StateNotRecurring(TooShort):
     """The path does not keep returning to the state that the pilot chose."""

@@ -6,8 +6,8 @@ from tracesim.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from tracesim.errors import InputError, NoAnswer, TracesimError
-    from tracesim.generation import extend, generate
     from tracesim.importers.api import import_log
+    from tracesim.runner.generation import extend, generate
     from tracesim.trace.run import Run, open_run
     from tracesim.wide.frame import events_frame
 
@@ -27,7 +27,7 @@ __getattr__, __dir__ = lazy_attributes(
     __name__,
     {
         "errors": ["InputError", "NoAnswer", "TracesimError"],
-        "generation": ["extend", "generate"],
+        "runner.generation": ["extend", "generate"],
         "importers.api": ["import_log"],
         "trace.run": ["Run", "open_run"],
         "wide.frame": ["events_frame"],

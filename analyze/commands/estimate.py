@@ -21,7 +21,8 @@ from analyze.commands.shared import (
 from tracesim.terminal import RunArgument, Scheduler, WorkerCount, table, tell
 
 if TYPE_CHECKING:
-    from analyze.results import Estimate, Results
+    from analyze.report.results import Results
+    from analyze.results import Estimate
     from tracesim.trace.run import Run
 
 
@@ -46,7 +47,7 @@ def estimate(
     as_json: AsJson = False,
 ) -> None:
     """Estimate measures, with confidence intervals. This is the default command."""
-    from analyze import estimation
+    from analyze.api import estimate as estimation
     from tracesim.trace.run import open_run
 
     results = estimation.estimate(
@@ -84,7 +85,7 @@ def estimate(
 def _with_stations(results: "Results[Estimate]", run: "Run", is_default: bool) -> str:
     """Put a table with a row for each station above the details, where the measures are the stations' own."""
     from analyze.measures.defaults import STATION_COLUMNS, station_measures
-    from analyze.tables import estimate_table, plus_minus
+    from analyze.report.tables import estimate_table, plus_minus
     from tracesim.model.network import Network
     from tracesim.trace.run import model_of
 
@@ -119,8 +120,8 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Put every scheme side by side on the same path."""
-    from analyze import comparison
-    from analyze.tables import comparison_text
+    from analyze.api import compare as comparison
+    from analyze.report.tables import comparison_text
 
     results = comparison.compare(
         run,

@@ -21,9 +21,9 @@ def cycles(
     force: Force = False,
 ) -> None:
     """Write the sums of every cycle to a file."""
-    from analyze.cycle_table import cycle_batches
+    from analyze.api.cycles import cycle_batches
+    from tracesim.files.tablefile import check_table_path, write_table
     from tracesim.trace.run import open_run
-    from tracesim.wide.tablefile import check_table_path, write_table
 
     check_table_path(output, force)
     count = write_table(output, cycle_batches(open_run(run), measures or [], scheme), force)
@@ -37,7 +37,7 @@ def points(
     as_json: AsJson = False,
 ) -> None:
     """List the states in which the run regenerates, with how often each recurs."""
-    from analyze.candidates import list_candidates
+    from analyze.api.points import list_candidates
     from tracesim.trace.run import open_run
 
     found = list_candidates(open_run(run), no_old_clocks, most)
@@ -57,11 +57,11 @@ def report(
     force: Force = False,
 ) -> None:
     """Write one self-contained page about a run."""
-    from analyze.conclusion import Method
+    from analyze.intervals.estimation import IntervalOptions
     from analyze.report.page import write_page
 
     command = shlex.join(["analyze", *sys.argv[1:]])
-    results = write_page(run, output, measures, Method(level), force, workers, command)
+    results = write_page(run, output, measures, IntervalOptions(level), force, workers, command)
     show(f"{output}: written")
     finish(results)
 

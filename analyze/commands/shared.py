@@ -30,7 +30,7 @@ def print_json(rows: list[dict[str, Any]]) -> None:
 
 def print_results(results: Any, as_json: bool, text: str | None = None) -> None:
     """Print the results to standard output: as JSON, or as `text`, or as their usual table."""
-    from analyze.tables import result_table
+    from analyze.report.tables import result_table
 
     if as_json:
         print_json(results.to_dicts())
@@ -40,7 +40,7 @@ def print_results(results: Any, as_json: bool, text: str | None = None) -> None:
 
 def finish(results: Sequence[Any], failed: bool = False) -> None:
     """Tell of the results' warnings and refusals, and end with the exit status that they call for."""
-    from analyze.tables import remarks
+    from analyze.report.tables import remarks
 
     for remark in remarks(results):
         tell(remark)

@@ -22,7 +22,7 @@ from tracesim.terminal import ModelArgument, Scheduler, Settings, WorkerCount, p
 
 def exact(model: ModelArgument, measures: Measures = None, settings: Settings = None, as_json: AsJson = False) -> None:
     """Solve a model by formula or Markov chain."""
-    from analyze import exactness
+    from analyze.api import exact as exactness
     from tracesim.model.overrides import parse_settings
 
     results = exactness.exact(model, measures, settings=parse_settings(settings or []))
@@ -62,7 +62,7 @@ def coverage(
     as_json: AsJson = False,
 ) -> None:
     """Measure how often the intervals of many runs hold the true value."""
-    from analyze.studies import coverage as study
+    from analyze.api import coverage as study
     from tracesim.model.overrides import parse_settings
 
     with progress_bar("Running") as progress:

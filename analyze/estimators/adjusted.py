@@ -15,7 +15,7 @@ _LARGEST_SKEW = 0.9
 
 
 def adjusted(fit: Fit, level: float) -> Interval:
-    z = student(level, max(fit.freedom, 1.0))
+    z = student(level, max(fit.degrees_of_freedom, 1.0))
     skew = abs(z * fit.k12 / (fit.k11 * math.sqrt(fit.time)))
     if skew > _LARGEST_SKEW:
         raise TooShort(

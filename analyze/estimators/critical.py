@@ -12,14 +12,14 @@ def normal(level: float) -> float:
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
-def student(level: float, freedom: float) -> float:
+def student(level: float, degrees_of_freedom: float) -> float:
     z = normal(level)
-    if freedom >= _LARGE_FREEDOM * max(1, z / 2) ** 3:
+    if degrees_of_freedom >= _LARGE_FREEDOM * max(1, z / 2) ** 3:
         terms = (z**3 + z) / 4, (5 * z**5 + 16 * z**3 + 3 * z) / 96, (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384
-        return z + sum(term / freedom**n for n, term in enumerate(terms, 1))
+        return z + sum(term / degrees_of_freedom**n for n, term in enumerate(terms, 1))
     from scipy.special import stdtrit
 
-    return float(stdtrit(freedom, (1 + level) / 2))
+    return float(stdtrit(degrees_of_freedom, (1 + level) / 2))
 
 
 def around(estimate: float, std_error: float, factor: float) -> Interval:

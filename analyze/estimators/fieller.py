@@ -9,7 +9,7 @@ from tracesim.errors import NoAnswer
 
 
 def fieller(fit: Fit, level: float) -> Interval:
-    if len({part.ratio.below for part in fit.parts if part.coefficient}) > 1:
+    if len({part.ratio.denominator for part in fit.parts if part.coefficient}) > 1:
         raise NoAnswer("Fieller's interval is for a single ratio, and this is a sum of several. Use another estimator.")
     part = next((part for part in fit.parts if part.coefficient), fit.parts[0])
     relative = part.excess / part.size

@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analyze.estimators.estimand import Estimand, Ratio
-from analyze.estimators.moments import Expectations
 from analyze.refusals import TooShort
+from analyze.scan.estimand import Estimand, Ratio
+from analyze.scan.moments import Expectations
 from analyze.scan.plan import TIME, Channel, Linear
 from tracesim.errors import NoAnswer
 
@@ -34,7 +34,7 @@ class Interval(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Part:
+class FittedRatio:
     """One ratio: its final coefficient and value, the mean of N, and the quantities W and N - E[N]."""
 
     ratio: Ratio
@@ -83,14 +83,18 @@ class Fit:
     def influence_of(self, sums: CycleSums) -> np.ndarray:
         """Return D for stretches with these sums."""
         return np.sum(
-            [p.coefficient / p.size * (sums(p.ratio.above) - p.value * sums(p.ratio.below)) for p in self.parts], axis=0
+            [
+                p.coefficient / p.size * (sums(p.ratio.numerator) - p.value * sums(p.ratio.denominator))
+                for p in self.parts
+            ],
+            axis=0,
         )
 
     def _rounding(self, tick: float) -> float:
         """Bound the D that rounding alone would give. The error of a time counts only in sums that hold times."""
         bound = 0.0
         for part in self.parts:
-            timed = any(not _is_count(channel) for channel in (part.ratio.above, part.ratio.below))
+            timed = any(not _is_count(channel) for channel in (part.ratio.numerator, part.ratio.denominator))
             bound += abs(part.coefficient * part.value) * (1e-13 + timed * tick / self.cycle_length)
         return bound
 
@@ -106,7 +110,7 @@ class Fit:
         return math.sqrt(self.k11) * self.cycle_length * with_psi, self.k11 * self.cycle_length * max(psi_squared, 0.0)
 
     @property
-    def freedom(self) -> float:
+    def degrees_of_freedom(self) -> float:
         """The degrees of freedom of a chi-squared variance estimate that is as noisy as this one."""
         return min(self.k11 * self.time / (2 * self.k22), self.count - 1) if self.k22 else self.count - 1
 
@@ -122,14 +126,19 @@ def _is_count(channel: Channel) -> bool:
     )
 
 
-def _part(means: Expectations, ratio: Ratio, weight: float) -> Part:
-    above, below = means.of(ratio.above), means.of(ratio.below)
-    size = means.mean(below)
+def _part(means: Expectations, ratio: Ratio, weight: float) -> FittedRatio:
+    numerator, denominator = means.of(ratio.numerator), means.of(ratio.denominator)
+    size = means.mean(denominator)
     if size <= 0:
         raise TooShort("nothing that it counts happens in the run's whole cycles. Check that it can happen.", math.inf)
-    value = means.mean(above) / size
-    return Part(
-        ratio, weight * ratio.coefficient, value, size, means.centred(above - value * below), means.centred(below)
+    value = means.mean(numerator) / size
+    return FittedRatio(
+        ratio,
+        weight * ratio.coefficient,
+        value,
+        size,
+        means.centred(numerator - value * denominator),
+        means.centred(denominator),
     )
 
 

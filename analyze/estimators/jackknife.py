@@ -17,11 +17,14 @@ def jackknife(fit: Fit, level: float) -> Interval:
 def _exact(fit: Fit, sums: CycleSums) -> tuple[float, float]:
     pseudo = np.zeros(fit.count)
     for part in fit.parts:
-        below = sums(part.ratio.below)
-        if (below >= below.sum()).any():
+        denominator = sums(part.ratio.denominator)
+        if (denominator >= denominator.sum()).any():
             raise TooShort("one cycle holds all that it counts, so that cycle cannot be left out.", 4, regenerates=True)
         pseudo += (
-            part.coefficient * (fit.count - 1) * (sums(part.ratio.above) - part.value * below) / (below.sum() - below)
+            part.coefficient
+            * (fit.count - 1)
+            * (sums(part.ratio.numerator) - part.value * denominator)
+            / (denominator.sum() - denominator)
         )
     return float(pseudo.mean()), float(pseudo.var())
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from analyze.estimators.critical import normal
-from analyze.estimators.estimand import Estimand
 from analyze.estimators.fit import Fit, Interval
 from analyze.measures.ratios import QuantileTerm
 from analyze.refusals import TooShort
+from analyze.scan.estimand import Estimand
 from analyze.scan.histogram import Histogram
 from tracesim.errors import NoAnswer
 

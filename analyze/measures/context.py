@@ -6,7 +6,7 @@ from dataclasses import replace
 from tracesim.errors import InputError, NoAnswer, listing
 from tracesim.language.nodes import Between, Conditioned, Move, Passage, Stay
 from tracesim.model import topology
-from tracesim.model.load import Model
+from tracesim.model.kinds import Model
 from tracesim.model.network import EXIT, Network
 from tracesim.model.topology import JobType
 

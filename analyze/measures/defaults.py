@@ -1,7 +1,7 @@
 """The measures that are reported when none is named."""
 
 from tracesim.language.syntax import spell
-from tracesim.model.load import Model
+from tracesim.model.kinds import Model
 from tracesim.model.network import EXIT, Network
 from tracesim.model.process import families
 from tracesim.model.topology import job_types, open_places, successors

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from analyze.estimators.estimand import Estimand, Ratio
-from analyze.estimators.moments import MOST_CHANNELS
 from analyze.measures.context import Context
 from analyze.measures.levels import lowered, tally_sum
-from analyze.scan.plan import ALL_JOBS, TIME, Channel, Linear, Sampled, Spread, Tally, Track
+from analyze.scan.estimand import Estimand, Ratio
+from analyze.scan.moments import MOST_CHANNELS
+from analyze.scan.plan import ALL_JOBS, TIME, Channel, HistogramSpec, Linear, Sampled, Tally, Track
 from tracesim.errors import InputError
-from tracesim.language.nodes import Apply, Constant, Mean, Measure, Passage, Quantile, Rate, Share, Stay, Term
+from tracesim.language.nodes import Apply, Constant, Mean, Measure, Passage, QuantileOf, Rate, Share, Stay, Term
 from tracesim.model.network import EXIT, Network
 
 
@@ -32,7 +32,7 @@ class QuantileTerm:
 
     coefficient: float
     probability: float
-    spread: Spread
+    histogram_spec: HistogramSpec
     position: int
 
 
@@ -49,22 +49,26 @@ def build_estimand(
         ratios: list[Ratio] = []
         summable: dict[Channel, list[tuple[Tally, float]]] = {}
         for number, ((coefficient, term), counted) in enumerate(zip(measure.terms, counted_by_term, strict=True)):
-            if isinstance(term, Quantile):
+            if isinstance(term, QuantileOf):
                 centre = centres.get(number, 0.0)
                 pooled = tuple(each for replica in counting for each in replica[number])
-                spread = Spread(_sampled(term, pooled, context), centre)
-                quantiles[number] = QuantileTerm(coefficient, term.probability, spread, len(ratios))
+                histogram_spec = HistogramSpec(_sampled(term, pooled, context), centre)
+                quantiles[number] = QuantileTerm(coefficient, term.probability, histogram_spec, len(ratios))
                 for operator in ("<=", "<"):
                     ratios.append(
                         Ratio(0.0, *_sums(Mean(Apply(operator, (term.of, Constant(centre)))), counted, context))
                     )
                 continue
-            above, below = _sums(term, counted, context)
-            if isinstance(above, Linear):
-                summable.setdefault(below, []).extend((tally, coefficient * weight) for tally, weight in above.parts)
+            numerator, denominator = _sums(term, counted, context)
+            if isinstance(numerator, Linear):
+                summable.setdefault(denominator, []).extend(
+                    (tally, coefficient * weight) for tally, weight in numerator.parts
+                )
             else:
-                ratios.append(Ratio(coefficient, above, below))
-        replicas.append((*ratios, *(Ratio(1.0, Linear(tuple(parts)), below) for below, parts in summable.items())))
+                ratios.append(Ratio(coefficient, numerator, denominator))
+        replicas.append(
+            (*ratios, *(Ratio(1.0, Linear(tuple(parts)), denominator) for denominator, parts in summable.items()))
+        )
     estimand = Estimand(tuple(replicas), measure.offset)
     if len(estimand.channels) > MOST_CHANNELS:
         raise InputError(
@@ -73,7 +77,7 @@ def build_estimand(
     return estimand, quantiles
 
 
-def _sampled(term: Mean | Quantile, counted: tuple[Counted, ...], context: Context) -> Sampled:
+def _sampled(term: Mean | QuantileOf, counted: tuple[Counted, ...], context: Context) -> Sampled:
     return Sampled(lowered(term.of, context), tuple((each.track, each.weight) for each in counted))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from analyze.measures.context import Context
-from analyze.paths import Path, first_events
+from analyze.scan.paths import Path, first_events
 from analyze.scan.pilot import STAGES
 from tracesim.trace.rows import START, NetworkRows
 

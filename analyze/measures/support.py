@@ -21,7 +21,7 @@ def check_support(measure: nodes.Measure, context: Context) -> None:
 def _facts(term: nodes.Term, context: Context) -> Iterator[str]:
     if isinstance(term, nodes.Share):
         yield {"loss": "losses", "abandonment": "abandonments"}[term.kind]
-    if not isinstance(term, nodes.Mean | nodes.Quantile):
+    if not isinstance(term, nodes.Mean | nodes.QuantileOf):
         return
     for leaf in nodes.leaves(term.of):
         if isinstance(leaf, nodes.Utilization):
@@ -32,7 +32,7 @@ def _facts(term: nodes.Term, context: Context) -> Iterator[str]:
             kind = leaf.kind if isinstance(leaf, nodes.Stay) else "moves"
             if kind == "wait":
                 yield "service"
-            if kind == "moves" or term.of != leaf or isinstance(term, nodes.Quantile):
+            if kind == "moves" or term.of != leaf or isinstance(term, nodes.QuantileOf):
                 yield "jobs"
             if kind == "moves" or (isinstance(leaf, nodes.Stay) and kind == "passage" and len(leaf.places) > 1):
                 yield "routes"

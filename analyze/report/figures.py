@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from analyze.report.canvas import COLOURS, literal, new_plot
 from analyze.report.findings import Curve, PathStretch
-from analyze.tables import scheme_label
+from analyze.report.tables import scheme_label
 
 
 def path_figure(stretch: PathStretch) -> Figure:

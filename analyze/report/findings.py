@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analyze.analysis import Request
-from analyze.comparison import chosen_schemes, side_by_side
-from analyze.conclusion import conclude
-from analyze.inquiry import Inquiry
+from analyze.intervals.estimation import estimate_from
+from analyze.intervals.segmented import scan_measures
 from analyze.measures.levels import lowered
-from analyze.paths import beginning
-from analyze.question import scan_questions
+from analyze.pipeline.analysis import Request
+from analyze.pipeline.comparison import chosen_schemes, side_by_side
+from analyze.pipeline.saved_run import RunAnalysis
 from analyze.results import Estimate
-from analyze.scan.plan import TIME, Batches, Channel, Cut, Linear, Plan, Point, Sampled, Spread, Track
+from analyze.scan.paths import beginning
+from analyze.scan.plan import TIME, Batches, Channel, HistogramSpec, Linear, Plan, Point, Sampled, Segmentation, Track
 from analyze.scan.scanner import Scanner
 from analyze.scan.summary import Work, summarize
 from analyze.schemes.registry import COMPARED, find_scheme
@@ -51,14 +51,14 @@ class Curve:
 
 
 class Findings:
-    def __init__(self, inquiry: Inquiry, measures: list[Measure], compared: list[Measure]) -> None:
-        self._inquiry, self._context, self._paths = inquiry, inquiry.context, inquiry.analysis.paths
+    def __init__(self, run_analysis: RunAnalysis, measures: list[Measure], compared: list[Measure]) -> None:
+        self._run_analysis, self._context, self._paths = run_analysis, run_analysis.context, run_analysis.analysis.paths
         self._auto = find_scheme("auto", self._context)
         schemes = [find_scheme(name, self._context) for name in COMPARED]
-        requests = inquiry.ask([(m, self._auto) for m in measures] + [(m, s) for m in compared for s in schemes])
+        requests = run_analysis.ask([(m, self._auto) for m in measures] + [(m, s) for m in compared for s in schemes])
         self._main, self._compared = requests[: len(measures)], requests[len(measures) :]
-        self.estimates = [inquiry.result(request) for request in self._main]
-        self.comparison = side_by_side(inquiry, self._compared, len(schemes))
+        self.estimates = [run_analysis.result(request) for request in self._main]
+        self.comparison = side_by_side(run_analysis, self._compared, len(schemes))
         answered = [request for request in self._main if request.estimate]
         self._featured = next((r for r in answered if r.measure in compared), answered[0] if answered else None)
 
@@ -66,20 +66,22 @@ class Findings:
         """Return each scheme's points for the compared measure that the most schemes can answer."""
         by_measure: dict[str, dict[str, Point]] = {}
         for request in self._compared:
-            if request.estimate and request.sighting:
-                by_measure.setdefault(request.measure.text, {})[request.scheme.text] = request.sighting.point
+            if request.estimate and request.candidate:
+                by_measure.setdefault(request.measure.text, {})[request.scheme.text] = request.candidate.point
         return max(by_measure.values(), key=lambda points: len(set(points.values())), default={})
 
-    def _stretches(self, cuts: dict[Cut, tuple[Channel, ...]], events: int) -> dict[Cut, np.ndarray]:
+    def _stretches(
+        self, segmentations: dict[Segmentation, tuple[Channel, ...]], events: int
+    ) -> dict[Segmentation, np.ndarray]:
         """Return the sums of every stretch among the first events of the first shard."""
         path = beginning(self._paths[0], events)
-        scanner = Scanner(path.model, Plan(tuple(cuts.items())), path.seed, path.shard)
-        found = {cut: [np.zeros((len(channels), 0))] for cut, channels in cuts.items()}
+        scanner = Scanner(path.model, Plan(tuple(segmentations.items())), path.seed, path.shard)
+        found = {segmentation: [np.zeros((len(channels), 0))] for segmentation, channels in segmentations.items()}
         for rows in path.rows():
             for batch in scanner.feed(rows):
-                for cut, stretches in zip(cuts, batch, strict=True):
-                    found[cut].append(stretches.sums[:, : stretches.size].copy())
-        return {cut: np.hstack(parts) for cut, parts in found.items()}
+                for segmentation, stretches in zip(segmentations, batch, strict=True):
+                    found[segmentation].append(stretches.sums[:, : stretches.size].copy())
+        return {segmentation: np.hstack(parts) for segmentation, parts in found.items()}
 
     def path(self) -> PathStretch | None:
         label, points = self._level_text(), self._points()
@@ -87,7 +89,7 @@ class Findings:
             return None
         level = lowered(Resolver(self._context.model).expression(label), self._context)
         assert isinstance(level, Linear)
-        spacing = max((1 / r.sighting.rate for r in self._compared if r.estimate and r.sighting), default=0)
+        spacing = max((1 / r.candidate.rate for r in self._compared if r.estimate and r.candidate), default=0)
         shown = int(min(max(4 * spacing, 200), 1000))
         sums = self._stretches({Batches(1): (TIME, level)} | dict.fromkeys(points.values(), (TIME,)), 20 * shown)
         spans, areas = sums[Batches(1)]
@@ -118,16 +120,16 @@ class Findings:
     def narrowing(self) -> Curve | None:
         """Estimate again from the first half of every shard, the first quarter, and so on."""
         request = self._featured
-        if request is None or request.question is None or request.estimate is None:
+        if request is None or request.segmented is None or request.estimate is None:
             return None
-        curve = Curve(request.measure.text, [self._inquiry.run.events], [request.estimate])
+        curve = Curve(request.measure.text, [self._run_analysis.run.events], [request.estimate])
         for halvings in range(1, _HALVINGS + 1):
-            question, paths = request.question, [beginning(path, path.events >> halvings) for path in self._paths]
-            if isinstance(question.cut, Batches):
-                question = replace(question, cut=Batches(max(1, question.cut.events >> halvings)))
-            [(question, summary)] = scan_questions([question], paths, self._inquiry.analysis.workers)
+            segmented, paths = request.segmented, [beginning(path, path.events >> halvings) for path in self._paths]
+            if isinstance(segmented.segmentation, Batches):
+                segmented = replace(segmented, segmentation=Batches(max(1, segmented.segmentation.events >> halvings)))
+            [(segmented, summary)] = scan_measures([segmented], paths, self._run_analysis.analysis.workers)
             try:
-                curve.estimates.insert(0, conclude(question, summary, self._inquiry.analysis.method))
+                curve.estimates.insert(0, estimate_from(segmented, summary, self._run_analysis.analysis.method))
             except NoAnswer:
                 break
             curve.positions.insert(0, sum(path.events for path in paths))
@@ -142,7 +144,7 @@ class Findings:
             return None
         for bases in ([], ["splitting"]):
             schemes = chosen_schemes(bases, list(SCALES), self._context)
-            requests = self._inquiry.ask([(self._featured.measure, scheme) for scheme in schemes])
+            requests = self._run_analysis.ask([(self._featured.measure, scheme) for scheme in schemes])
             answered = {scale: r.estimate for scale, r in zip(SCALES, requests, strict=True) if r.estimate}
             if len(answered) > 1:
                 label = f"{self._featured.measure.text}, {schemes[0].text.removesuffix('scale=1').rstrip(':,')}"
@@ -158,17 +160,19 @@ class Findings:
                     bare = request.measure.terms == ((1.0, Mean(passage)),)
                     found.setdefault(passage, request.measure.text if bare else f"the time in {request.measure.text}")
         curves = []
-        for passage, label in list(found.items())[:2] if not self._inquiry.obstacle else ():
+        for passage, label in list(found.items())[:2] if not self._run_analysis.obstacle else ():
             with contextlib.suppress(NoAnswer):
                 curves.append(self._distribution(passage, label))
         return [curve for curve in curves if curve.estimates]
 
     def _distribution(self, passage: Passage, label: str) -> Curve:
-        spread = Spread(Sampled(passage, ((Track(self._context.checked(passage)), 1.0),)), 0.0)
-        histogram = summarize(Work({}, (spread,)), [beginning(self._paths[0], _SAMPLE_EVENTS)], None).histograms[spread]
+        histogram_spec = HistogramSpec(Sampled(passage, ((Track(self._context.checked(passage)), 1.0),)), 0.0)
+        histogram = summarize(
+            Work({}, (histogram_spec,)), [beginning(self._paths[0], _SAMPLE_EVENTS)], None
+        ).histograms[histogram_spec]
         limits = sorted({histogram.quantile(p) for p in _PROBABILITIES}) if histogram.weight else []
         measures = [Measure(label, ((1.0, Mean(Apply("<=", (passage, Constant(limit))))),)) for limit in limits]
-        requests: list[Request] = self._inquiry.ask([(measure, self._auto) for measure in measures])
+        requests: list[Request] = self._run_analysis.ask([(measure, self._auto) for measure in measures])
         answered = {limit: r.estimate for limit, r in zip(limits, requests, strict=True) if r.estimate}
         return Curve(label, list(answered), list(answered.values()))
 

@@ -1,6 +1,5 @@
 """The report: one page that needs no other file, no network and no script."""
 
-import os
 from collections.abc import Callable, Iterable
 from html import escape
 from importlib.metadata import version
@@ -9,19 +8,20 @@ from typing import TypeVar
 
 from matplotlib.figure import Figure
 
-from analyze.conclusion import Method
-from analyze.custom import MeasureLike, resolve_measures
-from analyze.inquiry import Inquiry, RunLike, opened
+from analyze.intervals.estimation import IntervalOptions
+from analyze.measures.custom import MeasureLike, resolve_measures
 from analyze.measures.defaults import compared_measures, default_measures
+from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.report import figures
 from analyze.report.canvas import data_address
 from analyze.report.findings import Findings
-from analyze.report.intervals import plot_results
-from analyze.results import Estimate, Results
-from analyze.tables import by_measure, comparison_table, estimate_table, html_table, remarks
-from tracesim.model.outline import headline, outline
-from tracesim.output import check_output, drafting
-from tracesim.workers import open_workers
+from analyze.report.interval_plot import plot_results
+from analyze.report.results import Results
+from analyze.report.tables import by_measure, comparison_table, estimate_table, html_table, remarks
+from analyze.results import Estimate
+from tracesim.files.output import check_output, drafting
+from tracesim.parallel.workers import open_workers
+from tracesim.theory.outline import headline, outline
 
 T = TypeVar("T")
 _MOST_PANELS = 4
@@ -37,24 +37,11 @@ tbody tr:nth-child(even) { background: #f5f6f8; } img { width: 100%; } h1, h3, p
 """
 
 
-def write_report(
-    run: RunLike,
-    output: str | os.PathLike[str],
-    measures: MeasureLike | Iterable[MeasureLike] | None = None,
-    *,
-    level: float = 0.95,
-    force: bool = False,
-    workers: int | None = None,
-) -> Results[Estimate]:
-    """Write one self-contained HTML page about a run, and return the estimates on it."""
-    return write_page(run, Path(output), measures, Method(level), force, workers)
-
-
 def write_page(
     run: RunLike,
     path: Path,
     measures: MeasureLike | Iterable[MeasureLike] | None,
-    method: Method,
+    method: IntervalOptions,
     force: bool,
     workers: int | None,
     command: str | None = None,
@@ -62,14 +49,14 @@ def write_page(
     """`command` is shown as the way to make the page again; by default it is the Python call."""
     check_output(path, (".html", ".htm"), force)
     with opened(run) as saved, open_workers(workers) as pool:
-        inquiry = Inquiry(saved, method, pool)
-        model = inquiry.context.model
+        run_analysis = RunAnalysis(saved, method, pool)
+        model = run_analysis.context.model
         resolved = resolve_measures(measures or default_measures(model), model)
         compared = resolved if measures else resolve_measures(compared_measures(model), model)
-        findings = Findings(inquiry, resolved, compared[:_MOST_PANELS])
+        findings = Findings(run_analysis, resolved, compared[:_MOST_PANELS])
         texts = [measure.text for measure in resolved] if measures else None
         call = f"analyze.write_report({str(saved.path)!r}, {str(path)!r}, {texts!r}, level={method.level})"
-        page = _page(inquiry, findings, command or call)
+        page = _page(run_analysis, findings, command or call)
     with drafting(path, force) as draft:
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
     return Results(findings.estimates)
@@ -97,7 +84,7 @@ def _comparison(results: list[Estimate]) -> str:
     return "".join(parts)
 
 
-def _sections(inquiry: Inquiry, findings: Findings, command: str) -> dict[str, str]:
+def _sections(run_analysis: RunAnalysis, findings: Findings, command: str) -> dict[str, str]:
     estimates, sweep = findings.estimates, findings.sweep()
     states = dict.fromkeys(f"{r.scheme}: cycles start at [{r.state}]." for r in estimates if r.state)
     notes = remarks(estimates)
@@ -137,17 +124,19 @@ def _sections(inquiry: Inquiry, findings: Findings, command: str) -> dict[str, s
             "No regenerative scheme has cycles here.",
         ),
         "The model": "".join(
-            html_table(names, rows, tuple(range(len(names)))) for names, rows in outline(inquiry.context.model)
+            html_table(names, rows, tuple(range(len(names)))) for names, rows in outline(run_analysis.context.model)
         )
-        + _list(f"{name} = {text}" for name, text in inquiry.context.model.measures.items()),
+        + _list(f"{name} = {text}" for name, text in run_analysis.context.model.measures.items()),
         "How this page was made": f"<pre>{escape(command)}</pre>{_note('With tracesim ' + version('tracesim') + '.')}",
     }
 
 
-def _page(inquiry: Inquiry, findings: Findings, command: str) -> str:
-    run, title = inquiry.run, escape(headline(inquiry.context.model))
+def _page(run_analysis: RunAnalysis, findings: Findings, command: str) -> str:
+    run, title = run_analysis.run, escape(headline(run_analysis.context.model))
     origin = "imported" if run.seed is None else f"seed {run.seed}"
-    body = "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in _sections(inquiry, findings, command).items())
+    body = "\n".join(
+        f"<h2>{name}</h2>\n{content}" for name, content in _sections(run_analysis, findings, command).items()
+    )
     return f"""<!doctype html>
 <html lang="en">
 <head>

@@ -1,7 +1,7 @@
 """Putting a regeneration state into words, by replaying the path up to it."""
 
-from analyze.paths import Path, first_events
-from analyze.scan.pilot import Sighting
+from analyze.scan.paths import Path, first_events
+from analyze.scan.pilot import CandidateState
 from analyze.scan.plan import Plan, Rule, Tally
 from analyze.scan.scanner import Scanner
 from tracesim.errors import listing
@@ -12,12 +12,12 @@ from tracesim.trace.rows import FIRST_LAW, FIRST_NAME, NOTHING, labels
 _MOST_NAMES = 24
 
 
-def describe(sighting: Sighting, paths: list[Path]) -> str:
+def describe(candidate: CandidateState, paths: list[Path]) -> str:
     """Give the levels that are not 0, the marked jobs' places, and the old clocks that matter."""
-    path, rule = paths[sighting.path], sighting.point.rule
+    path, rule = paths[candidate.path], candidate.point.rule
     scanner = Scanner(path.model, Plan(probes=(rule,)), path.seed, path.shard)
     trigger = NOTHING
-    for rows in first_events(path.rows(), sighting.event):
+    for rows in first_events(path.rows(), candidate.event):
         for _ in scanner.feed(rows):
             trigger = int(rows.trigger[rows.trigger != NOTHING][-1])
     if isinstance(path.model, Network):

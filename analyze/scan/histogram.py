@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from tracesim.compiled import kernel
+from tracesim.jit.compiler import kernel
 
 _STEPS, _DOUBLINGS = 64, 128
 _SIDE = _STEPS * 2 * _DOUBLINGS

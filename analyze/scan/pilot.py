@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analyze.paths import Path, beginning
-from analyze.scan.bookkeeping import new_census
+from analyze.scan.build import new_state_counts
+from analyze.scan.paths import Path, beginning
 from analyze.scan.plan import TIME, Plan, Point, Rule
 from analyze.scan.scanner import Scanner, unneeded_columns
 
@@ -20,7 +20,7 @@ _MOST_JOBS_LOOKED_AT = 2**27
 
 
 @dataclass(frozen=True)
-class Sighting:
+class CandidateState:
     """A state was seen `count` times in `probed` events, first in the event `event` of the path numbered `path`."""
 
     point: Point
@@ -41,30 +41,30 @@ class Pilot:
         self.paths = paths[:1] if late else paths
         self._skipped = paths[0].events // 2 if late else 0
         self.events = sum(path.events for path in paths)
-        self._found: dict[tuple[Rule, int], list[Sighting]] = {}
+        self._found: dict[tuple[Rule, int], list[CandidateState]] = {}
 
-    def best(self, groups: list[list[Rule]]) -> list[list[Sighting | None]]:
+    def best(self, groups: list[list[Rule]]) -> list[list[CandidateState | None]]:
         """Return each rule's most frequent state. The rules of a group are judged on the same events."""
         # Following jobs is costly in a large network, and futile where not even the bare state recurs.
-        bare = list({_bare(rule) for group in groups for rule in group if rule.marks or rule.watches})
+        bare = list({_bare(rule) for group in groups for rule in group if rule.marks or rule.constraints})
         found = self._best([[rule] for rule in bare])
         futile = {rule for rule, [seen] in zip(bare, found, strict=True) if seen is None or not self.recurs(seen)}
         tried = [[rule for rule in group if _bare(rule) not in futile] for group in groups]
         results = [dict(zip(group, seen, strict=True)) for group, seen in zip(tried, self._best(tried), strict=True)]
         return [[result.get(rule) for rule in group] for group, result in zip(groups, results, strict=True)]
 
-    def recurs(self, sighting: Sighting) -> bool:
+    def recurs(self, candidate: CandidateState) -> bool:
         """Whether a state was seen too often for chance. In a very short run, every sighting counts."""
-        return sighting.count >= _FEWEST_SIGHTINGS or self.events < STAGES[0]
+        return candidate.count >= _FEWEST_SIGHTINGS or self.events < STAGES[0]
 
-    def _best(self, groups: list[list[Rule]]) -> list[list[Sighting | None]]:
-        results: list[list[Sighting | None]] = [[] for _ in groups]
+    def _best(self, groups: list[list[Rule]]) -> list[list[CandidateState | None]]:
+        results: list[list[CandidateState | None]] = [[] for _ in groups]
         pending = list(range(len(groups)))
         for events in (*STAGES, _LONGEST):
             self._probe([rule for n in pending for rule in groups[n]], events)
             for n in list(pending):
                 results[n] = [self._first(rule, events) for rule in groups[n]]
-                counts = [sighting.count for sighting in results[n] if sighting]
+                counts = [candidate.count for candidate in results[n] if candidate]
                 named = any(rule.needs or rule.trigger is not None for rule in groups[n])
                 if max(counts, default=0) >= _ENOUGH_SIGHTINGS or events >= min(
                     self.events, _LONGEST if named else STAGES[-1]
@@ -72,7 +72,7 @@ class Pilot:
                     pending.remove(n)
         return results
 
-    def ranking(self, rule: Rule, events: int) -> list[Sighting]:
+    def ranking(self, rule: Rule, events: int) -> list[CandidateState]:
         """Return the states that meet the rule in that many events, the most frequent first."""
         self._probe([rule], events)
         return self._found[_at_least_rate(rule), events]
@@ -90,7 +90,7 @@ class Pilot:
                         return seen.tolist()
         return seen.tolist()
 
-    def _first(self, rule: Rule, events: int) -> Sighting | None:
+    def _first(self, rule: Rule, events: int) -> CandidateState | None:
         found = self._found[_at_least_rate(rule), events]
         return replace(found[0], point=replace(found[0].point, rule=rule)) if found else None
 
@@ -108,21 +108,24 @@ class Pilot:
         if not new:
             return
         plan = Plan(probes=new)
-        census = new_census(plan)
+        state_counts = new_state_counts(plan)
         work, probed, offsets = np.zeros(len(new), np.int64), np.zeros(len(new), np.int64), [0]
         for path in self._stretches(events):
-            scanner = Scanner(path.model, plan, path.seed, path.shard, census)
-            cuts = scanner.book.cuts
-            cuts["work"], cuts["budget"] = work, min(_MOST_JOBS_LOOKED_AT, _JOBS_LOOKED_AT_PER_EVENT * events)
-            scanner.book.core["pilot_offset"], scanner.book.core["pilot_from"] = offsets[-1], self._skipped
+            scanner = Scanner(path.model, plan, path.seed, path.shard, state_counts)
+            segmentations = scanner.acc.segmentations
+            segmentations["work"], segmentations["budget"] = (
+                work,
+                min(_MOST_JOBS_LOOKED_AT, _JOBS_LOOKED_AT_PER_EVENT * events),
+            )
+            scanner.acc.core["pilot_offset"], scanner.acc.core["pilot_from"] = offsets[-1], self._skipped
             for rows in path.rows(unneeded_columns(plan)):
                 for _ in scanner.feed(rows):
                     pass
-                if (cuts["work"] > cuts["budget"]).all():
+                if (segmentations["work"] > segmentations["budget"]).all():
                     break
-            work, probed = cuts["work"], probed + cuts["probed"]
+            work, probed = segmentations["work"], probed + segmentations["probed"]
             offsets.append(offsets[-1] + path.events + 1)
-        for rule, table, looked_at in zip(new, census, probed.tolist(), strict=True):
+        for rule, table, looked_at in zip(new, state_counts, probed.tolist(), strict=True):
             self._found[rule, events] = _ranked(rule, table[table["count"] > 0], looked_at, offsets)
 
 
@@ -135,14 +138,16 @@ def _at_least_rate(rule: Rule) -> Rule:
     return replace(rule, rates=())
 
 
-def _ranked(rule: Rule, table: np.ndarray, probed: int, offsets: list[int], most: int = 100) -> list[Sighting]:
+def _ranked(rule: Rule, table: np.ndarray, probed: int, offsets: list[int], most: int = 100) -> list[CandidateState]:
     # A state that is seen only near the start may never come back.
     span = min(probed, int(np.diff(offsets).max()))
     table = table[table["latest"] > span // 100]
     early = table["latest"] < span // 4
-    sightings = []
+    candidates = []
     for entry in table[np.lexsort((table["first"], -table["count"], early))][:most]:
         path = int(np.searchsorted(offsets, entry["first"])) - 1
         point = Point(rule, int(entry["key"]), int(entry["signature"]))
-        sightings.append(Sighting(point, int(entry["count"]), probed, path, int(entry["first"]) - offsets[path] - 1))
-    return sightings
+        candidates.append(
+            CandidateState(point, int(entry["count"]), probed, path, int(entry["first"]) - offsets[path] - 1)
+        )
+    return candidates

@@ -52,7 +52,7 @@ TIME = Linear(((Tally("time"), 1.0),))
 
 
 @dataclass(frozen=True)
-class Watch:
+class PassageConstraint:
     """How a track bears on a regeneration point.
 
     "strict": no passage may run on through it. "aged": one may, once it is longer than `age`. "flag": one may, and
@@ -73,7 +73,7 @@ class Rule:
     """
 
     marks: tuple[int, ...] = ()
-    watches: tuple[Watch, ...] = ()
+    constraints: tuple[PassageConstraint, ...] = ()
     split: bool = False
     rates: tuple[tuple[str, float], ...] = ()
     needs: tuple[tuple[Linear, float], ...] = ()
@@ -98,11 +98,11 @@ class Batches:
     events: int
 
 
-Cut = Point | Batches
+Segmentation = Point | Batches
 
 
 @dataclass(frozen=True)
-class Spread:
+class HistogramSpec:
     """A histogram of a function's values that is finest around `centre`."""
 
     of: Sampled
@@ -113,19 +113,21 @@ class Spread:
 class Plan:
     """Cuts with the channels to sum between their points, histograms to fill, and rules whose states to count."""
 
-    cuts: tuple[tuple[Cut, tuple[Channel, ...]], ...] = ()
-    spreads: tuple[Spread, ...] = ()
+    segmentations: tuple[tuple[Segmentation, tuple[Channel, ...]], ...] = ()
+    histogram_specs: tuple[HistogramSpec, ...] = ()
     probes: tuple[Rule, ...] = ()
 
     @property
     def rules(self) -> list[Rule]:
-        return [cut.rule for cut, _ in self.cuts if isinstance(cut, Point)] + list(self.probes)
+        return [segmentation.rule for segmentation, _ in self.segmentations if isinstance(segmentation, Point)] + list(
+            self.probes
+        )
 
     @property
     def channels(self) -> list[Channel]:
-        return [channel for _, channels in self.cuts for channel in channels]
+        return [channel for _, channels in self.segmentations for channel in channels]
 
     @property
     def samples(self) -> list[Sampled]:
         sampled = [channel for channel in self.channels if isinstance(channel, Sampled)]
-        return list(dict.fromkeys(sampled + [spread.of for spread in self.spreads]))
+        return list(dict.fromkeys(sampled + [histogram_spec.of for histogram_spec in self.histogram_specs]))

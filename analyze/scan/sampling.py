@@ -5,8 +5,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from analyze.scan.bookkeeping import plan_levels, plan_tracks
-from analyze.scan.ledger import Ledger
+from analyze.scan.accumulators import Accumulators
+from analyze.scan.build import plan_levels, plan_tracks
 from analyze.scan.plan import Linear, Plan, Sampled
 from tracesim import limits
 from tracesim.errors import InputError
@@ -28,21 +28,21 @@ class Sampler:
         self._tracks = {track: n for n, track in enumerate(plan_tracks(plan))}
         self._has_atoms = has_atoms
 
-    def observe(self, book: Ledger, sample: Sampled, centre: float | None = None) -> list[Observations]:
+    def observe(self, acc: Accumulators, sample: Sampled, centre: float | None = None) -> list[Observations]:
         """Evaluate a function on the last batch. `centre` is a value that it is likely to be compared with."""
-        events = book.core[0]["slot"]
+        events = acc.core[0]["slot"]
         if not sample.tracks:
-            spans = np.diff(book.times[: events + 1])
-            values = evaluate(sample.expression, lambda level: book.levels[self._levels[cast(Linear, level)], :events])
+            spans = np.diff(acc.times[: events + 1])
+            values = evaluate(sample.expression, lambda level: acc.levels[self._levels[cast(Linear, level)], :events])
             return [Observations(np.where(spans > 0, _one_each(values, events), 0.0), spans, np.arange(events))]
         found = []
         for track, weight in sample.tracks:
             number = self._tracks[track]
-            count = book.tracks[number]["count"]
-            times, slots = book.passage_values[number, :count], book.passage_slots[number, :count]
+            count = acc.tracks[number]["count"]
+            times, slots = acc.passage_values[number, :count], acc.passage_slots[number, :count]
             if self._has_atoms:
                 # A difference of two rounded times must not turn a fixed duration of 0.1 into more than 0.1.
-                noise = limits.TIME_ROUNDING * book.times[slots + 1]
+                noise = limits.TIME_ROUNDING * acc.times[slots + 1]
                 for constant in {*_constants(sample.expression), *([] if centre is None else [centre])}:
                     times = np.where(np.abs(times - constant) <= noise, constant, times)
             values = evaluate(sample.expression, lambda _, times=times: times) if count else times  # type: ignore[misc]

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analyze.scan.bookkeeping import build_ledger, cut_rules, plan_tracks, with_sampling_room
-from analyze.scan.forgetting import build_splitter, widened
+from analyze.scan.accumulators import LEVEL
+from analyze.scan.build import build_accumulators, plan_tracks, segmentation_rules, with_sampling_room
+from analyze.scan.gsmp import FIFO_DEPTH, ProcessTables, scan_process
 from analyze.scan.histogram import Histogram
-from analyze.scan.ledger import LEVEL
-from analyze.scan.network_scan import scan_network
-from analyze.scan.network_tables import NetworkTables, rigid_clocks, track_kind, with_room
-from analyze.scan.picking import Picker
+from analyze.scan.network.kernel import scan_network
+from analyze.scan.network.passage_conditions import PassageConditions
+from analyze.scan.network.tables import NetworkTables, rigid_clocks, track_kind, with_room
 from analyze.scan.plan import Plan, Sampled, Tally, Track
-from analyze.scan.process_scan import FIFO_DEPTH, ProcessTables, scan_process
 from analyze.scan.sampling import Sampler
+from analyze.scan.splitting import build_splitter, widened
 from tracesim.errors import NoAnswer
-from tracesim.model.load import Model
+from tracesim.model.kinds import Model
 from tracesim.model.network import Network
 from tracesim.trace.rows import FIRST_LAW, FIRST_NAME, NetworkRows, Rows
 
@@ -44,52 +44,52 @@ def unneeded_columns(plan: Plan) -> tuple[str, ...]:
 
 
 class Scanner:
-    """Probes count into `census`, which several scanners can share in turn."""
+    """Probes count into `state_counts`, which several scanners can share in turn."""
 
-    def __init__(self, model: Model, plan: Plan, seed: int, shard: int, census: np.ndarray | None = None) -> None:
+    def __init__(self, model: Model, plan: Plan, seed: int, shard: int, state_counts: np.ndarray | None = None) -> None:
         self._plan = plan
-        tracks, rules, laws = plan_tracks(plan), cut_rules(plan), model.laws()
+        tracks, rules, laws = plan_tracks(plan), segmentation_rules(plan), model.laws()
         self._tables = NetworkTables(model) if isinstance(model, Network) else ProcessTables(model)
         tables = self._tables
         ordered = isinstance(tables, NetworkTables) and tables.order_matters()
-        self.book = build_ledger(plan, tables.size, tables.tallies, ordered, census)
+        self.acc = build_accumulators(plan, tables.size, tables.tallies, ordered, state_counts)
         salt = np.random.SeedSequence([seed, _SPLITTING_STREAM], spawn_key=(shard,)).generate_state(1, np.uint64)
-        self.book.core["salt"] = salt.view(np.int64)
+        self.acc.core["salt"] = salt.view(np.int64)
         if isinstance(tables, NetworkTables):
-            self.book.tracks["kind"] = [track_kind(track) for track in tracks]
-            self.book.core["aged"] = sum(not source.interarrival.is_exponential for source in tables.network.sources)
-            self.network = tables.replay(tracks, bool(tracks or self.book.cuts["walks"].any()))
+            self.acc.tracks["kind"] = [track_kind(track) for track in tracks]
+            self.acc.core["aged"] = sum(not source.interarrival.is_exponential for source in tables.network.sources)
+            self.network = tables.replay(tracks, bool(tracks or self.acc.segmentations["walks"].any()))
             self._splitter = build_splitter(
                 laws, FIRST_LAW, rigid_clocks(tables.network), rules, len(self.network.sources) + 1
             )
-            self._picker = Picker(tables.network, tracks)
+            self._picker = PassageConditions(tables.network, tracks)
         else:
-            self.process = tables.replay(tracks, self.book.tracks)
+            self.process = tables.replay(tracks, self.acc.tracks)
             self._splitter = build_splitter(laws, FIRST_NAME, set(), rules, len(self.process.clocks))
         self._sampler = Sampler(plan, any(law.has_atoms for law in laws.values()))
         self._sampled: dict[Sampled, list[tuple[int, int]]] = {}
-        for cut, (_, channels) in enumerate(plan.cuts):
-            for row, channel in enumerate(channels, self.book.cuts[cut]["first_channel"]):
+        for segmentation, (_, channels) in enumerate(plan.segmentations):
+            for row, channel in enumerate(channels, self.acc.segmentations[segmentation]["first_channel"]):
                 if isinstance(channel, Sampled):
-                    self._sampled.setdefault(channel, []).append((cut, row))
-        self._open_samples = np.zeros(len(self.book.previous))
-        self.histograms = [Histogram(spread.centre) for spread in plan.spreads]
+                    self._sampled.setdefault(channel, []).append((segmentation, row))
+        self._open_samples = np.zeros(len(self.acc.previous))
+        self.histograms = [Histogram(histogram_spec.centre) for histogram_spec in plan.histogram_specs]
 
     @property
     def events(self) -> int:
-        return max(0, int(self.book.core[0]["event"]) - 1)
+        return max(0, int(self.acc.core[0]["event"]) - 1)
 
     @property
     def time(self) -> float:
-        return float(self.book.core[0]["base"])
+        return float(self.acc.core[0]["base"])
 
     def level(self, tally: Tally) -> int:
         """Return a level of the model's own, as it stands now."""
-        return round(self.book.tallies[self._tables.tallies(tally), LEVEL].sum())
+        return round(self.acc.tallies[self._tables.tallies(tally), LEVEL].sum())
 
-    def unfinished(self, cut: int) -> np.ndarray:
+    def unfinished(self, segmentation: int) -> np.ndarray:
         """Return the sums since a cut's last point."""
-        return (self._open_samples - self.book.previous)[self._channels(cut)]
+        return (self._open_samples - self.acc.previous)[self._channels(segmentation)]
 
     def stuck_tracks(self) -> set[Track]:
         """Return a GSMP's tracks with a passage that has been underway for over half of a long path."""
@@ -102,32 +102,36 @@ class Scanner:
     def feed(self, rows: Rows) -> Iterator[list[Stretches]]:
         """Scan whole events, yielding now and then each cut's new stretches. Their arrays are then reused."""
         size, row = len(rows.time), 0
-        if self.book.core[0]["samples"] and size >= len(self.book.times):
-            self.book = with_sampling_room(self.book, size + size // 8)
+        if self.acc.core[0]["samples"] and size >= len(self.acc.times):
+            self.acc = with_sampling_room(self.acc, size + size // 8)
         picks = self._prepare(rows) if isinstance(rows, NetworkRows) and size else np.zeros(0)
-        book = self.book
+        acc = self.acc
         while row < size:
-            first_event = int(book.core[0]["event"])
-            book.cuts["count"] = book.tracks["count"] = 0
+            first_event = int(acc.core[0]["event"])
+            acc.segmentations["count"] = acc.tracks["count"] = 0
             if isinstance(rows, NetworkRows):
-                row = scan_network(book, self.network, self._splitter, rows, picks, row)
+                row = scan_network(acc, self.network, self._splitter, rows, picks, row)
             else:
-                row = scan_process(book, self.process, self._splitter, rows, row)
+                row = scan_process(acc, self.process, self._splitter, rows, row)
                 if self.process.shape[0]["overflow"]:
                     raise NoAnswer(
                         f"more than the limit of {FIFO_DEPTH:,} delays are underway at once. Check that each start "
                         "event is followed by an end event."
                     )
-            if book.core[0]["samples"]:
+            if acc.core[0]["samples"]:
                 self._sample()
             yield [
-                Stretches(book.sums[self._channels(cut)], first_event + book.ends[cut, :count])
-                for cut, count in enumerate(book.cuts["count"][: len(self._plan.cuts)].tolist())
+                Stretches(acc.sums[self._channels(segmentation)], first_event + acc.ends[segmentation, :count])
+                for segmentation, count in enumerate(
+                    acc.segmentations["count"][: len(self._plan.segmentations)].tolist()
+                )
             ]
-        book.core["row"] += size
+        acc.core["row"] += size
 
-    def _channels(self, cut: int) -> slice:
-        return slice(self.book.cuts[cut]["first_channel"], self.book.cuts[cut]["end_channel"])
+    def _channels(self, segmentation: int) -> slice:
+        return slice(
+            self.acc.segmentations[segmentation]["first_channel"], self.acc.segmentations[segmentation]["end_channel"]
+        )
 
     def _prepare(self, rows: NetworkRows) -> np.ndarray:
         highest = int(max(rows.job.max(), rows.clock_job.max()))
@@ -138,20 +142,20 @@ class Scanner:
         return self._picker.roles(rows, len(self.network.where))
 
     def _sample(self) -> None:
-        book = self.book
-        events = book.core[0]["slot"]
+        acc = self.acc
+        events = acc.core[0]["slot"]
         for sample, uses in self._sampled.items():
             # A value that is not finite spoils only its own measure, whose estimate then says so.
             with np.errstate(all="ignore"):
-                observed = self._sampler.observe(book, sample)
+                observed = self._sampler.observe(acc, sample)
                 running = np.cumsum(sum(np.bincount(o.slots, o.values * o.weights, events) for o in observed))
-                for cut, row in uses:
-                    count = book.cuts[cut]["count"]
+                for segmentation, row in uses:
+                    count = acc.segmentations[segmentation]["count"]
                     sums = np.diff(
-                        running[book.ends[cut, :count]], prepend=-self._open_samples[row], append=running[-1]
+                        running[acc.ends[segmentation, :count]], prepend=-self._open_samples[row], append=running[-1]
                     )
-                    book.sums[row, :count], self._open_samples[row] = sums[:-1], sums[-1]
-        for spread, histogram in zip(self._plan.spreads, self.histograms, strict=True):
-            for observations in self._sampler.observe(book, spread.of, spread.centre):
+                    acc.sums[row, :count], self._open_samples[row] = sums[:-1], sums[-1]
+        for histogram_spec, histogram in zip(self._plan.histogram_specs, self.histograms, strict=True):
+            for observations in self._sampler.observe(acc, histogram_spec.of, histogram_spec.centre):
                 histogram.add(observations.values, observations.weights)
-        book.times[0], book.levels[:, 0] = book.times[events], book.levels[:, events]
+        acc.times[0], acc.levels[:, 0] = acc.times[events], acc.levels[:, events]

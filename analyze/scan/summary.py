@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from analyze.estimators.estimand import Estimand
-from analyze.estimators.moments import Moments
-from analyze.paths import Path
+from analyze.scan.estimand import Estimand
 from analyze.scan.histogram import Histogram
-from analyze.scan.plan import Batches, Channel, Cut, Plan, Spread, Track
+from analyze.scan.moments import Moments
+from analyze.scan.paths import Path
+from analyze.scan.plan import Batches, Channel, HistogramSpec, Plan, Segmentation, Track
 from analyze.scan.scanner import Scanner, Stretches, unneeded_columns
+from tracesim.parallel.workers import Workers, in_order
 from tracesim.trace.rows import Rows
-from tracesim.workers import Workers, in_order
 
 _KEPT_IN_ALL = 2**13
 _KEPT_NUMBERS = 2**21
@@ -24,16 +24,16 @@ _FEWEST_KEPT = 32
 class Work:
     """The estimands for each cut, the histograms to fill, and the number of shards that share the memory."""
 
-    estimands: dict[Cut, list[Estimand]]
-    spreads: tuple[Spread, ...] = ()
+    estimands: dict[Segmentation, list[Estimand]]
+    histogram_specs: tuple[HistogramSpec, ...] = ()
     shards: int = 1
 
     def plan(self) -> Plan:
-        cuts = tuple(
-            (cut, tuple(dict.fromkeys(channel for estimand in estimands for channel in estimand.channels)))
-            for cut, estimands in self.estimands.items()
+        segmentations = tuple(
+            (segmentation, tuple(dict.fromkeys(channel for estimand in estimands for channel in estimand.channels)))
+            for segmentation, estimands in self.estimands.items()
         )
-        return Plan(cuts, self.spreads)
+        return Plan(segmentations, self.histogram_specs)
 
 
 class Groups:
@@ -79,7 +79,7 @@ class ShardCycles:
 
 
 @dataclass
-class CutSummary:
+class SegmentSums:
     rows: dict[Channel, int]
     moments: dict[Estimand, Moments]
     shards: list[ShardCycles]
@@ -96,13 +96,13 @@ class CutSummary:
 
 @dataclass
 class Summary:
-    cuts: dict[Cut, CutSummary]
-    histograms: dict[Spread, Histogram]
+    segmentations: dict[Segmentation, SegmentSums]
+    histograms: dict[HistogramSpec, Histogram]
     stuck: set[Track] = field(default_factory=set)
 
     def merge(self, other: "Summary") -> None:
         self.stuck |= other.stuck
-        for mine, theirs in zip(self.cuts.values(), other.cuts.values(), strict=True):
+        for mine, theirs in zip(self.segmentations.values(), other.segmentations.values(), strict=True):
             mine.shards += theirs.shards
             for moments, more in zip(mine.moments.values(), theirs.moments.values(), strict=True):
                 moments.merge(more)
@@ -111,7 +111,7 @@ class Summary:
 
 
 # Hears of new cycles: their cut and its summary, their sums, and the events at which they ended.
-Listener = Callable[[Cut, CutSummary, np.ndarray, np.ndarray], None]
+Listener = Callable[[Segmentation, SegmentSums, np.ndarray, np.ndarray], None]
 
 
 class Collector:
@@ -120,30 +120,36 @@ class Collector:
     def __init__(self, work: Work, path: Path) -> None:
         self.plan = work.plan()
         self.scanner = Scanner(path.model, self.plan, path.seed, path.shard)
-        self._summary = Summary({}, dict(zip(work.spreads, self.scanner.histograms, strict=True)))
+        self._summary = Summary({}, dict(zip(work.histogram_specs, self.scanner.histograms, strict=True)))
         self._feeds: list[list[tuple[Moments, np.ndarray]]] = []
-        for cut, channels in self.plan.cuts:
+        for segmentation, channels in self.plan.segmentations:
             rows = {channel: n for n, channel in enumerate(channels)}
             # Batches are joined before their moments are taken.
             moments = (
-                {} if isinstance(cut, Batches) else {estimand: Moments(estimand) for estimand in work.estimands[cut]}
+                {}
+                if isinstance(segmentation, Batches)
+                else {estimand: Moments(estimand) for estimand in work.estimands[segmentation]}
             )
             room = max(_FEWEST_KEPT, min(_KEPT_IN_ALL, _KEPT_NUMBERS // len(channels)) // work.shards // 2 * 2)
-            shard = ShardCycles(Groups(len(channels), room), 0 if isinstance(cut, Batches) else None)
-            self._summary.cuts[cut] = CutSummary(rows, moments, [shard])
+            shard = ShardCycles(Groups(len(channels), room), 0 if isinstance(segmentation, Batches) else None)
+            self._summary.segmentations[segmentation] = SegmentSums(rows, moments, [shard])
             self._feeds.append([(found, np.array([rows[c] for c in e.channels])) for e, found in moments.items()])
 
     def feed(self, rows: Rows, listener: Listener | None = None) -> None:
         for batch in self.scanner.feed(rows):
-            for stretches, (cut, summary), feeds in zip(batch, self._summary.cuts.items(), self._feeds, strict=True):
+            for stretches, (segmentation, summary), feeds in zip(
+                batch, self._summary.segmentations.items(), self._feeds, strict=True
+            ):
                 if stretches.size:
                     start = _take(stretches, summary.shards[0], feeds)
                     if listener and stretches.size > start:
-                        listener(cut, summary, stretches.sums[:, start : stretches.size], stretches.events[start:])
+                        listener(
+                            segmentation, summary, stretches.sums[:, start : stretches.size], stretches.events[start:]
+                        )
 
     def summary(self) -> Summary:
         """Return the summary so far. Feeding more rows changes it."""
-        for number, summary in enumerate(self._summary.cuts.values()):
+        for number, summary in enumerate(self._summary.segmentations.values()):
             shard = summary.shards[0]
             shard.events, shard.time, shard.tail = (
                 self.scanner.events,

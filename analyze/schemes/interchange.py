@@ -14,9 +14,9 @@ def check_interchangeable(job_type: JobType, split: bool, context: Context, pilo
     if len(job_type.jobs) == 1 or _all_can_gather(job_type, context):
         return
     first, *others = job_type.jobs
-    [[sighting]] = pilot.best([[Rule(marks=(first,), split=split)]])
-    if sighting and len(others) < _MOST_JOBS_TRIED:
-        key, signature = sighting.point.key, sighting.point.signature
+    [[candidate]] = pilot.best([[Rule(marks=(first,), split=split)]])
+    if candidate and len(others) < _MOST_JOBS_TRIED:
+        key, signature = candidate.point.key, candidate.point.signature
         if all(pilot.visited([Point(Rule(marks=(job,), split=split), key, signature) for job in others])):
             return
     raise NoAnswer(

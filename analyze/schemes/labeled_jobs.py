@@ -2,7 +2,7 @@
 
 from analyze.measures.context import Context
 from analyze.measures.ratios import Counted
-from analyze.scan.plan import Track, Watch
+from analyze.scan.plan import PassageConstraint, Track
 from analyze.schemes.options import Scheme
 from analyze.schemes.proposal import Proposal, build_rule, passages
 from tracesim.errors import NoAnswer
@@ -15,6 +15,6 @@ def labeled_jobs(measure: Measure, scheme: Scheme, context: Context) -> Proposal
         raise NoAnswer(
             "on a complete circuit every job is always underway, so some passage runs on through every transition."
         )
-    watches = [Watch(Track(passage), "strict") for passage in found if passage]
+    constraints = [PassageConstraint(Track(passage), "strict") for passage in found if passage]
     counted = tuple((Counted(Track(passage)),) if passage else () for passage in found)
-    return Proposal(scheme, build_rule(scheme, context, watches), (counted,))
+    return Proposal(scheme, build_rule(scheme, context, constraints), (counted,))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from analyze.measures.context import Context
 from analyze.measures.ratios import Counted, is_plain_mean
-from analyze.scan.plan import Track, Watch
+from analyze.scan.plan import PassageConstraint, Track
 from analyze.schemes.options import Scheme
 from analyze.schemes.proposal import Proposal, build_rule, passages
 from tracesim.errors import NoAnswer
@@ -16,19 +16,19 @@ from tracesim.language.nodes import Measure, Stay, Term
 from tracesim.model.topology import JobType
 
 # Given a term, one marked job's track, and whether that is the first track, says how it bears on a point.
-Watching = Callable[[Term, Track, bool], Watch]
+Constraining = Callable[[Term, Track, bool], PassageConstraint]
 
 
 def marked_job(measure: Measure, scheme: Scheme, context: Context) -> Proposal:
-    def watch(term: Term, track: Track, is_first: bool) -> Watch:
+    def constraint(term: Term, track: Track, is_first: bool) -> PassageConstraint:
         is_wait = isinstance(track.passage, Stay) and track.passage.kind == "wait"
         by_area = not is_first and is_plain_mean(term) and not is_wait and context.always_ends(track.passage)
-        return Watch(track, "flag" if by_area else "strict")
+        return PassageConstraint(track, "flag" if by_area else "strict")
 
-    return with_marked_jobs(measure, scheme, context, watch)
+    return with_marked_jobs(measure, scheme, context, constraint)
 
 
-def with_marked_jobs(measure: Measure, scheme: Scheme, context: Context, watching: Watching) -> Proposal:
+def with_marked_jobs(measure: Measure, scheme: Scheme, context: Context, constrain: Constraining) -> Proposal:
     if not context.types:
         raise NoAnswer("it follows one job for ever, so it needs a closed network.")
     found = passages(measure, context)
@@ -38,7 +38,7 @@ def with_marked_jobs(measure: Measure, scheme: Scheme, context: Context, watchin
     if scheme.job is not None and not any(each in (types or named) for each in named):
         raise NoAnswer(f"job {scheme.job} does not make this passage. Jobs are numbered from 1, in file order.")
     marked = {each: _marked_jobs(each, scheme) for each in types or named or context.types[:1]}
-    watches: list[Watch] = []
+    constraints: list[PassageConstraint] = []
     counting = []
     for replica in range(scheme.jobs if types else 1):
         by_term = []
@@ -46,14 +46,16 @@ def with_marked_jobs(measure: Measure, scheme: Scheme, context: Context, watchin
             counted = []
             for each in listed:
                 assert passage is not None
-                watch = watching(term, Track(passage, marked[each][replica]), not watches)
-                watches.append(watch)
+                constraint = constrain(term, Track(passage, marked[each][replica]), not constraints)
+                constraints.append(constraint)
                 # Where several types make a passage, each marked job stands for as many jobs as its type has.
-                counted.append(Counted(watch.track, len(each.jobs) if len(listed) > 1 else 1, watch.mode == "flag"))
+                counted.append(
+                    Counted(constraint.track, len(each.jobs) if len(listed) > 1 else 1, constraint.mode == "flag")
+                )
             by_term.append(tuple(counted))
         counting.append(tuple(by_term))
     marks = tuple(job for jobs in marked.values() for job in jobs)
-    return Proposal(scheme, build_rule(scheme, context, watches, marks), tuple(counting), tuple(types))
+    return Proposal(scheme, build_rule(scheme, context, constraints, marks), tuple(counting), tuple(types))
 
 
 def _marked_jobs(job_type: JobType, scheme: Scheme) -> tuple[int, ...]:

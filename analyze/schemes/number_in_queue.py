@@ -2,7 +2,7 @@
 
 from analyze.measures.context import Context
 from analyze.measures.ratios import Counted, is_plain_mean
-from analyze.scan.plan import Track, Watch
+from analyze.scan.plan import PassageConstraint, Track
 from analyze.schemes.options import Scheme
 from analyze.schemes.proposal import Proposal, build_rule, passages
 from tracesim.errors import NoAnswer
@@ -17,6 +17,8 @@ def number_in_queue(measure: Measure, scheme: Scheme, context: Context) -> Propo
         if passage and not context.always_ends(passage):
             raise NoAnswer("some of these passages may start and never end, so Little's law does not hold for them.")
     # The jobs' places do not show whether such a passage is underway, so that becomes part of the state.
-    watches = [Watch(Track(passage), "flag") for passage in found if isinstance(passage, Between | Delay)]
+    constraints = [
+        PassageConstraint(Track(passage), "flag") for passage in found if isinstance(passage, Between | Delay)
+    ]
     counted = tuple((Counted(Track(passage), by_area=True),) if passage else () for passage in found)
-    return Proposal(scheme, build_rule(scheme, context, watches), (counted,))
+    return Proposal(scheme, build_rule(scheme, context, constraints), (counted,))

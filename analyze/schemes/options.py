@@ -8,8 +8,8 @@ from typing import Any
 from analyze.measures.context import Context
 from analyze.measures.levels import tally_sum
 from analyze.scan.plan import Linear
-from tracesim.document import read_fraction
 from tracesim.errors import InputError, suggest
+from tracesim.files.document import read_fraction
 from tracesim.model.network import Network
 from tracesim.model.process import families
 from tracesim.trace.rows import FIRST_TRIGGER, labels

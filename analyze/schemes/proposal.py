@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 from analyze.measures.context import Context
 from analyze.measures.ratios import Counting
-from analyze.scan.network_tables import rigid_clocks
-from analyze.scan.plan import Linear, Rule, Tally, Track, Watch
+from analyze.scan.network.tables import rigid_clocks
+from analyze.scan.plan import Linear, PassageConstraint, Rule, Tally, Track
 from analyze.schemes.options import Scheme
 from tracesim.errors import InputError, NoAnswer, listing
 from tracesim.language.nodes import Measure, Passage, Stay, passage_of
 from tracesim.laws.splitting import Component, splitting_of
 from tracesim.model.network import Network
-from tracesim.model.prospects import lasting_memory
 from tracesim.model.topology import JobType
+from tracesim.theory.applicability import lasting_memory
 from tracesim.trace.rows import FIRST_TRIGGER
 
 
@@ -33,7 +33,9 @@ def passages(measure: Measure, context: Context) -> list[Passage | None]:
     return [passage and context.checked(passage) for passage in found]
 
 
-def build_rule(scheme: Scheme, context: Context, watches: Iterable[Watch] = (), marks: tuple[int, ...] = ()) -> Rule:
+def build_rule(
+    scheme: Scheme, context: Context, constraints: Iterable[PassageConstraint] = (), marks: tuple[int, ...] = ()
+) -> Rule:
     """Add the user's options, and the demands of an imported log, to a scheme's own conditions."""
     model = context.model
     if isinstance(model, Network) and model.log and model.log.doubts:
@@ -55,7 +57,7 @@ def build_rule(scheme: Scheme, context: Context, watches: Iterable[Watch] = (), 
         needs += ((Linear(((Tally("underway", Track(Stay("visit", scheme.marked), marks[0])), 1.0),)), 1.0),)
     return Rule(
         marks=marks,
-        watches=tuple(dict.fromkeys(watches)),
+        constraints=tuple(dict.fromkeys(constraints)),
         split=bool(splittable),
         rates=_rates(
             scheme, {label: found.rate for label, found in splittable.items() if isinstance(found, Component)}

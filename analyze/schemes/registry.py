@@ -53,7 +53,7 @@ def propose(measure: Measure, scheme: Scheme, context: Context) -> tuple[list[li
     by_little = offers("number-in-queue", True)
     tiers = [by_little or offers("labeled-jobs", True)]
     reasons = refusals[-1:]
-    needs_flags = any(proposal.rule and proposal.rule.watches for proposal in by_little)
+    needs_flags = any(proposal.rule and proposal.rule.constraints for proposal in by_little)
     if context.types and (needs_flags or not by_little) and any(passage_of(term) for _, term in measure.terms):
         tiers.append(offers("marked-job", False) + offers("super-cycles", False))
     if scheme.text == "auto":

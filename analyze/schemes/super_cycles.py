@@ -4,7 +4,7 @@ Its outcome is then settled, so nothing that matters crosses from one cycle to t
 """
 
 from analyze.measures.context import Context
-from analyze.scan.plan import Track, Watch
+from analyze.scan.plan import PassageConstraint, Track
 from analyze.schemes.marked_job import with_marked_jobs
 from analyze.schemes.options import Scheme
 from analyze.schemes.proposal import Proposal
@@ -16,14 +16,14 @@ _ONLY_PROBABILITIES = "it is for probabilities such as P(x <= 4) of a passage ti
 
 
 def super_cycles(measure: Measure, scheme: Scheme, context: Context) -> Proposal:
-    def watch(term: Term, track: Track, _: bool) -> Watch:
+    def constraint(term: Term, track: Track, _: bool) -> PassageConstraint:
         if not isinstance(term, Mean):
             raise NoAnswer(_ONLY_PROBABILITIES)
-        return Watch(track, "aged", _settled_after(term.of))
+        return PassageConstraint(track, "aged", _settled_after(term.of))
 
     if not any(passage_of(term) for _, term in measure.terms):
         raise NoAnswer(_ONLY_PROBABILITIES)
-    return with_marked_jobs(measure, scheme, context, watch)
+    return with_marked_jobs(measure, scheme, context, constraint)
 
 
 def _settled_after(condition: Expression) -> float:

@@ -8,11 +8,11 @@ from analyze.solvers import counts
 from analyze.solvers.assumptions import require_blind, require_poisson
 from analyze.solvers.averages import arrivals, ends, never_happens, servers_of, starts
 from analyze.solvers.duration import Duration, duration_of
-from analyze.solvers.markov import Jumps, Ratio
+from analyze.solvers.markov import Jumps, RewardRatio
 from tracesim.errors import NoAnswer
 from tracesim.language import nodes
 from tracesim.language.evaluate import evaluate
-from tracesim.language.nodes import Mean, Measure, Quantile, Stay, Term, leaves, passage_of
+from tracesim.language.nodes import Mean, Measure, QuantileOf, Stay, Term, leaves, passage_of
 from tracesim.model.network import EXIT, Network
 
 # Queue lengths up to which a TAVC or the distribution of a time is worked out.
@@ -56,12 +56,12 @@ class BirthDeath:
         self._jumps = Jumps(origins, targets, rates[self._kinds, origins], weights)
 
     def value(self, term: Term) -> float:
-        if isinstance(term, Mean | Quantile) and not passage_of(term):
+        if isinstance(term, Mean | QuantileOf) and not passage_of(term):
             levels = {leaf: self._level(leaf) for leaf in leaves(term.of)}
             return counts.state_term(term, levels, self._jumps.stationary, self._cut_off)
         if ratio := self._ratio(term):
             return self._jumps.value(ratio)
-        assert isinstance(term, Mean | Quantile)
+        assert isinstance(term, Mean | QuantileOf)
         return self._duration(self._stay(passage_of(term))).value(term)
 
     def tavc(self, measure: Measure) -> dict[str, float]:
@@ -74,20 +74,20 @@ class BirthDeath:
                 self.value(Mean(nodes.Apply("*", (term.of, term.of))))
         return dict.fromkeys(("number-in-queue", "labeled-jobs"), self._jumps.tavc(terms))
 
-    def _ratio(self, term: Term) -> Ratio | None:
+    def _ratio(self, term: Term) -> RewardRatio | None:
         match term:
             case nodes.Rate():
-                return Ratio(gain=self._count(_LEFT, _RETURNED))
+                return RewardRatio(gain=self._count(_LEFT, _RETURNED))
             case nodes.Share(kind="loss"):
-                return Ratio(gain=self._count(_DROPPED), count=self._count(_DROPPED, _ADMITTED, _RETURNED))
+                return RewardRatio(gain=self._count(_DROPPED), count=self._count(_DROPPED, _ADMITTED, _RETURNED))
             case nodes.Share():
-                return Ratio(gain=self._count(_GAVE_UP), count=self._count(_ADMITTED, _RETURNED))
+                return RewardRatio(gain=self._count(_GAVE_UP), count=self._count(_ADMITTED, _RETURNED))
             case Mean(of=Stay() | nodes.Between() as passage):
                 kind = self._stay(passage).kind
                 begun = self._count(_ADMITTED) if kind == "passage" else self._count(_ADMITTED, _RETURNED)
-                return Ratio(self._waiting if kind == "wait" else self._number, count=begun)
+                return RewardRatio(self._waiting if kind == "wait" else self._number, count=begun)
             case Mean(of=function) if not passage_of(term):
-                return Ratio(evaluate(function, self._level))
+                return RewardRatio(evaluate(function, self._level))
         return None
 
     def _count(self, *kinds: int) -> np.ndarray:

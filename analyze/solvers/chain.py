@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from analyze.solvers.averages import Undefined, counted_places, ends, servers_of, starts
-from analyze.solvers.dynamics import Dynamics, Event, State, underway_bit
-from analyze.solvers.markov import Jumps, Ratio
-from analyze.solvers.rooms import Job, Room
+from analyze.solvers.dynamics import Dynamics, State, Transition, underway_bit
+from analyze.solvers.markov import Jumps, RewardRatio
+from analyze.solvers.station_state import Job, StationState
 from tracesim.errors import NoAnswer
 from tracesim.language import nodes
 from tracesim.language.evaluate import evaluate
@@ -25,7 +25,7 @@ _COPIES = 20_000_000
 
 
 @dataclass(frozen=True)
-class Tally:
+class StateReward:
     """One passage of the watched jobs, weighted by place.
 
     By state: how many are underway, and how many of those gain time. By jump: how many begin and end.
@@ -45,34 +45,39 @@ class Chain:
     passages: tuple[Between, ...]
     states: list[State]
     jumps: Jumps
-    events: list[Event]
+    events: list[Transition]
     kinds: np.ndarray
     share: float
 
-    def by_state(self, count: Callable[[int, Room], float], places: Iterable[int]) -> np.ndarray:
+    def by_state(self, count: Callable[[int, StationState], float], places: Iterable[int]) -> np.ndarray:
         """Sum a function of a station and its room over the stations of these places."""
         total = np.zeros(len(self.states))
         for station in {self.dynamics.network.places[place].station for place in places}:
-            column = [rooms[station] for rooms, _ in self.states]
-            values = {room: count(station, room) for room in set(column)}
-            total += [values[room] for room in column]
+            column = [station_states[station] for station_states, _ in self.states]
+            values = {station_state: count(station, station_state) for station_state in set(column)}
+            total += [values[station_state] for station_state in column]
         return total
 
-    def by_jump(self, count: Callable[[Event], float]) -> np.ndarray:
+    def by_jump(self, count: Callable[[Transition], float]) -> np.ndarray:
         return np.array([count(event) for event in self.events], dtype=float)[self.kinds]
 
     def level(self, level: nodes.Level | nodes.Passage) -> np.ndarray:
         assert isinstance(level, nodes.Number | nodes.Utilization)
-        places, desks = level.places, self.dynamics.desks
+        places, stations = level.places, self.dynamics.stations
         if isinstance(level, nodes.Number):
-            return self.by_state(lambda _, room: sum(job.place in places for job in room.jobs()), places)
+            return self.by_state(
+                lambda _, station_state: sum(job.place in places for job in station_state.jobs()), places
+            )
         busy = self.by_state(
-            lambda n, room: desks[n].speed(room) * sum(j.place in places for j in room.serving), places
+            lambda n, station_state: (
+                stations[n].speed(station_state) * sum(j.place in places for j in station_state.serving)
+            ),
+            places,
         )
         # Shares of a server must add up to a whole one, for comparisons such as utilization(cpu) == 1.
         return np.round(busy, 13) / servers_of(self.dynamics.network, places)
 
-    def tally(self, passage: Stay | Between, weights: dict[int, float]) -> Tally:
+    def tally(self, passage: Stay | Between, weights: dict[int, float]) -> StateReward:
         """Count the passages of the watched jobs at the places that have a weight."""
         if isinstance(passage, Stay):
             inside, bit = counted_places(self.dynamics.network, passage) & set(weights), -1
@@ -89,28 +94,30 @@ class Chain:
             goes_on = weight(origin, label) and not ends(passage, origin, target)
             return weights.get(target, 0.0) if label and starts(passage, origin, target) and not goes_on else 0.0
 
-        underway = running = self.by_state(lambda _, room: total(room.jobs()), inside)
+        underway = running = self.by_state(lambda _, station_state: total(station_state.jobs()), inside)
         if isinstance(passage, Stay) and passage.kind == "wait":
-            running = self.by_state(lambda _, room: total(room.jobs()[len(room.serving) :]), inside)
-        return Tally(
+            running = self.by_state(
+                lambda _, station_state: total(station_state.jobs()[len(station_state.serving) :]), inside
+            )
+        return StateReward(
             underway,
             running,
             self.by_jump(lambda event: sum(begun(*move) for move in event.moves)),
             self.by_jump(lambda event: sum(weight(a, label) for a, b, label in event.moves if ends(passage, a, b))),
         )
 
-    def ratio(self, term: Term, weights: dict[int, float]) -> Ratio | None:
+    def ratio(self, term: Term, weights: dict[int, float]) -> RewardRatio | None:
         """Return a term as a ratio of sums along the path, unless it is a quantile or a function of a passage time."""
         match term:
             case nodes.Rate(members=places):
-                return Ratio(gain=self.by_jump(lambda event: event.finished in places))
+                return RewardRatio(gain=self.by_jump(lambda event: event.finished in places))
             case nodes.Share(places=places):
-                return Ratio(count=self.by_jump(lambda event: sum(move[1] in places for move in event.moves)))
+                return RewardRatio(count=self.by_jump(lambda event: sum(move[1] in places for move in event.moves)))
             case Mean(of=Stay() | Between() as passage):
                 tally = self.tally(passage, weights)
-                return Ratio(tally.running, count=tally.ended)
+                return RewardRatio(tally.running, count=tally.ended)
             case Mean(of=function) if not passage_of(term):
-                return Ratio(evaluate(function, self.level))
+                return RewardRatio(evaluate(function, self.level))
         return None
 
     def forgetting(self) -> np.ndarray:
@@ -126,9 +133,9 @@ def explore(dynamics: Dynamics, first: Iterable[State], passages: tuple[Between,
         entries.append(numbers.setdefault(state, len(numbers)))
         _check_size(len(numbers), 0)
     states = list(numbers)
-    events: dict[Event, int] = {}
+    events: dict[Transition, int] = {}
     rows = []
-    budget = _COPIES + sum(desk.copied for desk in dynamics.desks)
+    budget = _COPIES + sum(rules.copied for rules in dynamics.stations)
     for origin, state in enumerate(states):
         for rate, following, event in dynamics.jumps(state, passages):
             target = numbers.setdefault(following, len(states))
@@ -138,7 +145,7 @@ def explore(dynamics: Dynamics, first: Iterable[State], passages: tuple[Between,
         if not rows or rows[-1][0] != origin:
             raise deadlock()
         _check_size(len(states), len(rows))
-        if origin % 64 == 0 and sum(desk.copied + len(rows) for desk in dynamics.desks) > budget:
+        if origin % 64 == 0 and sum(rules.copied + len(rows) for rules in dynamics.stations) > budget:
             raise NoAnswer(f"with so many jobs or stations it stops at {len(states):,} states, and there are more")
     table = np.array(rows)
     origins, targets, kinds = table[:, :3].astype(np.int64).T

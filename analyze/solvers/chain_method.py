@@ -17,11 +17,11 @@ from analyze.solvers.chain import JOBS, Chain, deadlock, explore
 from analyze.solvers.counts import state_term
 from analyze.solvers.dynamics import Dynamics
 from analyze.solvers.marked import MarkedPassages
-from analyze.solvers.markov import Ratio
+from analyze.solvers.markov import RewardRatio
 from analyze.solvers.piecewise import pieces_of
 from tracesim.errors import NoAnswer, listing
 from tracesim.language import nodes
-from tracesim.language.nodes import Apply, Between, Constant, Mean, Measure, Quantile, Stay, Term, leaves, passage_of
+from tracesim.language.nodes import Apply, Between, Constant, Mean, Measure, QuantileOf, Stay, Term, leaves, passage_of
 from tracesim.model.network import Network
 from tracesim.model.topology import JobType, job_types
 
@@ -54,16 +54,16 @@ class MarkovChain:
         self._plain = classes[0]
         self._moves = {move[:2] for event in used[0] for move in event.moves}
         self._anchor = self._plain.states[0]
-        self._places = [job.place for room in self._anchor[0] for job in room.jobs()]
+        self._places = [job.place for station_state in self._anchor[0] for job in station_state.jobs()]
         self._built: dict[tuple[Markings, tuple[Between, ...]], list[Chain] | NoAnswer] = {}
         self._marked = functools.cache(self._follow)
 
     def value(self, term: Term) -> float:
         passage = passage_of(term)
         if isinstance(passage, Between) or (passage and not (isinstance(term, Mean) and term.of == passage)):
-            assert isinstance(term, Mean | Quantile) and isinstance(passage, Stay | Between)
+            assert isinstance(term, Mean | QuantileOf) and isinstance(passage, Stay | Between)
             return self._marked(passage).duration.value(term)
-        if isinstance(term, Quantile) or (isinstance(term, Mean) and not passage):
+        if isinstance(term, QuantileOf) or (isinstance(term, Mean) and not passage):
             levels = {leaf: self._plain.level(leaf) for leaf in leaves(term.of)}
             return state_term(term, levels, self._plain.jumps.stationary)
         return self._plain.jumps.value(self._ratio(self._plain, term, None))
@@ -98,12 +98,14 @@ class MarkovChain:
             tally = chain.tally(passage, self._weights(passage, None))
             clear &= tally.underway[chain.jumps.origins] == tally.ended
         schemes["labeled-jobs"] = bool(clear.any())
-        schemes["splitting"] = by_counts and any(room.aged for rooms, _ in chain.states for room in rooms)
+        schemes["splitting"] = by_counts and any(
+            station_state.aged for station_states, _ in chain.states for station_state in station_states
+        )
         return {scheme: tavc for scheme, applies in schemes.items() if applies}
 
     def _nonlinear(self, measure: Measure, passage: Stay | Between) -> dict[str, float]:
         """Cover functions of one passage that one type makes. Others need the joint law of overlapping passages."""
-        terms = [(c, term) for c, term in measure.terms if isinstance(term, Mean | Quantile)]
+        terms = [(c, term) for c, term in measure.terms if isinstance(term, Mean | QuantileOf)]
         if any(passage_of(term) != passage for _, term in terms):
             return {}
         marked = self._marked(passage)
@@ -113,9 +115,9 @@ class MarkovChain:
         alone = len(self._makers(passage)[0].jobs) == 1
         schemes = ["marked-job", "labeled-jobs"] if alone else ["marked-job"]
         match terms:
-            case [(factor, Quantile(of=time, probability=probability))] if time == passage:
+            case [(factor, QuantileOf(of=time, probability=probability))] if time == passage:
                 return dict.fromkeys(schemes, factor**2 * marked.quantile_tavc(passage, probability))
-        if any(isinstance(term, Quantile) for _, term in terms):
+        if any(isinstance(term, QuantileOf) for _, term in terms):
             return {}
         parts = (Apply("*", (Constant(factor), term.of)) for factor, term in terms)
         function = functools.reduce(lambda a, b: Apply("+", (a, b)), parts)
@@ -123,7 +125,7 @@ class MarkovChain:
             schemes.append("super-cycles")
         return dict.fromkeys(schemes, marked.tavc(function))
 
-    def _ratio(self, chain: Chain, term: Term, marked: int | None) -> Ratio:
+    def _ratio(self, chain: Chain, term: Term, marked: int | None) -> RewardRatio:
         passage = passage_of(term)
         ratio = chain.ratio(term, self._weights(passage, marked) if isinstance(passage, Stay | Between) else {})
         assert ratio is not None
@@ -155,8 +157,11 @@ class MarkovChain:
         starved = set(self._places) - {origin for origin, _ in self._moves}
         for number, station in enumerate(self._network.stations):
             if station.discipline == "lcfs":
-                rooms = {rooms[number] for rooms, _ in self._plain.states}
-                last = [{places[job.place].priority: job.place for job in room.waiting} for room in rooms]
+                station_states = {station_states[number] for station_states, _ in self._plain.states}
+                last = [
+                    {places[job.place].priority: job.place for job in station_state.waiting}
+                    for station_state in station_states
+                ]
                 starved |= {place for priority, place in last[0].items() if all(priority in seen for seen in last)}
         return starved
 
@@ -187,7 +192,7 @@ class MarkovChain:
     def _chains(self, markings: Markings, passages: tuple[Between, ...]) -> list[Chain]:
         key = (markings, passages)
         if key not in self._built:
-            first = (self._dynamics.watching(self._anchor, marking) for marking in markings)
+            first = (self._dynamics.constrain(self._anchor, marking) for marking in markings)
             try:
                 self._built[key] = explore(self._dynamics, first, passages)
             except NoAnswer as error:

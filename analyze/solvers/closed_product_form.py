@@ -10,7 +10,7 @@ from analyze.solvers.assumptions import by_station, closed_places, require_plain
 from analyze.solvers.averages import Averages, traffic
 from analyze.solvers.counts import state_term
 from tracesim.errors import NoAnswer
-from tracesim.language.nodes import Mean, Number, Quantile, Term, leaves, passage_of
+from tracesim.language.nodes import Mean, Number, QuantileOf, Term, leaves, passage_of
 from tracesim.model.network import Network
 from tracesim.model.topology import JobType, job_types, reachable
 
@@ -45,7 +45,7 @@ class ClosedProductForm:
             return mean
         if passage_of(term):
             raise NoAnswer("it gives only the means of times")
-        assert isinstance(term, Mean | Quantile)
+        assert isinstance(term, Mean | QuantileOf)
         leaf, *others = set(leaves(term.of))
         if isinstance(leaf, Number) and not others:
             for row, places in enumerate(self._stations.values()):

@@ -6,7 +6,7 @@ import numpy as np
 
 from tracesim.errors import NoAnswer
 from tracesim.language.evaluate import evaluate
-from tracesim.language.nodes import Level, Mean, Passage, Quantile
+from tracesim.language.nodes import Level, Mean, Passage, QuantileOf
 
 STATES = 4_000_000
 # An unbounded count is followed until its probability has fallen to e^-DEPTH of the largest.
@@ -15,11 +15,11 @@ DEPTH = 92.0
 Levels = Mapping[Level | Passage, np.ndarray]
 
 
-def state_term(term: Mean | Quantile, levels: Levels, weights: np.ndarray, cut_off: bool = False) -> float:
+def state_term(term: Mean | QuantileOf, levels: Levels, weights: np.ndarray, cut_off: bool = False) -> float:
     """Return the term's value. With `cut_off`, `weights` leaves out a far tail, which is checked not to matter."""
     values = np.broadcast_to(evaluate(term.of, levels.__getitem__), weights.shape)[weights > 0]
     weights = weights[weights > 0]
-    if isinstance(term, Quantile):
+    if isinstance(term, QuantileOf):
         order = np.argsort(values)
         # A probability that is reached exactly must not be missed by rounding.
         rank = np.searchsorted(np.cumsum(weights[order]) / weights.sum(), term.probability - 1e-13)

@@ -15,7 +15,7 @@ from analyze.solvers.linear import SPREAD, Transient
 from analyze.solvers.piecewise import pieces_of
 from tracesim.errors import NoAnswer
 from tracesim.language.evaluate import evaluate
-from tracesim.language.nodes import Expression, Mean, Quantile
+from tracesim.language.nodes import Expression, Mean, QuantileOf
 
 # Up to this size a dense exponential is cheap, and its cost does not grow with the spread of the rates.
 _DENSE = 200
@@ -35,7 +35,7 @@ class Duration:
         self._onward, self._pausing, self._resuming = active[:, running], active[:, ~running], paused[:, running]
         self._paused = Transient(paused[:, ~running], often=True) if self._resuming.nnz else None
 
-    def value(self, term: Mean | Quantile) -> float:
+    def value(self, term: Mean | QuantileOf) -> float:
         if isinstance(term, Mean):
             return float(self.entry @ self.expect(term.of))
         pieces = pieces_of(term.of)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from analyze.solvers.assumptions import by_station, closed_places
 from analyze.solvers.averages import ends, starts
-from analyze.solvers.rooms import NOT_BEGUN, Desk, Job, Room
+from analyze.solvers.station_state import NOT_BEGUN, Job, StationDynamics, StationState
 from tracesim.language.evaluate import evaluate
 from tracesim.language.nodes import Between, Level, Number, Passage, leaves
 from tracesim.language.resolve import resolve_condition
@@ -20,12 +20,12 @@ from tracesim.model.network import Network
 WATCHED = 1
 
 # The room of each station, and who is blocked: pairs of the full station and the sender, oldest first for each.
-State = tuple[tuple[Room, ...], tuple[tuple[int, int], ...]]
+State = tuple[tuple[StationState, ...], tuple[tuple[int, int], ...]]
 # A move's origin and target, and the job's label before it.
 Step = tuple[int, int, int]
 
 
-class Event(NamedTuple):
+class Transition(NamedTuple):
     """The place at which a service ended, the moves that followed, and whether no aged clock ran on through it."""
 
     finished: int | None = None
@@ -41,7 +41,7 @@ class Dynamics:
     def __init__(self, network: Network) -> None:
         self.network = network
         used = by_station(network, closed_places(network))
-        self.desks = [Desk(network, n, used.get(n, ())) for n in range(len(network.stations))]
+        self.stations = [StationDynamics(network, n, used.get(n, ())) for n in range(len(network.stations))]
         self._limits = [station.capacity if station.when_full == "block" else None for station in network.stations]
         self._conditions = {
             place: [resolve_condition(service.when, network) for service in services if service.when]
@@ -56,47 +56,56 @@ class Dynamics:
 
     def first_states(self) -> Iterator[State]:
         """Yield the states in which the network can start, with every job watched."""
-        queues: list[tuple[Job, ...]] = [() for _ in self.desks]
+        queues: list[tuple[Job, ...]] = [() for _ in self.stations]
         for place in self.network.first_places():
             station = self.network.places[place].station
-            queues[station] = self.desks[station].queued(queues[station], Job(place, NOT_BEGUN, WATCHED))
-        rooms = [desk.room((), queue, ()) for desk, queue in zip(self.desks, queues, strict=True)]
-        return ((settled, ()) for _, settled, _ in self._settle(rooms, list(range(len(rooms)))))
+            queues[station] = self.stations[station].queued(queues[station], Job(place, NOT_BEGUN, WATCHED))
+        station_states = [
+            rules.station_state((), queue, ()) for rules, queue in zip(self.stations, queues, strict=True)
+        ]
+        return ((settled, ()) for _, settled, _ in self._settle(station_states, list(range(len(station_states)))))
 
-    def watching(self, state: State, positions: Container[int]) -> State:
-        """Return the state with only these jobs watched, counting through `Room.jobs` station by station."""
-        rooms, first = [], 0
-        for desk, room in zip(self.desks, state[0], strict=True):
-            jobs = [Job(job.place, job.phase, WATCHED * (n in positions)) for n, job in enumerate(room.jobs(), first)]
-            served, present = len(room.serving), len(room.serving) + len(room.waiting)
-            blocked = zip(jobs[present:], (target for _, target in room.blocked), strict=True)
-            rooms.append(desk.room(jobs[:served], jobs[served:present], blocked))
-            first += room.size
-        return tuple(rooms), state[1]
+    def constrain(self, state: State, positions: Container[int]) -> State:
+        """Return the state with only these jobs watched, counting through `StationState.jobs` station by station."""
+        station_states, first = [], 0
+        for rules, station_state in zip(self.stations, state[0], strict=True):
+            jobs = [
+                Job(job.place, job.phase, WATCHED * (n in positions))
+                for n, job in enumerate(station_state.jobs(), first)
+            ]
+            served, present = len(station_state.serving), len(station_state.serving) + len(station_state.waiting)
+            blocked = zip(jobs[present:], (target for _, target in station_state.blocked), strict=True)
+            station_states.append(rules.station_state(jobs[:served], jobs[served:present], blocked))
+            first += station_state.size
+        return tuple(station_states), state[1]
 
-    def jumps(self, state: State, passages: tuple[Between, ...]) -> Iterator[tuple[float, State, Event]]:
+    def jumps(self, state: State, passages: tuple[Between, ...]) -> Iterator[tuple[float, State, Transition]]:
         """Yield each jump's rate, target and event. Labels keep track of these passages."""
-        rooms, blocked = state
-        aged = sum(room.aged for room in rooms)
-        for station, room in enumerate(rooms):
-            for rate, after, job in self.desks[station].steps(room):
-                left = (*rooms[:station], after, *rooms[station + 1 :])
+        station_states, blocked = state
+        aged = sum(station_state.aged for station_state in station_states)
+        for station, station_state in enumerate(station_states):
+            for rate, after, job in self.stations[station].steps(station_state):
+                left = (*station_states[:station], after, *station_states[station + 1 :])
                 if job is None:
-                    yield rate, (left, blocked), Event()
+                    yield rate, (left, blocked), Transition()
                     continue
-                running = aged - room.aged + after.aged
+                running = aged - station_state.aged + after.aged
                 for target, share in self._targets(job, left):
                     moved = list(left)
                     moves, changed, still = self._send(job, target, moved, blocked, passages)
                     for chance, settled, discarded in self._settle(moved, changed):
-                        yield rate * share * chance, (settled, still), Event(job.place, moves, running == discarded)
+                        yield (
+                            rate * share * chance,
+                            (settled, still),
+                            Transition(job.place, moves, running == discarded),
+                        )
 
-    def _targets(self, job: Job, rooms: tuple[Room, ...]) -> Iterator[tuple[int, float]]:
+    def _targets(self, job: Job, station_states: tuple[StationState, ...]) -> Iterator[tuple[int, float]]:
         places = self.network.places
         route = places[job.place].route
         if not route.shortest:
             return zip(route.targets, route.probabilities, strict=True)
-        sizes = [rooms[places[target].station].size for target in route.targets]
+        sizes = [station_states[places[target].station].size for target in route.targets]
         least = min(sizes)
         return ((target, 1 / sizes.count(least)) for target, n in zip(route.targets, sizes, strict=True) if n == least)
 
@@ -104,20 +113,20 @@ class Dynamics:
         self,
         job: Job,
         target: int,
-        rooms: list[Room],
+        station_states: list[StationState],
         blocked: tuple[tuple[int, int], ...],
         passages: tuple[Between, ...],
     ) -> tuple[tuple[Step, ...], list[int], tuple[tuple[int, int], ...]]:
-        """Move or block a job that is in none of the `rooms`. Return the moves, changed stations and blocked."""
+        """Move or block a job that has left its station. Return the moves, the changed stations and who is blocked."""
         here, there = self.network.places[job.place].station, self.network.places[target].station
         limit = self._limits[there]
-        if here != there and limit is not None and rooms[there].size >= limit:
-            rooms[here] = self.desks[here].block(rooms[here], job, target)
+        if here != there and limit is not None and station_states[there].size >= limit:
+            station_states[here] = self.stations[here].block(station_states[here], job, target)
             return (), [], tuple(sorted((*blocked, (there, here)), key=lambda pair: pair[0]))
         moves, changed = [], [there]
         while True:
             label = _relabel(job.label, job.place, target, passages) if passages and job.label else job.label
-            rooms[there] = self.desks[there].admit(rooms[there], Job(target, NOT_BEGUN, label))
+            station_states[there] = self.stations[there].admit(station_states[there], Job(target, NOT_BEGUN, label))
             moves.append((job.place, target, job.label))
             if here not in changed:
                 changed.append(here)
@@ -125,27 +134,31 @@ class Dynamics:
             if here == there or first is None:
                 return tuple(moves), changed, blocked
             (there, here), blocked = blocked[first], blocked[:first] + blocked[first + 1 :]
-            rooms[here], job, target = self.desks[here].release(rooms[here], there)
+            station_states[here], job, target = self.stations[here].release(station_states[here], there)
 
-    def _settle(self, rooms: list[Room], changed: list[int]) -> Iterator[tuple[float, tuple[Room, ...], int]]:
-        """Let the servers of the changed stations choose, and yield the outcomes as `Desk.dispatch` does."""
-        options = self._options(tuple(map(sum, zip(*map(self._seen, rooms), strict=True)))) if self._levels else ()
+    def _settle(
+        self, station_states: list[StationState], changed: list[int]
+    ) -> Iterator[tuple[float, tuple[StationState, ...], int]]:
+        """Let the servers of the changed stations choose, and yield the outcomes as `StationDynamics.dispatch` does."""
+        options = (
+            self._options(tuple(map(sum, zip(*map(self._seen, station_states), strict=True)))) if self._levels else ()
+        )
         uncertain, discarded = {}, 0
         for station in changed:
-            outcomes = self.desks[station].dispatch(rooms[station], options)
-            _, rooms[station], lost = outcomes[0]
+            outcomes = self.stations[station].dispatch(station_states[station], options)
+            _, station_states[station], lost = outcomes[0]
             discarded += lost
             if len(outcomes) > 1:
                 uncertain[station] = outcomes
         for choice in itertools.product(*uncertain.values()):
             chance = 1.0
-            for station, (share, room, _) in zip(uncertain, choice, strict=True):
+            for station, (share, station_state, _) in zip(uncertain, choice, strict=True):
                 chance *= share
-                rooms[station] = room
-            yield chance, tuple(rooms), discarded
+                station_states[station] = station_state
+            yield chance, tuple(station_states), discarded
 
-    def _count_levels(self, room: Room) -> list[int]:
-        return [sum(job.place in level.places for job in room.jobs()) for level in self._levels]
+    def _count_levels(self, station_state: StationState) -> list[int]:
+        return [sum(job.place in level.places for job in station_state.jobs()) for level in self._levels]
 
     def _choose_services(self, numbers: tuple[int, ...]) -> tuple[tuple[int, int], ...]:
         values: dict[Level | Passage, int] = dict(zip(self._levels, numbers, strict=True))

@@ -8,7 +8,7 @@ H comes from the Poisson equation in which each start earns what its passage is 
 import numpy as np
 from scipy import sparse
 
-from analyze.solvers.chain import Chain, Tally
+from analyze.solvers.chain import Chain, StateReward
 from analyze.solvers.duration import Duration
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Apply, Constant, Expression
@@ -17,7 +17,7 @@ from tracesim.language.nodes import Apply, Constant, Expression
 class MarkedPassages:
     """The passages of several classes of states, pooled. In each, one job is watched and has a weight of 1."""
 
-    def __init__(self, classes: list[tuple[Chain, Tally]]) -> None:
+    def __init__(self, classes: list[tuple[Chain, StateReward]]) -> None:
         self.classes = classes
         entries, generators, running = [], [], []
         for chain, tally in classes:

@@ -17,7 +17,7 @@ from tracesim.errors import NoAnswer
 
 
 @dataclass(frozen=True)
-class Ratio:
+class RewardRatio:
     """What accrues by `level` in each state and by `gain` at each jump, per `count` of jumps or else per unit time."""
 
     level: np.ndarray | float = 0.0
@@ -40,10 +40,10 @@ class Jumps:
         self.stationary = self._balance() if stationary is None else stationary
         self.flows = self.stationary[origins] * rates
 
-    def value(self, ratio: Ratio) -> float:
+    def value(self, ratio: RewardRatio) -> float:
         return float(np.sum(self.stationary * ratio.level) + np.sum(self.flows * ratio.gain)) / self._per(ratio)
 
-    def tavc(self, terms: Iterable[tuple[float, Ratio]]) -> float:
+    def tavc(self, terms: Iterable[tuple[float, RewardRatio]]) -> float:
         """Return the TAVC of a weighted sum of ratios, by the delta method."""
         level, gain = np.zeros(self.size), np.zeros(len(self.rates))
         for factor, ratio in terms:
@@ -62,7 +62,7 @@ class Jumps:
             potential[others] = transient.solve((drift - self.stationary @ drift)[others])
         return potential
 
-    def _per(self, ratio: Ratio) -> float:
+    def _per(self, ratio: RewardRatio) -> float:
         if ratio.count is None:
             return 1.0
         if not ratio.count.any():

@@ -17,7 +17,18 @@ from analyze.solvers.averages import Averages, arrivals, never_happens, servers_
 from analyze.solvers.duration import Duration, duration_of
 from analyze.solvers.phases import Phase, phases_of
 from tracesim.errors import NoAnswer
-from tracesim.language.nodes import Level, Mean, Number, Passage, Quantile, Stay, Term, Utilization, leaves, passage_of
+from tracesim.language.nodes import (
+    Level,
+    Mean,
+    Number,
+    Passage,
+    QuantileOf,
+    Stay,
+    Term,
+    Utilization,
+    leaves,
+    passage_of,
+)
 from tracesim.model.network import EXIT, Network
 from tracesim.model.topology import open_places
 
@@ -50,7 +61,7 @@ class OpenProductForm:
     def value(self, term: Term) -> float:
         if (mean := self._averages.mean(term)) is not None:
             return mean
-        assert isinstance(term, Mean | Quantile)
+        assert isinstance(term, Mean | QuantileOf)
         passage = passage_of(term)
         if passage is None:
             return self._state_term(term)
@@ -58,7 +69,7 @@ class OpenProductForm:
             raise NoAnswer("it gives only the mean of a time between two moves")
         return self._duration(passage).value(term)
 
-    def _state_term(self, term: Mean | Quantile) -> float:
+    def _state_term(self, term: Mean | QuantileOf) -> float:
         """Sum over the joint counts of the groups of places that the expression tells apart."""
         levels = [leaf for leaf in set(leaves(term.of)) if isinstance(leaf, Number | Utilization)]
         groups: dict[frozenset[Number | Utilization], np.ndarray] = {}

@@ -10,19 +10,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from analyze.results import ExactValue
 from analyze.solvers.averages import Undefined
 from analyze.solvers.birth_death import BirthDeath
 from analyze.solvers.chain_method import MarkovChain
 from analyze.solvers.closed_product_form import ClosedProductForm
 from analyze.solvers.open_product_form import OpenProductForm
 from analyze.solvers.single_server import SingleServer
-from analyze.solvers.value import ExactValue
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Conditioned, Measure, Term, passage_of
+from tracesim.model.kinds import Model
 from tracesim.model.network import Network
-from tracesim.model.process import Process
-from tracesim.model.stability import overload
 from tracesim.model.topology import job_types
+from tracesim.theory.stability import overload
 
 _REMEDY = "Estimate it from a run instead: `tracesim generate`, then `analyze estimate`."
 
@@ -30,7 +30,7 @@ _REMEDY = "Estimate it from a run instead: `tracesim generate`, then `analyze es
 Method = ClosedProductForm | MarkovChain | OpenProductForm | SingleServer | BirthDeath
 
 
-def solve(model: Network | Process, measures: Sequence[Measure], with_tavc: bool = True) -> list[ExactValue]:
+def solve(model: Model, measures: Sequence[Measure], with_tavc: bool = True) -> list[ExactValue]:
     """Return each measure's long-run value, or the reason why it has no exact one here."""
     if refusal := _out_of_reach(model):
         return [ExactValue(measure.text, refusal=refusal) for measure in measures]
@@ -41,7 +41,7 @@ def solve(model: Network | Process, measures: Sequence[Measure], with_tavc: bool
         return [methods.answer(measure, with_tavc) for measure in measures]
 
 
-def _out_of_reach(model: Network | Process) -> str | None:
+def _out_of_reach(model: Model) -> str | None:
     if not isinstance(model, Network):
         return f"exact methods cover queueing networks, and this is a generalized semi-Markov process. {_REMEDY}"
     if model.log:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from tracesim.engine.protocol import Simulator
-from tracesim.engine.start import start_simulator
-from tracesim.model.load import Model
+from tracesim.model.kinds import Model
+from tracesim.parallel.workers import check_wanted
+from tracesim.runner.start import start_simulator
 from tracesim.trace.rows import Rows
-from tracesim.workers import check_wanted
 
 
 @dataclass(frozen=True)

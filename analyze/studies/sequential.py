@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable
 
-from analyze.precision import next_look
-from analyze.results import Estimate, Results
-from tracesim.generation import extend
-from tracesim.goals import event_count
+from analyze.intervals.stopping import next_look
+from analyze.results import Estimate
+from tracesim.runner.generation import extend
+from tracesim.runner.goals import event_count
 from tracesim.trace.run import Run
 
 # Gives the results, and for each the factor by which the run must grow, or None if no length would help.
-Look = Callable[[Run], tuple[Results[Estimate], list[float | None]]]
+Look = Callable[[Run], tuple[list[Estimate], list[float | None]]]
 # An estimate of 0 has no relative precision, and what never happens has no mean. They get this long to change.
 _PATIENCE_FOR_ZERO = 10**7
 
@@ -23,7 +23,7 @@ def extend_until_precise(
     workers: int | None,
     scheduler: str | None,
     progress: Callable[[str], None] | None,
-) -> Results[Estimate]:
+) -> list[Estimate]:
     budget = event_count(max_events, "--max-events")
     while True:
         results, growths = look(run)

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analyze.conclusion import Method, conclude
 from analyze.estimators.critical import normal
-from analyze.precision import FIRST_LOOKS, LAVENBERG_SAUER, Target, next_look
-from analyze.question import Question, scan_questions, work_for
+from analyze.intervals.estimation import IntervalOptions, estimate_from
+from analyze.intervals.segmented import SegmentedMeasure, scan_measures, work_for
+from analyze.intervals.stopping import FIRST_LOOKS, LAVENBERG_SAUER, Target, next_look
 from analyze.refusals import TooShort
-from analyze.scan.plan import Cut, Point
-from analyze.scan.summary import Collector, CutSummary, Summary
+from analyze.scan.plan import Point, Segmentation
+from analyze.scan.summary import Collector, SegmentSums, Summary
 from analyze.studies.live import LivePath, rows_until
-from tracesim.engine.start import start_simulator
 from tracesim.errors import NoAnswer
+from tracesim.runner.start import start_simulator
 
 _SHORTEST_STEP = 5000
 
@@ -23,15 +23,15 @@ _SHORTEST_STEP = 5000
 class Cell:
     """With no `target`, the run has a fixed length."""
 
-    question: Question
-    method: Method
+    segmented: SegmentedMeasure
+    method: IntervalOptions
     target: Target | None
 
     @property
     def stops_at_any_cycle(self) -> bool:
         """Lavenberg and Sauer's rule looks after every cycle. Their formula is for a single ratio."""
-        question = self.question
-        single = sum(map(len, question.estimand.replicas)) == 1 and isinstance(question.cut, Point)
+        segmented = self.segmented
+        single = sum(map(len, segmented.estimand.replicas)) == 1 and isinstance(segmented.segmentation, Point)
         return self.target is not None and self.target.rule == LAVENBERG_SAUER and single
 
 
@@ -50,23 +50,27 @@ class _Watcher:
         self._cell = cell
         self._totals, self._shift = np.zeros((6, 1)), 0.0
 
-    def first_stop(self, summary: CutSummary, sums: np.ndarray, events: np.ndarray) -> Outcome | None:
+    def first_stop(self, summary: SegmentSums, sums: np.ndarray, events: np.ndarray) -> Outcome | None:
         cell, target = self._cell, self._cell.target
         assert target is not None
-        [[ratio]] = cell.question.estimand.replicas
-        above, below = ratio.coefficient * sums[summary.rows[ratio.above]], sums[summary.rows[ratio.below]]
-        if not self._totals[0, 0] and below.sum():
-            self._shift = above.sum() / below.sum()
-        above = above - self._shift * below
+        [[ratio]] = cell.segmented.estimand.replicas
+        numerator, denominator = (
+            ratio.coefficient * sums[summary.rows[ratio.numerator]],
+            sums[summary.rows[ratio.denominator]],
+        )
+        if not self._totals[0, 0] and denominator.sum():
+            self._shift = numerator.sum() / denominator.sum()
+        numerator = numerator - self._shift * denominator
         running = self._totals + np.cumsum(
-            [np.ones_like(below), above, below, above**2, above * below, below**2], axis=1
+            [np.ones_like(denominator), numerator, denominator, numerator**2, numerator * denominator, denominator**2],
+            axis=1,
         )
         self._totals = running[:, -1:]
         count, y, n, yy, yn, nn = running
         with np.errstate(all="ignore"):
             r = y / n
             half = normal(cell.method.level) * np.sqrt((yy - 2 * r * yn + r * r * nn).clip(0) * count / (count - 1)) / n
-            value = r + self._shift + cell.question.estimand.offset
+            value = r + self._shift + cell.segmented.estimand.offset
             wanted = np.maximum((target.relative or 0) * np.abs(value), target.absolute or 0)
             stops = np.flatnonzero(
                 (count >= cell.method.min_cycles) & (half <= wanted) & (wanted > 1e-12 * abs(self._shift))
@@ -86,11 +90,11 @@ def run_trial(cells: list[Cell], path: LivePath) -> list[Outcome | None]:
         for n, cell in enumerate(cells)
         if n not in watchers
     }
-    streamed = [cell.question for cell in cells if not cell.question.quantiles]
+    streamed = [cell.segmented for cell in cells if not cell.segmented.quantiles]
     collector, simulator = Collector(work_for(streamed, 1), path), start_simulator(path.model, path.seed, path.shard)
 
-    def listen(cut: Cut, summary: CutSummary, sums: np.ndarray, events: np.ndarray) -> None:
-        for n in [n for n in watchers if cells[n].question.cut == cut]:
+    def listen(segmentation: Segmentation, summary: SegmentSums, sums: np.ndarray, events: np.ndarray) -> None:
+        for n in [n for n in watchers if cells[n].segmented.segmentation == segmentation]:
             if stop := watchers[n].first_stop(summary, sums, events):
                 del watchers[n]
                 is_classical = cells[n].method.estimator == "classical"
@@ -106,7 +110,7 @@ def run_trial(cells: list[Cell], path: LivePath) -> list[Outcome | None]:
         for rows in rows_until(simulator, events) if streamed else ():
             collector.feed(rows, listen if watchers else None)
         for n in [n for n, look in looks.items() if look == events]:
-            summary = None if cells[n].question.quantiles else collector.summary()
+            summary = None if cells[n].segmented.quantiles else collector.summary()
             outcomes[n], growth = _look(cells[n], replace(path, events=events), summary)
             if growth is not None and (target := cells[n].target):
                 looks[n] = min(path.events, next_look(events, growth, target.rule))
@@ -117,11 +121,11 @@ def run_trial(cells: list[Cell], path: LivePath) -> list[Outcome | None]:
 
 def _look(cell: Cell, path: LivePath, summary: Summary | None = None) -> tuple[Outcome | None, float | None]:
     """Return the outcome, or else the factor by which to go on. With no summary, the path is simulated again."""
-    question = cell.question
+    segmented = cell.segmented
     if summary is None:
-        [(question, summary)] = scan_questions([question], [path], None)
+        [(segmented, summary)] = scan_measures([segmented], [path], None)
     try:
-        found = conclude(question, summary, cell.method)
+        found = estimate_from(segmented, summary, cell.method)
     except NoAnswer as refusal:
         return None, refusal.growth if isinstance(refusal, TooShort) else None
     if cell.target and (growth := cell.target.growth(found)) > 1:

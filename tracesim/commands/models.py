@@ -12,16 +12,16 @@ from tracesim.terminal import ModelArgument, Settings, show, table
 
 def check(model: ModelArgument, settings: Settings = None) -> None:
     """Check a model, and show its loads, its clocks and the schemes that can apply."""
-    from tracesim.model.load import load_model
-    from tracesim.model.outline import headline, outline
     from tracesim.model.overrides import parse_settings
-    from tracesim.model.prospects import scheme_prospects
-    from tracesim.model.stability import overload
+    from tracesim.modelfile.load import load_model
+    from tracesim.theory.applicability import scheme_applicability
+    from tracesim.theory.outline import headline, outline
+    from tracesim.theory.stability import overload
 
     loaded = load_model(model, parse_settings(settings or []))
     problem = overload(loaded)
     schemes = (
-        [] if problem else [(["scheme", "can it apply?"], [list(row) for row in scheme_prospects(loaded).items()])]
+        [] if problem else [(["scheme", "can it apply?"], [list(row) for row in scheme_applicability(loaded).items()])]
     )
     tables = (table(headings, rows, left=range(len(headings))) for headings, rows in outline(loaded) + schemes)
     show("\n\n".join([headline(loaded), *tables]))

@@ -40,11 +40,11 @@ def generate(
     force: Force = False,
 ) -> None:
     """Simulate a model and save its trace."""
-    from tracesim import generation
-    from tracesim.goals import DEFAULT_SHARDS, choose_seed, plan_goals
-    from tracesim.model.load import load_model
     from tracesim.model.overrides import parse_settings
-    from tracesim.model.stability import overload
+    from tracesim.modelfile.load import load_model
+    from tracesim.runner import generation
+    from tracesim.runner.goals import DEFAULT_SHARDS, choose_seed, plan_goals
+    from tracesim.theory.stability import overload
 
     loaded = load_model(model, parse_settings(settings or []))
     goals = plan_goals(events, time, DEFAULT_SHARDS if shards is None else shards)
@@ -76,7 +76,7 @@ def extend(
     scheduler: Scheduler = None,
 ) -> None:
     """Make a run longer. With no length, finish one that was interrupted."""
-    from tracesim import generation
+    from tracesim.runner import generation
 
     with _writing(Path(run)) as progress:
         longer = generation.extend(
@@ -91,7 +91,7 @@ def _writing(folder: Path) -> Iterator[Callable[[float], None] | None]:
         with progress_bar("Simulating") as progress:
             yield progress
     except KeyboardInterrupt:
-        from tracesim.trace.manifest import MANIFEST
+        from tracesim.files.run_folder import MANIFEST
 
         kept = f" The finished parts can be analysed, and `tracesim extend {typed(folder)}` finishes the run."
         tell("Interrupted." + kept * (folder / MANIFEST).exists())

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from tracesim.compiled import CACHE_FAULTS, cache_folder, compile_cached, source_key
 from tracesim.gsmp.frame import build_frame
 from tracesim.gsmp.loop import INTERPRETED
 from tracesim.gsmp.model import Declarations
 from tracesim.gsmp.state_type import refuse_truncation, viewer
 from tracesim.gsmp.step import define_step, step_text
+from tracesim.jit.compiler import CACHE_FAULTS, cache_folder, compile_cached, source_key
 
 _numbers = itertools.count()
 _ADVICE = (
@@ -71,7 +71,7 @@ def compile_step(declared: Declarations, module: str | None) -> CompiledStep:
 
 
 def _dispatchers(declared: Declarations, name: str) -> tuple[Any, list[Any]]:
-    """Machine code is found by name, so different steps must have different names."""
+    """EngineState code is found by name, so different steps must have different names."""
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     # Without `_nrt` they would inherit the step's lack of numba's runtime, and could not allocate.
     checked = numba.njit(boundscheck=True, forceinline=True, _nrt=True, **wrappers)

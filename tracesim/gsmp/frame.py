@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tracesim.gsmp.model import Declarations
+from tracesim.jit.records import record
 from tracesim.laws.table import pack_laws
 from tracesim.model.process import Process
-from tracesim.records import record
 from tracesim.trace.rows import FIRST_NAME
 
 # The trigger of the initial state.

@@ -13,15 +13,15 @@ from typing import Any
 import msgspec
 
 from tracesim import limits
-from tracesim.document import Entry
 from tracesim.errors import InputError
+from tracesim.files.document import Entry
+from tracesim.files.textfile import read_text
 from tracesim.gsmp.faults import last_line, summary
 from tracesim.gsmp.model import Declarations, Model, declarations_of
 from tracesim.gsmp.networks import BUILT_IN
 from tracesim.gsmp.parameters import Parameters, current_parameters
 from tracesim.gsmp.rules import check_repeatable
 from tracesim.model.process import Process
-from tracesim.textfile import read_text
 
 _MODULE = "tracesim_model"
 _REMEMBERED = 64
@@ -65,7 +65,7 @@ def rebuild(process: Process, resuming: bool) -> tuple[Declarations, str | None]
     try:
         if "built_in" in recipe:
             module = BUILT_IN[recipe["built_in"]]
-            declared = declarations_of(module.build(msgspec.convert(recipe["parameters"], module.Parameters)))
+            declared = declarations_of(module.build(msgspec.convert(recipe["parameters"], module.PARAMETERS)))
             origin = module.__name__
         else:
             with _loading:

@@ -10,7 +10,6 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.random import Generator
 
-from tracesim.compiled import inline, kernel
 from tracesim.gsmp.frame import (
     FINE,
     MOST_AT_ONE_INSTANT,
@@ -21,6 +20,7 @@ from tracesim.gsmp.frame import (
     Frame,
     LawTables,
 )
+from tracesim.jit.compiler import inline, kernel
 from tracesim.laws.sampling import draw
 from tracesim.laws.table import UNKNOWN_FAMILY
 from tracesim.trace.rows import FIRST_NAME, FIRST_TRIGGER, NOTHING, START, ProcessRows

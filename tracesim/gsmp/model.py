@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tracesim import limits
-from tracesim.document import Entry
 from tracesim.errors import InputError
+from tracesim.files.document import Entry
 from tracesim.gsmp.parameters import Parameters, current_parameters
-from tracesim.gsmp.rules import Rule, as_rule
+from tracesim.gsmp.rules import ModelFunction, as_rule
 from tracesim.laws.law import UNKNOWN, Law
 from tracesim.laws.parse import parse_law
 from tracesim.model.process import Event, Process
@@ -30,7 +30,7 @@ Function = Callable[..., Any]
 
 
 @dataclass(frozen=True)
-class Variable:
+class DeclaredVariable:
     name: str
     is_array: bool
     initial: tuple[int, ...]
@@ -43,12 +43,12 @@ class Family:
     name: str
     is_array: bool
     laws: tuple[tuple[Law, ...], ...]
-    rules: dict[str, Rule]
+    rules: dict[str, ModelFunction]
 
 
 @dataclass(eq=False)
 class Declarations:
-    variables: list[Variable] = field(default_factory=list)
+    variables: list[DeclaredVariable] = field(default_factory=list)
     families: list[Family] = field(default_factory=list)
     measures: dict[str, str] = field(default_factory=dict)
     unfinished: int = 0
@@ -95,7 +95,7 @@ class Model:
             for item in items
         )
         is_array = size is not None or entry.is_list()
-        self._declared.variables.append(Variable(name, is_array, values * (count // len(values))))
+        self._declared.variables.append(DeclaredVariable(name, is_array, values * (count // len(values))))
 
     def event(
         self,

@@ -27,14 +27,14 @@ _GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
 
 
 @dataclass(frozen=True)
-class Rule:
+class ModelFunction:
     """A function, and the names of its arguments after the state."""
 
     function: FunctionType
     arguments: tuple[str, ...]
 
 
-def as_rule(given: Any, role: str, event: str) -> Rule:
+def as_rule(given: Any, role: str, event: str) -> ModelFunction:
     function = _plain(given)
     subject = f"event '{event}': its {role} function"
     if not isinstance(function, FunctionType) or inspect.isgeneratorfunction(function):
@@ -48,7 +48,7 @@ def as_rule(given: Any, role: str, event: str) -> Rule:
             f"{subject} takes ({', '.join(map(str, parameters))}). It must take the state, and after it only names "
             f"from: {', '.join(_OFFERED[role])}."
         )
-    return Rule(function, tuple(asked))
+    return ModelFunction(function, tuple(asked))
 
 
 def check_repeatable(function: FunctionType) -> None:

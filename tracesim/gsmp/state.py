@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tracesim.errors import suggest
-from tracesim.gsmp.model import Variable
+from tracesim.gsmp.model import DeclaredVariable
 
 
 class _WholeNumbers(np.ndarray):
@@ -23,7 +23,7 @@ class _WholeNumbers(np.ndarray):
 class State:
     """The first argument of a model's functions, with an attribute for each variable. It is public for annotations."""
 
-    def __init__(self, variables: list[Variable], values: np.ndarray, writable: bool) -> None:
+    def __init__(self, variables: list[DeclaredVariable], values: np.ndarray, writable: bool) -> None:
         self._scalars: dict[str, np.ndarray]
         self._views: dict[str, np.ndarray]
         whole = values.view(_WholeNumbers)

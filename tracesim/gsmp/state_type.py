@@ -19,11 +19,11 @@ from numba.extending import (
     register_model,
 )
 
-from tracesim.gsmp.model import Variable
+from tracesim.gsmp.model import DeclaredVariable
 
 
 class StateType(types.Type):
-    def __init__(self, variables: list[Variable], writable: bool) -> None:
+    def __init__(self, variables: list[DeclaredVariable], writable: bool) -> None:
         self.positions = {variable.name: n for n, variable in enumerate(variables)}
         array = types.Array(types.int64, 1, "C", readonly=not writable)
         self.members = {variable.name: array if variable.is_array else types.int64 for variable in variables}
@@ -75,7 +75,7 @@ def _set(context: Any, builder: Any, signature: Any, values: Any, name: str) -> 
     builder.store(values[1], _stretch(context, builder, state, values[0], name)[0])
 
 
-def viewer(variables: list[Variable], writable: bool) -> Any:
+def viewer(variables: list[DeclaredVariable], writable: bool) -> Any:
     """Return a function for compiled code that makes a state from the arrays of values and of starts."""
     state = StateType(variables, writable)
 

@@ -12,24 +12,25 @@ import numpy as np
 from msgspec.structs import replace
 
 from tracesim.errors import InputError
-from tracesim.importers import describe, doubts
-from tracesim.importers.account import Account
-from tracesim.importers.arrivals import entry_counts, order_arrivals
-from tracesim.importers.files import open_table
-from tracesim.importers.journeys import link_journeys
+from tracesim.importers.checks import doubts
+from tracesim.importers.clean.journeys import link_journeys
+from tracesim.importers.clean.replications import assign_shards
+from tracesim.importers.clean.windows import find_windows
+from tracesim.importers.infer import network as describe
+from tracesim.importers.infer.arrivals import entry_counts, order_arrivals
+from tracesim.importers.infer.matching import match_sources, match_stations
+from tracesim.importers.infer.places import assign_places
+from tracesim.importers.infer.servers import ServerCounts, given_servers, settle_servers
 from tracesim.importers.layouts.generic import GENERIC
 from tracesim.importers.layouts.recognize import header_score, recognize
-from tracesim.importers.matching import match_sources, match_stations
+from tracesim.importers.layouts.visits import Visits
 from tracesim.importers.options import Options
-from tracesim.importers.places import assign_places
-from tracesim.importers.records import read_records
-from tracesim.importers.replications import assign_shards
-from tracesim.importers.servers import ServerCounts, given_servers, settle_servers
-from tracesim.importers.shards import ShardWriter
-from tracesim.importers.visits import Visits
-from tracesim.importers.windows import find_windows
-from tracesim.model.load import ModelSource, load_model
+from tracesim.importers.read.files import open_table
+from tracesim.importers.read.records import read_records
+from tracesim.importers.summary import ImportSummary
+from tracesim.importers.write.shards import ShardWriter
 from tracesim.model.network import Log, Network
+from tracesim.modelfile.load import ModelSource, load_model
 from tracesim.terminal import tell
 from tracesim.trace.manifest import Manifest, write_manifest
 from tracesim.trace.run import Run, open_run
@@ -59,25 +60,25 @@ def import_log(
     lacks no job at either end, and is not trimmed. If the import fails, `output` is left as it was.
     """
     options = Options(dict(columns or {}), encoding, decimal, time_format, time_unit, sheet)
-    folder, account = Path(output), Account()
+    folder, summary = Path(output), ImportSummary()
     check_destination(folder, force)
     origin = "model" if isinstance(model, Mapping) else str(model)
     loaded = None if model is None else load_model(model)
     if not isinstance(loaded, Network | None):
         raise InputError(f"{origin}: it is not a queueing network. Give a model with sources and stations.")
-    layout, visits = _read(list(logs) if isinstance(logs, list | tuple) else [logs], options, account)
+    layout, visits = _read(list(logs) if isinstance(logs, list | tuple) else [logs], options, summary)
     with _draft_folder(folder) as draft:
-        manifest = _convert(layout, visits, loaded, origin, servers, complete, draft, account)
+        manifest = _convert(layout, visits, loaded, origin, servers, complete, draft, summary)
         with creating(folder, replace(manifest, shards=[]), force):
             for part in (part for shard in manifest.shards for part in shard.parts):
                 shutil.move(draft / part.file, folder / part.file)
             write_manifest(folder, manifest)
     if not quiet:
-        tell(account.describe(layout))
+        tell(summary.describe(layout))
     return open_run(folder)
 
 
-def _read(logs: list[Any], options: Options, account: Account) -> tuple[str, Visits]:
+def _read(logs: list[Any], options: Options, summary: ImportSummary) -> tuple[str, Visits]:
     if not logs:
         raise InputError("there is no log to import. Give at least one.")
     tables = [
@@ -86,7 +87,7 @@ def _read(logs: list[Any], options: Options, account: Account) -> tuple[str, Vis
             f"frame {n}" if len(logs) > 1 else "frame",
             options,
             lambda cells: header_score(cells, options.columns),
-            account,
+            summary,
         )
         for n, log in enumerate(logs, 1)
     ]
@@ -103,12 +104,12 @@ def _read(logs: list[Any], options: Options, account: Account) -> tuple[str, Vis
             )
     if layout is GENERIC:
         read_as = ", ".join(f"{role} '{tables[0].header[n]}'" for role, n in roles.items())
-        account.remarks.append(f"Columns: {read_as}.")
+        summary.remarks.append(f"Columns: {read_as}.")
     records = read_records(
-        list(zip(tables, (positions for _, positions in found), strict=True)), layout.fields, options, account
+        list(zip(tables, (positions for _, positions in found), strict=True)), layout.fields, options, summary
     )
-    assign_shards(records, [role for role in roles if layout.fields[role].kind == "time"], account)
-    visits = layout.convert(records, account)
+    assign_shards(records, [role for role in roles if layout.fields[role].kind == "time"], summary)
+    visits = layout.convert(records, summary)
     if not len(records):
         raise InputError(f"{tables[0].name}: no job arrives in it. Check that the simulation ran.")
     return layout.name, visits
@@ -122,38 +123,38 @@ def _convert(
     servers: ServerCounts | None,
     complete: bool,
     draft: Path,
-    account: Account,
+    summary: ImportSummary,
 ) -> Manifest:
     """Write the parts into `draft`, and return their manifest."""
     records = visits.records
-    link_journeys(visits, account)
-    windows = find_windows(visits, complete, account)
-    places = assign_places(records, account)
+    link_journeys(visits, summary)
+    windows = find_windows(visits, complete, summary)
+    places = assign_places(records, summary)
     for role in ("job", "row", "outcome", "onward"):
         records.columns.pop(role, None)
-    if "service" in account.lacks:
+    if "service" in summary.lacks:
         records["start"][:] = np.nan
-    matched = match_stations(model, places, origin, account) if model else {}
+    matched = match_stations(model, places, origin, summary) if model else {}
     modelled = {n: model.stations[m] for n, m in matched.items()} if model else {}
     stated = {n: station.servers for n, station in modelled.items()}
     stated |= {n: visits.servers[code] for n, code in enumerate(places.codes) if code in visits.servers}
     stated |= given_servers(servers, places)
 
     entries = entry_counts(records, len(places.names), windows)
-    if model and model.sources and entries.any() and "routes" not in account.lacks:
+    if model and model.sources and entries.any() and "routes" not in summary.lacks:
         sources = model.sources
         arrivals = order_arrivals(
             records, match_sources(model, places, matched, entries, origin), len(sources), windows
         )
-        doubts.doubt_known_sources(records, arrivals, windows, sources, origin, account)
+        doubts.doubt_known_sources(records, arrivals, windows, sources, origin, summary)
     else:
         if model:
-            account.remarks.append("Only the model's stations are used: there are no arrivals to match its sources to.")
+            summary.remarks.append("Only the model's stations are used: there are no arrivals to match its sources to.")
         sources = (describe.UNKNOWN_SOURCE,)
         arrivals = order_arrivals(records, np.zeros(len(places.names), np.int64), 1, windows)
-        if "routes" not in account.lacks:
-            doubts.doubt_unknown_source(records, arrivals, windows, places, entries, account)
-    doubts.doubt_services(records, windows, places, account)
+        if "routes" not in summary.lacks:
+            doubts.doubt_unknown_source(records, arrivals, windows, places, entries, summary)
+    doubts.doubt_services(records, windows, places, summary)
 
     files = tuple(os.fsencode(Path(table.name).name).decode(errors="replace") for _, table in records.tables)
     network = describe.outline(Path(files[0]).stem, records, places, sources)
@@ -162,9 +163,9 @@ def _convert(
         writer.write(n, shard, windows) for n, shard in enumerate(np.flatnonzero(np.diff(arrivals.bounds)).tolist())
     ]
     sharing = {n for n, station in modelled.items() if station.discipline == "ps"}
-    counts = settle_servers(stated, sharing, writer.stage.busy_time, places, account)
-    log = Log(layout, files, account.lacks, tuple(account.notes), tuple(account.doubts))
-    network = describe.filled_in(network, writer.stage.routes, counts, modelled, log)
+    counts = settle_servers(stated, sharing, writer.playback.busy_time, places, summary)
+    log = Log(layout, files, summary.lacks, tuple(summary.notes), tuple(summary.doubts))
+    network = describe.filled_in(network, writer.playback.routes, counts, modelled, log)
     return new_manifest(describe.with_measures(network, model.measures) if model else network, None, shards)
 
 

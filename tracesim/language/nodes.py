@@ -106,7 +106,7 @@ class Mean:
 
 
 @dataclass(frozen=True)
-class Quantile:
+class QuantileOf:
     """The smallest value that `of` stays at or below with this probability."""
 
     of: Expression
@@ -128,7 +128,7 @@ class Share:
     places: frozenset[int]
 
 
-Term = Mean | Quantile | Rate | Share
+Term = Mean | QuantileOf | Rate | Share
 
 
 @dataclass(frozen=True)
@@ -151,6 +151,6 @@ def leaves(expression: Expression) -> Iterator[Level | Passage]:
 
 def passage_of(term: Term) -> Passage | None:
     """Return the passage that a term is about, if any."""
-    if isinstance(term, Mean | Quantile):
+    if isinstance(term, Mean | QuantileOf):
         return next((leaf for leaf in leaves(term.of) if isinstance(leaf, Passage)), None)
     return None

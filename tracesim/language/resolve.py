@@ -13,8 +13,8 @@ from tracesim.language.evaluate import evaluate
 from tracesim.language.nodes import Apply, Constant, Expression, Measure, Term, leaves
 from tracesim.language.syntax import name_of, parse
 from tracesim.language.vocabulary import NetworkWords, ProcessWords
+from tracesim.model.kinds import Model
 from tracesim.model.network import Network
-from tracesim.model.process import Process
 
 _SYMBOLS = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**",
@@ -36,7 +36,7 @@ class _Sum:
 class Resolver:
     """Resolves texts against one model. Its errors quote the text."""
 
-    def __init__(self, model: Network | Process) -> None:
+    def __init__(self, model: Model) -> None:
         self._words = NetworkWords(model) if isinstance(model, Network) else ProcessWords(model)
         self._named = model.measures
         self._expanding: list[str] = []
@@ -128,7 +128,7 @@ class Resolver:
             case "P", [Apply(operator=operator) as condition] if operator in CONDITIONS:
                 return _Sum(((1.0, nodes.Mean(one_subject(condition))),))
             case "quantile", [quantity, Constant(value=probability)] if 0 < probability < 1:
-                return _Sum(((1.0, nodes.Quantile(one_subject(quantity), probability)),))
+                return _Sum(((1.0, nodes.QuantileOf(one_subject(quantity), probability)),))
             case "abs", [operand]:
                 return _combine(function, operand)
             case "min" | "max", [_, _, *_] as operands:

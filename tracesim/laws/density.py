@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tracesim.compiled import routine
+from tracesim.jit.compiler import routine
 from tracesim.laws import table
 
 _JUMPS_IN_A_STEP = 16.0

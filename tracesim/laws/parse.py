@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from tracesim import limits
-from tracesim.document import Entry, shares
+from tracesim.files.document import Entry, shares
 from tracesim.laws.law import Law
 from tracesim.laws.samples import read_sample
 

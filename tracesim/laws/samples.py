@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tracesim import limits
 from tracesim.errors import InputError
-from tracesim.textfile import read_text
+from tracesim.files.textfile import read_text
 
 _GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
 _HEADING_LINES = 3

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from tracesim.compiled import inline, routine
+from tracesim.jit.compiler import inline, routine
 from tracesim.laws import table
 
 _SPLITTER = 2.0**16 + 1

@@ -1,1 +1,1 @@
-"""Models as plain data: reading them, and what can be told from them without simulating."""
+"""Models as plain data."""

@@ -10,13 +10,11 @@ import xxhash
 from msgspec import Struct
 
 from tracesim.errors import InputError
-from tracesim.model.network import Network
-from tracesim.model.process import Process
-from tracesim.textfile import read_text
+from tracesim.files.run_folder import MANIFEST
+from tracesim.files.textfile import read_text
+from tracesim.model.kinds import Model
 
 FORMAT_VERSION = 1
-MANIFEST = "manifest.json"
-PARTS = "part-*-*.parquet"
 _PART_NAME = re.compile(r"part-\d+-\d+\.parquet")
 _LARGEST_BYTES = 2**30
 
@@ -60,7 +58,7 @@ class Manifest(Struct, kw_only=True):
     """`seed` is None for an imported log."""
 
     format_version: int = FORMAT_VERSION
-    model: Network | Process
+    model: Model
     seed: int | None
     versions: dict[str, str]
     wide: bool = False

@@ -12,8 +12,7 @@ import pyarrow.parquet as pq
 
 from tracesim import limits
 from tracesim.errors import InputError, typed
-from tracesim.model.network import Network
-from tracesim.model.process import Process
+from tracesim.model.kinds import Model
 from tracesim.trace.manifest import Part, checksum
 from tracesim.trace.rows import DTYPES, Rows, count_events, labels, rows_type
 
@@ -34,7 +33,7 @@ def _text_array(names: list[str]) -> pa.Array:
 class Layout:
     """The Parquet schema of one model's trace."""
 
-    def __init__(self, model: Network | Process) -> None:
+    def __init__(self, model: Model) -> None:
         self.rows_type = rows_type(model)
         self.names = {column: _text_array(names) for column, names in labels(model).items()}
         types = {column: pa.from_numpy_dtype(DTYPES[column]) for column in self.rows_type._fields}

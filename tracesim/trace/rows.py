@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracesim.model.kinds import Model
 from tracesim.model.network import Network
 from tracesim.model.process import Process
 
@@ -56,11 +57,11 @@ DTYPES = {name: np.dtype(np.int32) for name in NetworkRows._fields + ProcessRows
 }
 
 
-def rows_type(model: Network | Process) -> type[NetworkRows] | type[ProcessRows]:
+def rows_type(model: Model) -> type[NetworkRows] | type[ProcessRows]:
     return NetworkRows if isinstance(model, Network) else ProcessRows
 
 
-def blank_rows(model: Network | Process, size: int) -> Rows:
+def blank_rows(model: Model, size: int) -> Rows:
     kind = rows_type(model)
     return kind(*(np.zeros(size, DTYPES[name]) for name in kind._fields))
 
@@ -73,7 +74,7 @@ def count_events(rows: Rows) -> int:
     return int(np.count_nonzero(rows.trigger > START))
 
 
-def labels(model: Network | Process) -> dict[str, list[str]]:
+def labels(model: Model) -> dict[str, list[str]]:
     """Return, for each column of names, the name of every code."""
     fixed = ["", "(start)", "(other)"]
     if isinstance(model, Process):

@@ -4,8 +4,7 @@ import os
 from pathlib import Path
 
 from tracesim.errors import counted
-from tracesim.model.network import Network
-from tracesim.model.process import Process
+from tracesim.model.kinds import Model
 from tracesim.trace.manifest import Manifest, read_manifest
 from tracesim.trace.parts import damage, part_fault
 
@@ -60,5 +59,5 @@ def manifest_of(run: Run) -> Manifest:
     return run._manifest
 
 
-def model_of(run: Run) -> Network | Process:
+def model_of(run: Run) -> Model:
     return run._manifest.model

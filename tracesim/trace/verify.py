@@ -7,17 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from tracesim.errors import InputError, counted, typed
-from tracesim.trace.manifest import (
-    MANIFEST,
-    PARTS,
-    Manifest,
-    Part,
-    Shard,
-    checksum,
-    part_name,
-    read_manifest,
-    write_manifest,
-)
+from tracesim.files.run_folder import MANIFEST, PARTS
+from tracesim.trace.manifest import Manifest, Part, Shard, checksum, part_name, read_manifest, write_manifest
 from tracesim.trace.parts import part_fault
 from tracesim.trace.writer import WIDE_FOLDER, changing
 

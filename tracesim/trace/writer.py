@@ -9,16 +9,16 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from tracesim.errors import InputError, typed
-from tracesim.model.network import Network
-from tracesim.model.process import Process
-from tracesim.trace.manifest import MANIFEST, PARTS, Manifest, Shard, read_manifest, write_manifest
+from tracesim.files.run_folder import MANIFEST, PARTS
+from tracesim.model.kinds import Model
+from tracesim.trace.manifest import Manifest, Shard, read_manifest, write_manifest
 
 WIDE_FOLDER = "wide"
 _LOCK = ".lock"
 _OWN_FILES = (PARTS, "part-*-*.tmp", f".{MANIFEST}.tmp")
 
 
-def new_manifest(model: Network | Process, seed: int | None, shards: list[Shard], wide: bool = False) -> Manifest:
+def new_manifest(model: Model, seed: int | None, shards: list[Shard], wide: bool = False) -> Manifest:
     versions = {package: version(package) for package in ("tracesim", "numpy", "numba", "pyarrow")}
     return Manifest(model=model, seed=seed, versions=versions, wide=wide, shards=shards)
 

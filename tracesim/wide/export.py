@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tracesim.errors import InputError
-from tracesim.trace.manifest import PARTS
+from tracesim.files.run_folder import PARTS
+from tracesim.files.tablefile import ROW_GROUP_BYTES, check_table_path, write_table
 from tracesim.trace.run import Run, manifest_of
 from tracesim.trace.writer import WIDE_FOLDER
 from tracesim.wide.table import EventTable
-from tracesim.wide.tablefile import ROW_GROUP_BYTES, check_table_path, write_table
 
 WIDE_COLUMN_LIMIT = 1_000
 # Parquet's writer keeps about a kilobyte for each column of each row group until the file is closed.

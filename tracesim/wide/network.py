@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tracesim.linked import AFTER, BEFORE
+from tracesim.jit.linked import AFTER, BEFORE
 from tracesim.model.network import EXIT, Network, Station
 from tracesim.trace.parts import Snapshot
 from tracesim.trace.rows import FIRST_LAW, FIRST_TRIGGER, NetworkRows, Rows, labels
 from tracesim.wide import network_kernel as kernel
-from tracesim.wide.network_kernel import BLOCKED, PAUSED, SERVING, WAITING, Board, follow_network
+from tracesim.wide.network_kernel import BLOCKED, PAUSED, SERVING, WAITING, ReplayState, follow_network
 from tracesim.wide.replay import EMPTY, Cells, Column
 
 _STATUS = {"waiting": WAITING, "serving": SERVING, "paused": PAUSED, "blocked": BLOCKED}
@@ -33,7 +33,7 @@ class NetworkReplay:
 
     def restart(self, snapshot: Snapshot) -> None:
         self._note_needs()
-        self._board = Board(*(array.copy() for array in self._empty))
+        self._board = ReplayState(*(array.copy() for array in self._empty))
         if snapshot:
             self._make_room(max(snapshot["jobs"]["job"], default=0))
             self._restore(snapshot)
@@ -165,7 +165,7 @@ def _shares(network: Network, station: Station) -> bool:
     return station.discipline == "ps" and network.log is None
 
 
-def _empty_board(network: Network) -> Board:
+def _empty_board(network: Network) -> ReplayState:
     sources, count = len(network.sources), len(network.places)
     queues = {key: n for n, key in enumerate(sorted({(place.station, place.priority) for place in network.places}))}
     closed_jobs = 0 if sources or network.log else sum(place.jobs for place in network.places)
@@ -187,7 +187,7 @@ def _empty_board(network: Network) -> Board:
         group_of_law += [sources + n] * len(place.services) + [sources + count + n] * (place.patience is not None)
     owners = np.zeros(sources + closed_jobs + 1, kernel.OWNER)
     nodes = np.arange(len(queues) + len(owners), dtype=np.int32)
-    return Board(
+    return ReplayState(
         core=core,
         places=places,
         stations=stations,

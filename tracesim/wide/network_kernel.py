@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tracesim.compiled import kernel, routine
-from tracesim.linked import AFTER, append, insert_after, unlink
-from tracesim.records import record
+from tracesim.jit.compiler import kernel, routine
+from tracesim.jit.linked import AFTER, append, insert_after, unlink
+from tracesim.jit.records import record
 from tracesim.trace.rows import (
     CANCEL,
     FIRST_LAW,
@@ -37,7 +37,7 @@ GROUP = record("first_slot live most")
 OWNER = record("place status law slot", "duration due")
 
 
-class Board(NamedTuple):
+class ReplayState(NamedTuple):
     """`links` holds a list for each queue, and then a node for each owner. `slots` holds owners."""
 
     core: np.ndarray
@@ -51,7 +51,7 @@ class Board(NamedTuple):
 
 
 @kernel
-def follow_network(b: Board, rows: NetworkRows, cells: Cells) -> None:
+def follow_network(b: ReplayState, rows: NetworkRows, cells: Cells) -> None:
     core, event = b.core[0], -1
     writing = cells.whole.shape[1] > 0
     for row in range(len(rows.time)):
@@ -76,7 +76,7 @@ def follow_network(b: Board, rows: NetworkRows, cells: Cells) -> None:
 
 
 @routine
-def _move(b: Board, number: int, target: int) -> None:
+def _move(b: ReplayState, number: int, target: int) -> None:
     job, places = b.owners[number], len(b.places)
     _end_clock(b, number)
     if target >= 2 * places:
@@ -90,7 +90,7 @@ def _move(b: Board, number: int, target: int) -> None:
 
 
 @routine
-def _change_clock(b: Board, code: int, job: int, work: float) -> None:
+def _change_clock(b: ReplayState, code: int, job: int, work: float) -> None:
     core, group = b.core[0], b.group_of_law[code]
     number = group if 0 <= group < core.sources else core.sources + job
     owner = b.owners[number]
@@ -115,7 +115,7 @@ def _change_clock(b: Board, code: int, job: int, work: float) -> None:
 
 
 @routine
-def _end_clock(b: Board, number: int) -> None:
+def _end_clock(b: ReplayState, number: int) -> None:
     owner = b.owners[number]
     if owner.law != NOTHING:
         b.groups[b.group_of_law[owner.law]].live -= 1
@@ -125,7 +125,7 @@ def _end_clock(b: Board, number: int) -> None:
 
 
 @routine
-def _set_status(b: Board, number: int, status: int, to_head: bool) -> None:
+def _set_status(b: ReplayState, number: int, status: int, to_head: bool) -> None:
     job, core = b.owners[number], b.core[0]
     place = b.places[job.place]
     station = b.stations[place.station]
@@ -155,7 +155,7 @@ def _shared_work(station: Any, now: float) -> float:
 
 
 @routine
-def _reading(b: Board, owner: Any) -> tuple[float, float]:
+def _reading(b: ReplayState, owner: Any) -> tuple[float, float]:
     """Return the present on the scale of the owner's `due`, and the speed of its clock."""
     station = b.stations[b.places[owner.place].station]
     if owner.status == SERVING and station.shares:
@@ -164,7 +164,7 @@ def _reading(b: Board, owner: Any) -> tuple[float, float]:
 
 
 @routine
-def _write_move(b: Board, job: int, to: int, whole: np.ndarray, event: int) -> None:
+def _write_move(b: ReplayState, job: int, to: int, whole: np.ndarray, event: int) -> None:
     if not whole[MOVES_LINE, event]:
         owner = b.owners[b.core[0].sources + job]
         whole[JOB_LINE, event] = EMPTY if job == NO_JOB else job
@@ -174,7 +174,7 @@ def _write_move(b: Board, job: int, to: int, whole: np.ndarray, event: int) -> N
 
 
 @routine
-def _write_state(b: Board, cells: Cells, event: int) -> None:
+def _write_state(b: ReplayState, cells: Cells, event: int) -> None:
     core, whole, real, line = b.core[0], cells.whole, cells.real, FIRST_PLACE_LINE
     for n in range(len(b.places)):
         place = b.places[n]

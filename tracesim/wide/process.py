@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tracesim.compiled import kernel
+from tracesim.jit.compiler import kernel
+from tracesim.jit.records import record
 from tracesim.model.process import Process
-from tracesim.records import record
 from tracesim.trace.parts import Snapshot
 from tracesim.trace.rows import FIRST_NAME, FIRST_TRIGGER, NOTHING, ProcessRows, Rows, labels
 from tracesim.wide.replay import EMPTY, Cells, Column

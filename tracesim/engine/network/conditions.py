@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tracesim.compiled import routine
+from tracesim.jit.compiler import routine
 from tracesim.language.nodes import Apply, Constant, Expression, Number
 
 _BINARY = ("+", "-", "*", "/", "**", "<", "<=", ">", ">=", "==", "!=", "and", "or", "min", "max")

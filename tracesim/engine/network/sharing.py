@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from tracesim.compiled import inline, routine
 from tracesim.engine.network.state import NONE
+from tracesim.jit.compiler import inline, routine
 
 
 @inline

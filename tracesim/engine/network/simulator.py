@@ -8,7 +8,7 @@ from tracesim import limits
 from tracesim.engine.network import state
 from tracesim.engine.network.loop import run_events
 from tracesim.engine.network.snapshot import restore, take_snapshot
-from tracesim.engine.network.tables import build_machine, most_moves, with_room
+from tracesim.engine.network.tables import build_engine_state, most_moves, with_room
 from tracesim.engine.protocol import BATCH_ROWS, generator_state, shard_generator
 from tracesim.errors import NoAnswer, TracesimError, listing
 from tracesim.model.network import Network
@@ -26,8 +26,8 @@ class NetworkSimulator:
         self._names = labels(network), [place.name for place in network.places]
         self._first_places = np.array(network.first_places(), np.int64)
         self._rng = shard_generator(seed, shard, snapshot["random"] if snapshot else None)
-        empty = build_machine(network)
-        self._machine = (
+        empty = build_engine_state(network)
+        self._engine = (
             restore(empty, snapshot, *self._names) if snapshot else with_room(empty, len(self._first_places) + 1)
         )
         largest_event = _ROWS_PER_MOVE * (most_moves(network) + len(self._first_places) + 1) + len(network.sources)
@@ -36,41 +36,41 @@ class NetworkSimulator:
 
     @property
     def events(self) -> int:
-        return int(self._machine.core[0]["events"])
+        return int(self._engine.core[0]["events"])
 
     @property
     def time(self) -> float:
-        return float(self._machine.core[0]["time"])
+        return float(self._engine.core[0]["time"])
 
     def advance(self, events: int, time: float) -> Rows:
-        self._machine.core["row"] = -1
+        self._engine.core["row"] = -1
         while not self.halted:
             reason, stuck = run_events(
-                self._machine, self._rows, self._rng, self._first_places, BATCH_ROWS - 1, int(events), float(time)
+                self._engine, self._rows, self._rng, self._first_places, BATCH_ROWS - 1, int(events), float(time)
             )
             if reason == state.PAUSED_LOOP:
                 break
-            room, most = len(self._machine.jobs), limits.JOBS + limits.BATCH
+            room, most = len(self._engine.jobs), limits.JOBS + limits.BATCH
             if reason == state.NEEDS_ROOM and room < most:
-                self._machine = with_room(self._machine, min(most, 2 * room + 64))
+                self._engine = with_room(self._engine, min(most, 2 * room + 64))
             else:
                 self.halted = NoAnswer(f"at time {self.time:.6g} {self._explain(reason, stuck)}")
-        return slice_rows(self._rows, 0, self._machine.core[0]["row"] + 1)
+        return slice_rows(self._rows, 0, self._engine.core[0]["row"] + 1)
 
     def snapshot(self) -> dict[str, Any]:
-        return take_snapshot(self._machine, *self._names) | {"random": generator_state(self._rng)}
+        return take_snapshot(self._engine, *self._names) | {"random": generator_state(self._rng)}
 
     def _explain(self, reason: int, stuck: int) -> str:
         stations = self._network.stations
         if reason == state.DEADLOCK:
-            names = listing(stations[n].name for n in sorted(self._machine.touched[1, :stuck]))
+            names = listing(stations[n].name for n in sorted(self._engine.touched[1, :stuck]))
             return (
                 f"there is a deadlock: stations {names} each hold jobs that are blocked by another of them. Raise a "
                 'capacity, or let one of them use when_full = "drop".'
             )
         if reason == state.NO_CLOCK:
             return "the last job had left, and there is no source. Add a source, or keep jobs from leaving."
-        fullest = stations[int(self._machine.stations["count"].argmax())].name
+        fullest = stations[int(self._engine.stations["count"].argmax())].name
         if reason == state.NEEDS_ROOM:
             return f"the network passed the limit of {limits.JOBS:,} jobs, most of them at {fullest}. Lower its load."
         return f"time stopped advancing, with most jobs at {fullest}. Check for service times of 0 in a loop."

@@ -6,18 +6,18 @@ import numpy as np
 
 from tracesim.engine.network import state
 from tracesim.engine.network.agenda import STAMP_BITS
-from tracesim.engine.network.state import BLOCKED, NONE, PAUSED, SERVING, STATUS_NAMES, WAITING, Machine
+from tracesim.engine.network.state import BLOCKED, NONE, PAUSED, SERVING, STATUS_NAMES, WAITING, EngineState
 from tracesim.engine.network.tables import with_room
-from tracesim.linked import AFTER, BEFORE
+from tracesim.jit.linked import AFTER, BEFORE
 
 
-def take_snapshot(m: Machine, labels: dict[str, list[str]], place_names: list[str]) -> dict[str, Any]:
+def take_snapshot(engine: EngineState, labels: dict[str, list[str]], place_names: list[str]) -> dict[str, Any]:
     """Describe the state. Jobs are listed so that those of any one queue stand in its order."""
-    core = m.core[0]
-    numbers = np.flatnonzero(m.jobs["status"])
-    numbers = numbers[np.argsort(m.jobs["order"][numbers])]
-    jobs = m.jobs[numbers]
-    stations = m.stations[m.places["station"][jobs["place"]]]
+    core = engine.core[0]
+    numbers = np.flatnonzero(engine.jobs["status"])
+    numbers = numbers[np.argsort(engine.jobs["order"][numbers])]
+    jobs = engine.jobs[numbers]
+    stations = engine.stations[engine.places["station"][jobs["place"]]]
     speeds = np.minimum(1.0, stations["servers"] / np.maximum(stations["serving"], 1))
     shared_now = stations["virtual"] + (core["time"] - stations["updated"]) * speeds
     now = np.where(stations["shares"], shared_now, np.where(jobs["status"] == PAUSED, 0.0, core["time"]))
@@ -27,8 +27,8 @@ def take_snapshot(m: Machine, labels: dict[str, list[str]], place_names: list[st
         "time": float(core["time"]),
         "events": int(core["events"]),
         "sources": {
-            "duration": m.sources["duration"].tolist(),
-            "remaining": (m.sources["due"] - core["time"]).tolist(),
+            "duration": engine.sources["duration"].tolist(),
+            "remaining": (engine.sources["due"] - core["time"]).tolist(),
         },
         "jobs": {
             "job": numbers.tolist(),
@@ -44,27 +44,29 @@ def take_snapshot(m: Machine, labels: dict[str, list[str]], place_names: list[st
             "stamp": int(core["stamp"]),
             "same_time": int(core["same_time"]),
             "next_job": int(core["next_job"]),
-            "free": m.free[: core["free"]].tolist(),
+            "free": engine.free[: core["free"]].tolist(),
             "job_order": jobs["order"].tolist(),
             "job_due": np.where(timed, jobs["due"], 0.0).tolist(),
-            "source_due": m.sources["due"].tolist(),
-            "virtual": m.stations["virtual"].tolist(),
-            "updated": m.stations["updated"].tolist(),
+            "source_due": engine.sources["due"].tolist(),
+            "virtual": engine.stations["virtual"].tolist(),
+            "updated": engine.stations["updated"].tolist(),
         },
     }
 
 
-def restore(empty: Machine, snapshot: dict[str, Any], labels: dict[str, list[str]], place_names: list[str]) -> Machine:
+def restore(
+    empty: EngineState, snapshot: dict[str, Any], labels: dict[str, list[str]], place_names: list[str]
+) -> EngineState:
     """Return the machine in the state of a snapshot."""
-    listed, engine = snapshot["jobs"], snapshot["engine"]
-    m = with_room(empty, engine["next_job"])
-    core = m.core[0]
+    listed, stored = snapshot["jobs"], snapshot["engine"]
+    engine = with_room(empty, stored["next_job"])
+    core = engine.core[0]
     core["started"], core["time"], core["events"] = True, snapshot["time"], snapshot["events"]
-    core["stamp"], core["next_job"], core["free"] = engine["stamp"], engine["next_job"], len(engine["free"])
-    core["same_time"] = engine["same_time"]
-    m.free[: core["free"]] = engine["free"]
-    m.sources["due"], m.sources["duration"] = engine["source_due"], snapshot["sources"]["duration"]
-    m.stations["virtual"], m.stations["updated"] = engine["virtual"], engine["updated"]
+    core["stamp"], core["next_job"], core["free"] = stored["stamp"], stored["next_job"], len(stored["free"])
+    core["same_time"] = stored["same_time"]
+    engine.free[: core["free"]] = stored["free"]
+    engine.sources["due"], engine.sources["duration"] = stored["source_due"], snapshot["sources"]["duration"]
+    engine.stations["virtual"], engine.stations["updated"] = stored["virtual"], stored["updated"]
 
     numbers = np.array(listed["job"], np.int64)
     jobs = np.zeros(len(numbers), state.JOB)
@@ -76,60 +78,60 @@ def restore(empty: Machine, snapshot: dict[str, Any], labels: dict[str, list[str
     ):
         codes = {name: code for code, name in enumerate(names)}
         jobs[field] = [codes[name] for name in listed[column]]
-    jobs["order"], jobs["due"], jobs["duration"] = engine["job_order"], engine["job_due"], listed["duration"]
+    jobs["order"], jobs["due"], jobs["duration"] = stored["job_order"], stored["job_due"], listed["duration"]
     jobs["left"] = jobs["right"] = NONE
-    m.jobs[numbers] = jobs
-    _restore_counts(m, jobs)
-    _restore_lists(m, numbers)
-    _restore_agenda(m, numbers)
-    return m
+    engine.jobs[numbers] = jobs
+    _restore_counts(engine, jobs)
+    _restore_lists(engine, numbers)
+    _restore_agenda(engine, numbers)
+    return engine
 
 
-def _restore_counts(m: Machine, jobs: np.ndarray) -> None:
-    stations = m.places["station"][jobs["place"]]
+def _restore_counts(engine: EngineState, jobs: np.ndarray) -> None:
+    stations = engine.places["station"][jobs["place"]]
     serving, blocked = jobs["status"] == SERVING, jobs["status"] == BLOCKED
-    m.places["count"] = np.bincount(jobs["place"], minlength=len(m.places))
+    engine.places["count"] = np.bincount(jobs["place"], minlength=len(engine.places))
     for field, counted in (("count", stations), ("serving", stations[serving]), ("held", stations[serving | blocked])):
-        m.stations[field] = np.bincount(counted, minlength=len(m.stations))
-    m.core["blocked"] = blocked.sum()
+        engine.stations[field] = np.bincount(counted, minlength=len(engine.stations))
+    engine.core["blocked"] = blocked.sum()
 
 
-def _restore_lists(m: Machine, numbers: np.ndarray) -> None:
-    core = m.core[0]
-    for number, job in zip(numbers, m.jobs[numbers], strict=True):
-        place = m.places[job["place"]]
+def _restore_lists(engine: EngineState, numbers: np.ndarray) -> None:
+    core = engine.core[0]
+    for number, job in zip(numbers, engine.jobs[numbers], strict=True):
+        place = engine.places[job["place"]]
         if job["status"] == BLOCKED:
-            ends = core["blocked_lists"] + m.places[job["target"]]["station"]
+            ends = core["blocked_lists"] + engine.places[job["target"]]["station"]
         elif job["status"] != SERVING:
             ends = place["queue"]
         elif place["preemption"] != state.NEVER:
             ends = core["running_lists"] + place["queue"]
         else:
             continue
-        node, last = core["job_links"] + number, m.links[ends, BEFORE]
-        m.links[node] = ends, last
-        m.links[last, AFTER] = m.links[ends, BEFORE] = node
+        node, last = core["job_links"] + number, engine.links[ends, BEFORE]
+        engine.links[node] = ends, last
+        engine.links[last, AFTER] = engine.links[ends, BEFORE] = node
 
 
-def _restore_agenda(m: Machine, numbers: np.ndarray) -> None:
-    places, sources = len(m.places), len(m.sources)
-    entries = [((2 * places + n) << STAMP_BITS, n, due) for n, due in enumerate(m.sources["due"])]
+def _restore_agenda(engine: EngineState, numbers: np.ndarray) -> None:
+    places, sources = len(engine.places), len(engine.sources)
+    entries = [((2 * places + n) << STAMP_BITS, n, due) for n, due in enumerate(engine.sources["due"])]
     # From last to first, so that each sharing station's jobs end up as a sorted chain, which is a skew heap.
-    for number in numbers[np.lexsort([m.jobs[key][numbers] for key in ("order", "place", "due")])][::-1]:
-        job = m.jobs[number]
-        station = m.stations[m.places[job["place"]]["station"]]
+    for number in numbers[np.lexsort([engine.jobs[key][numbers] for key in ("order", "place", "due")])][::-1]:
+        job = engine.jobs[number]
+        station = engine.stations[engine.places[job["place"]]["station"]]
         if station["shares"] and job["status"] == SERVING:
             job["left"], station["leader"] = station["leader"], number
         elif job["code"] and job["status"] != PAUSED:
             rank = job["place"] + places * (job["status"] == WAITING)
             entries.append((rank << STAMP_BITS | abs(job["order"]), sources + number, job["due"]))
-    for station in m.stations[m.stations["leader"] != NONE]:
-        job = m.jobs[station["leader"]]
+    for station in engine.stations[engine.stations["leader"] != NONE]:
+        job = engine.jobs[station["leader"]]
         due = station["updated"] + max(0.0, job["due"] - station["virtual"]) / min(
             1.0, station["servers"] / station["serving"]
         )
         entries.append((job["place"] << STAMP_BITS | job["order"], sources + station["leader"], due))
     # A sorted array is a binary heap.
     heap = np.sort(np.array(entries, state.PENDING), order=["due", "tie"])
-    m.pending[: len(heap)], m.core["pending"] = heap, len(heap)
-    m.slots[heap["owner"]] = np.arange(len(heap))
+    engine.pending[: len(heap)], engine.core["pending"] = heap, len(heap)
+    engine.slots[heap["owner"]] = np.arange(len(heap))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracesim.records import record
+from tracesim.jit.records import record
 
 NONE = -1
 UNLIMITED = 2**40
@@ -42,7 +42,7 @@ CORE = record(
 )
 
 
-class Machine(NamedTuple):
+class EngineState(NamedTuple):
     """The tables of a network together with one shard's state."""
 
     core: np.ndarray

@@ -7,7 +7,7 @@ import numpy as np
 from tracesim import limits
 from tracesim.engine.network import state
 from tracesim.engine.network.conditions import assemble
-from tracesim.engine.network.state import NONE, UNLIMITED, Machine
+from tracesim.engine.network.state import NONE, UNLIMITED, EngineState
 from tracesim.language.resolve import resolve_condition
 from tracesim.laws.law import Law
 from tracesim.laws.table import pack_laws
@@ -17,7 +17,7 @@ from tracesim.trace.rows import FIRST_LAW, NO_JOB
 _PREEMPTION = {None: state.NEVER, "resume": state.RESUMES, "repeat": state.REPEATS, "restart": state.RESTARTS}
 
 
-def build_machine(network: Network) -> Machine:
+def build_engine_state(network: Network) -> EngineState:
     """Return the machine of an empty network, with no room for jobs yet."""
     laws, offsets = pack_laws(network.laws().values())
     codes = {label: code for code, label in enumerate(network.laws(), FIRST_LAW)}
@@ -34,7 +34,7 @@ def build_machine(network: Network) -> Machine:
     core["next_job"] = NO_JOB + 1
     core["job_links"] = lists = 2 * len(queues) + len(network.stations)
     routes, branches = _routes(network)
-    return Machine(
+    return EngineState(
         core=core,
         laws=laws,
         routes=routes,
@@ -62,19 +62,19 @@ def most_moves(network: Network) -> int:
     return max((source.batch for source in network.sources), default=1) + min(releases, limits.JOBS)
 
 
-def with_room(machine: Machine, jobs: int) -> Machine:
+def with_room(engine: EngineState, jobs: int) -> EngineState:
     """Return the machine with room for the job numbers below `jobs`."""
-    extra = jobs - len(machine.jobs)
+    extra = jobs - len(engine.jobs)
 
     def grown(array: np.ndarray, fill: int) -> np.ndarray:
         return np.concatenate([array, np.full((extra, *array.shape[1:]), fill, array.dtype)])
 
-    return machine._replace(
-        jobs=grown(machine.jobs, 0),
-        free=grown(machine.free, 0),
-        links=grown(machine.links, NONE),
-        pending=grown(machine.pending, 0),
-        slots=grown(machine.slots, NONE),
+    return engine._replace(
+        jobs=grown(engine.jobs, 0),
+        free=grown(engine.free, 0),
+        links=grown(engine.links, NONE),
+        pending=grown(engine.pending, 0),
+        slots=grown(engine.slots, NONE),
     )
 
 

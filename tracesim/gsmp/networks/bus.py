@@ -14,7 +14,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from tracesim.document import Entry
+from tracesim.files.document import Entry
 from tracesim.gsmp import Model, State
 from tracesim.gsmp.networks.ports import EXAMPLE_LAW, fixed, one_or_each, read_delay, spread
 from tracesim.laws.law import Law
@@ -27,7 +27,7 @@ OPTIONAL = ("control", "margin")
 _LEAST_EXCESS = 1e-5
 
 
-class Parameters(Struct):
+class BusParameters(Struct):
     ports: int
     propagation: list[float]
     control: list[float]
@@ -36,7 +36,10 @@ class Parameters(Struct):
     interarrival: list[Law]
 
 
-def read(given: dict[str, Entry]) -> Parameters:
+PARAMETERS = BusParameters
+
+
+def read(given: dict[str, Entry]) -> BusParameters:
     ports = given["ports"].whole(2, MOST_PORTS)
     propagation = spread(one_or_each(given["propagation"], read_delay, ports - 1, "hop"), ports - 1)
     control = [2 * delay for delay in propagation]
@@ -53,7 +56,7 @@ def read(given: dict[str, Entry]) -> Parameters:
     if margin < length * _LEAST_EXCESS:
         raise given["margin"].error(f"must be at least {_LEAST_EXCESS:.3%} of the delay from end to end, {length:g}.")
     laws = (one_or_each(given[key], parse_law, ports) for key in ("transmission", "interarrival"))
-    return Parameters(ports, propagation, control, margin, *laws)
+    return BusParameters(ports, propagation, control, margin, *laws)
 
 
 def _pass_tap(s: State, fronts: Any, port: int, direction: int) -> int:
@@ -77,7 +80,7 @@ def _may_start(s: State, i: int) -> bool:
     return s.ready[i] and not s.busy[i] and not s.raised[i]
 
 
-def build(given: Parameters) -> Model:
+def build(given: BusParameters) -> Model:
     model, ports = Model(), given.ports
     # `queued` is the flip-flop. `busy` counts transmissions at a tap, and `raised` the flip-flops seen set from there.
     for name in ("queued", "ready", "sending", "busy", "raised"):

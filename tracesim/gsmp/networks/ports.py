@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from tracesim import limits
-from tracesim.document import Entry
+from tracesim.files.document import Entry
 from tracesim.laws.law import Law
 
 T = TypeVar("T")

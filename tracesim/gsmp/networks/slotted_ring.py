@@ -2,8 +2,8 @@
 
 from msgspec import Struct
 
-from tracesim.document import Entry
 from tracesim.errors import listing
+from tracesim.files.document import Entry
 from tracesim.gsmp import Model, State
 from tracesim.gsmp.networks.ports import EXAMPLE_LAW, fixed, one_or_each, read_delay, spread
 from tracesim.laws.law import Law
@@ -17,24 +17,27 @@ OPTIONAL = ()
 _NO_SLOT, _FILLING, _AWAITING_RETURN = range(3)
 
 
-class Parameters(Struct):
+class SlottedRingParameters(Struct):
     ports: int
     slots: int
     propagation: float
     interarrival: list[Law]
 
 
-def read(given: dict[str, Entry]) -> Parameters:
+PARAMETERS = SlottedRingParameters
+
+
+def read(given: dict[str, Entry]) -> SlottedRingParameters:
     ports = given["ports"].whole(1, MOST_PORTS)
     slots = given["slots"].whole(1, MOST_PORTS)
     if ports % slots:
         divisors = listing((str(n) for n in range(1, ports + 1) if ports % n == 0), 32)
         raise given["slots"].error(f"{slots} slots do not divide {ports} ports evenly. Choose from: {divisors}.")
     interarrival = one_or_each(given["interarrival"], parse_law, ports)
-    return Parameters(ports, slots, read_delay(given["propagation"]), interarrival)
+    return SlottedRingParameters(ports, slots, read_delay(given["propagation"]), interarrival)
 
 
-def build(given: Parameters) -> Model:
+def build(given: SlottedRingParameters) -> Model:
     model = Model()
     model.variable("queued", size=given.ports)
     model.variable("stage", _NO_SLOT, size=given.ports)

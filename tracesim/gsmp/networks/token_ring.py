@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from tracesim.document import Entry
+from tracesim.files.document import Entry
 from tracesim.gsmp import Model, State
 from tracesim.gsmp.networks.ports import EXAMPLE_LAW, fixed, one_or_each, read_delay, spread
 from tracesim.laws.law import Law
@@ -13,16 +13,19 @@ REQUIRED = {"ports": "4", "propagation": "0.25", "transmission": EXAMPLE_LAW, "i
 OPTIONAL = ()
 
 
-class Parameters(Struct):
+class TokenRingParameters(Struct):
     ports: int
     propagation: list[float]
     transmission: list[Law]
     interarrival: list[Law]
 
 
-def read(given: dict[str, Entry]) -> Parameters:
+PARAMETERS = TokenRingParameters
+
+
+def read(given: dict[str, Entry]) -> TokenRingParameters:
     ports = given["ports"].whole(1, MOST_PORTS)
-    return Parameters(
+    return TokenRingParameters(
         ports,
         one_or_each(given["propagation"], read_delay, ports, "hop"),
         one_or_each(given["transmission"], parse_law, ports),
@@ -39,7 +42,7 @@ def _awaits_packet(s: State, i: int) -> bool:
     return not s.queued[i] and not (s.sending and i == _last_port(s))
 
 
-def build(given: Parameters) -> Model:
+def build(given: TokenRingParameters) -> Model:
     model, ports = Model(), given.ports
     model.variable("queued", size=ports)
     model.variable("sending")

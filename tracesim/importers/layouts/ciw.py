@@ -2,9 +2,18 @@
 
 import numpy as np
 
-from tracesim.importers.account import Account
-from tracesim.importers.records import Field, Records
-from tracesim.importers.visits import INTERRUPTED, REJECTED, RENEGED, REPLICATION, REROUTED, SERVED, Layout, Visits
+from tracesim.importers.layouts.visits import (
+    INTERRUPTED,
+    REJECTED,
+    RENEGED,
+    REPLICATION,
+    REROUTED,
+    SERVED,
+    LogLayout,
+    Visits,
+)
+from tracesim.importers.read.records import Field, Records
+from tracesim.importers.summary import ImportSummary
 
 _INCOMPLETE, _UNKNOWN = -1, -2
 _KINDS = {
@@ -17,7 +26,7 @@ _KINDS = {
 }
 
 
-def _convert(records: Records, account: Account) -> Visits:
+def _convert(records: Records, summary: ImportSummary) -> Visits:
     records.require("job", "station", "arrival")
     records.names["station"] = [f"node{name}" if name.isdigit() else name for name in records.names["station"]]
     kind = np.full(len(records), SERVED, np.int8)
@@ -53,7 +62,7 @@ def _convert(records: Records, account: Account) -> Visits:
     )
 
 
-CIW = Layout(
+CIW = LogLayout(
     "Ciw records",
     {
         "job": Field("id", "id_number"),

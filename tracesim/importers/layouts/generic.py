@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tracesim.importers.account import Account
-from tracesim.importers.records import MISSING, Field, Records
-from tracesim.importers.visits import REJECTED, RENEGED, REPLICATION, SERVED, Layout, Visits, one_station
+from tracesim.importers.layouts.visits import REJECTED, RENEGED, REPLICATION, SERVED, LogLayout, Visits, one_station
+from tracesim.importers.read.records import MISSING, Field, Records
+from tracesim.importers.summary import ImportSummary
 
 _UNKNOWN = -1
 _OUTCOMES = {
@@ -14,7 +14,7 @@ _OUTCOMES = {
 }
 
 
-def _convert(records: Records, account: Account) -> Visits:
+def _convert(records: Records, summary: ImportSummary) -> Visits:
     if "station" not in records:
         one_station(records)
     records.require(*(role for role in ("job", "station", "arrival", "class") if role in records))
@@ -31,27 +31,27 @@ def _convert(records: Records, account: Account) -> Visits:
         )
         records["departure"][kind == REJECTED] = records["arrival"][kind == REJECTED]
     else:
-        account.lacks["losses"] = "the table has no outcome column to mark rejected jobs; name one with --outcome"
+        summary.lacks["losses"] = "the table has no outcome column to mark rejected jobs; name one with --outcome"
     if "start" in records and not np.isnan(records["start"]).all():
         unserved = np.isnan(records["start"]) & ~np.isnan(records["departure"]) & (kind == SERVED)
         if "outcome" in records:
             records.refuse(unserved, "the job was served, but its start is missing. Fill it in.")
         elif unserved.any():
-            account.notes.append(
+            summary.notes.append(
                 f"{unserved.sum():,} of the log's rows have a departure but no start, and count as jobs that gave up "
                 f"waiting (see {records.where(records.first(unserved))})."
             )
             kind[unserved] = RENEGED
     else:
         records["start"] = np.full(len(records), np.nan)
-        account.lacks["service"] = "the table does not say when service starts; name that column with --start"
+        summary.lacks["service"] = "the table does not say when service starts; name that column with --start"
     if "outcome" not in records and not (kind == RENEGED).any():
-        account.lacks["abandonments"] = "the table has no outcome column, and no row of a job that left unserved"
+        summary.lacks["abandonments"] = "the table has no outcome column, and no row of a job that left unserved"
     records["kind"] = kind
     return Visits(records)
 
 
-GENERIC = Layout(
+GENERIC = LogLayout(
     "a table of visits",
     {
         "job": Field(

@@ -8,8 +8,8 @@ from tracesim.importers.layouts.generic import GENERIC
 from tracesim.importers.layouts.simmer_arrivals import SIMMER_ARRIVALS
 from tracesim.importers.layouts.simmer_resources import SIMMER_RESOURCES
 from tracesim.importers.layouts.vidigi import VIDIGI
-from tracesim.importers.table import Table, plain
-from tracesim.importers.visits import Layout
+from tracesim.importers.layouts.visits import LogLayout
+from tracesim.importers.read.table import Table, plain
 
 LAYOUTS = (CIW, SIMMER_ARRIVALS, SIMMER_RESOURCES, VIDIGI, GENERIC)
 _KNOWN = {plain(word) for layout in LAYOUTS for field in layout.fields.values() for word in field.headings.split()}
@@ -19,7 +19,7 @@ def header_score(cells: Sequence[str], chosen: Mapping[str, str]) -> int:
     return len((_KNOWN | set(map(plain, chosen.values()))) & set(map(plain, cells)) - {""})
 
 
-def recognize(table: Table, chosen: Mapping[str, str]) -> tuple[Layout, dict[str, int]]:
+def recognize(table: Table, chosen: Mapping[str, str]) -> tuple[LogLayout, dict[str, int]]:
     """Return the layout, and the position of each role's column. `chosen` maps roles to the user's headings."""
     named = {role: _chosen_column(table, role, heading) for role, heading in chosen.items()}
     gaps = {}

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from tracesim.importers.account import Account
-from tracesim.importers.records import Field, Records
-from tracesim.importers.visits import REJECTED, RENEGED, REPLICATION, SERVED, Layout, Visits, one_station
+from tracesim.importers.layouts.visits import REJECTED, RENEGED, REPLICATION, SERVED, LogLayout, Visits, one_station
+from tracesim.importers.read.records import Field, Records
+from tracesim.importers.summary import ImportSummary
 
 # R writes 15 significant digits, and simmer's own CSV monitor as few as 6.
 _NOISE, _ROUNDING = 1e-13, 2e-5
 _FINISHED = {"true": 1, "t": 1, "1": 1, "yes": 1, "false": 0, "f": 0, "0": 0, "no": 0}
 
 
-def _convert(records: Records, account: Account) -> Visits:
+def _convert(records: Records, summary: ImportSummary) -> Visits:
     # simmer lists the next arrival of each generator, at time -1.
     unborn = (records["arrival"] == -1) & ~(records["departure"] >= 0)
-    account.leave_out("of jobs that had not yet arrived", unborn.sum())
+    summary.leave_out("of jobs that had not yet arrived", unborn.sum())
     records.keep(~unborn)
     records["departure"][records["departure"] == -1] = np.nan
     arrival, departure, activity = records["arrival"], records["departure"], records.columns.pop("activity")
@@ -22,7 +22,7 @@ def _convert(records: Records, account: Account) -> Visits:
     kind = np.full(len(records), SERVED, np.int8)
     if "station" in records:
         kind[(activity == 0) & (departure > arrival)] = RENEGED
-        account.lacks["losses"] = "simmer's arrivals for each resource leave out those that were rejected"
+        summary.lacks["losses"] = "simmer's arrivals for each resource leave out those that were rejected"
     else:
         one_station(records)
         if "finished" in records:
@@ -30,7 +30,7 @@ def _convert(records: Records, account: Account) -> Visits:
             records.refuse(ended & (finished < 0), "its column finished is neither TRUE nor FALSE. Correct it.")
             kind[ended & (finished == 0)] = RENEGED
             kind[(finished == 0) & (departure == arrival)] = REJECTED
-        account.lacks["servers"] = "the log has whole trajectories; export it with per_resource = TRUE"
+        summary.lacks["servers"] = "the log has whole trajectories; export it with per_resource = TRUE"
     records.require("job", "station", "arrival")
     records.refuse(ended & ~(activity >= 0), "its activity_time is missing or negative. Correct it.")
     start = departure - activity
@@ -50,7 +50,7 @@ def _convert(records: Records, account: Account) -> Visits:
     )
 
 
-SIMMER_ARRIVALS = Layout(
+SIMMER_ARRIVALS = LogLayout(
     "simmer arrivals",
     {
         "job": Field("id", "name"),

@@ -8,28 +8,28 @@ import numpy as np
 
 from tracesim import limits
 from tracesim.errors import InputError
-from tracesim.importers.account import Account
-from tracesim.importers.records import Field, Records
-from tracesim.importers.visits import REPLICATION, SERVED, Layout, Visits, drop_duplicates, same_as_previous
+from tracesim.importers.layouts.visits import REPLICATION, SERVED, LogLayout, Visits, drop_duplicates, same_as_previous
+from tracesim.importers.read.records import Field, Records
+from tracesim.importers.summary import ImportSummary
 
 # A row adds one job as a rule. Far more means that the counts are amounts, and the visits would not fit in memory.
 _MOST_JOBS_A_ROW = 10
 
 
-def _convert(records: Records, account: Account) -> Visits:
+def _convert(records: Records, summary: ImportSummary) -> Visits:
     records.require("station", "time", "server", "queue")
     for role in ("server", "queue"):
         counts = records[role]
         wrong = (counts < 0) | (counts > limits.JOBS) | (counts != np.floor(counts))
         records.refuse(wrong, f"its {role} is not a whole number from 0 to {limits.JOBS:,}. Correct it.")
-    _put_in_order(records, account)
-    account.lacks |= {
+    _put_in_order(records, summary)
+    summary.lacks |= {
         "jobs": "simmer's resources table has counts and no jobs; import get_mon_arrivals(per_resource = TRUE)",
         "losses": "simmer's resources table does not record rejections",
         "abandonments": "simmer's resources table cannot tell a job that gave up from one that was served",
     }
     visits = Visits(records, lists_unfinished=True, stamps=(records["shard"], records["time"]))
-    _read_servers(visits, account)
+    _read_servers(visits, summary)
     firsts = np.flatnonzero(~same_as_previous(records, "shard", "station"))
     inside = (records["server"] + records["queue"]).astype(np.int32)
     change = np.diff(inside, prepend=np.int32(0))
@@ -47,7 +47,7 @@ def _convert(records: Records, account: Account) -> Visits:
         times, came, left = records["time"][first:last], change[first:last].clip(0), (-change[first:last]).clip(0)
         started = np.cumsum(left) + records["server"][first:last].astype(np.int64)
         if (np.diff(started) < 0).any():
-            account.lacks["service"] = "jobs go back from the servers to the queue, and the counts do not say which"
+            summary.lacks["service"] = "jobs go back from the servers to the queue, and the counts do not say which"
         arrivals = np.repeat(np.arange(first, last), came)
         origin[at : at + len(arrivals)] = arrivals
         for column, counts in ((start, np.diff(np.maximum.accumulate(started), prepend=0)), (departure, left)):
@@ -62,11 +62,11 @@ def _convert(records: Records, account: Account) -> Visits:
     return visits
 
 
-def _put_in_order(records: Records, account: Account) -> None:
+def _put_in_order(records: Records, summary: ImportSummary) -> None:
     """Sort by resource and time. Only the log's own order tells which of the rows of one instant came last."""
     records.keep(np.lexsort((records["time"], records["station"], records["shard"])).astype(np.uint32))
     state = ("shard", "station", "time", "server", "queue", "capacity")
-    drop_duplicates(records, same_as_previous(records, *state), account)
+    drop_duplicates(records, same_as_previous(records, *state), summary)
     tied = same_as_previous(records, "shard", "station", "time")
     if not tied.any():
         return
@@ -82,22 +82,22 @@ def _put_in_order(records: Records, account: Account) -> None:
             "it shares its time with another row of the resource, and the rows are out of order, so the state after "
             "that time is unknown. Keep the rows in the order in which simmer wrote them.",
         )
-        drop_duplicates(records, late & repeats, account)
+        drop_duplicates(records, late & repeats, summary)
 
 
-def _read_servers(visits: Visits, account: Account) -> None:
+def _read_servers(visits: Visits, summary: ImportSummary) -> None:
     records = visits.records
     for station, name in enumerate(records.names["station"]):
         stated = np.unique(records["capacity"][records["station"] == station])
         stated = stated[~np.isnan(stated)]
         if len(stated) > 1:
-            account.lacks["servers"] = f"the capacity of {name} changes during the log"
-            account.doubts.append(f"The capacity of {name} changes, so an empty system does not always start afresh.")
+            summary.lacks["servers"] = f"the capacity of {name} changes during the log"
+            summary.doubts.append(f"The capacity of {name} changes, so an empty system does not always start afresh.")
         elif len(stated) and (stated[0] == -1 or stated[0] >= 1):
             visits.servers[station] = int(stated[0]) if 1 <= stated[0] <= limits.SERVERS else None
 
 
-SIMMER_RESOURCES = Layout(
+SIMMER_RESOURCES = LogLayout(
     "simmer resources",
     {
         "station": Field("name", "resource"),

@@ -5,25 +5,25 @@ import re
 import numpy as np
 
 from tracesim.errors import InputError, listing
-from tracesim.importers.account import Account
-from tracesim.importers.layouts.stories import ARRIVAL, DEPART, END, QUEUE, USE, Events, Stays, follow_stories
-from tracesim.importers.records import MISSING, Field, Records, natural
-from tracesim.importers.visits import (
+from tracesim.importers.layouts.event_log import ARRIVAL, DEPART, END, QUEUE, USE, Events, Stays, follow_stories
+from tracesim.importers.layouts.visits import (
     REPLICATION,
-    Layout,
+    LogLayout,
     Visits,
     drop_duplicates,
     one_station,
     same_as_previous,
     sort_entries,
 )
+from tracesim.importers.read.records import MISSING, Field, Records, natural
+from tracesim.importers.summary import ImportSummary
 
 _OWN_TYPE, _ARRIVAL_OR_DEPARTURE = -1, -2
 _TYPES = {"arrivaldeparture": _ARRIVAL_OR_DEPARTURE, "queue": QUEUE, "resourceuse": USE, "resourceuseend": END}
 _FILLER = re.compile(r"begins?|start(s|ed)?|end(s|ed)?|complete[sd]?|finish(es|ed)?|done|use|queue|wait(s|ing)?", re.I)
 
 
-def _convert(records: Records, account: Account) -> Visits:
+def _convert(records: Records, summary: ImportSummary) -> Visits:
     records.require("type")
     step = records.coded("type", _TYPES, _OWN_TYPE)
     bounds = step == _ARRIVAL_OR_DEPARTURE
@@ -37,13 +37,13 @@ def _convert(records: Records, account: Account) -> Visits:
             f"{records.tables[0][1].name}: its event types are {own}, and none is arrival_departure, queue, "
             "resource_use or resource_use_end. Use those names."
         )
-    account.leave_out(f"of event types that move no job ({own})", (step == _OWN_TYPE).sum())
+    summary.leave_out(f"of event types that move no job ({own})", (step == _OWN_TYPE).sum())
     records["step"] = step
     del records.columns["type"]
     records.keep(step != _OWN_TYPE)
     records.require("job", "event", "time")
     sort_entries(records, "time", ["step", "event"])
-    drop_duplicates(records, same_as_previous(records, "shard", "job", "time", "step", "event"), account)
+    drop_duplicates(records, same_as_previous(records, "shard", "job", "time", "step", "event"), summary)
     follows = same_as_previous(records, "shard", "job")
     _check_stories(records, follows)
     station, names = _stations(records, follows)
@@ -51,9 +51,9 @@ def _convert(records: Records, account: Account) -> Visits:
     visits = Visits(records, lists_unfinished=True, may_overlap=True, stamps=(records["shard"], records["time"]))
     has_arrivals = (step == ARRIVAL).any()
     visits.begins_late = bool((~follows & (step != ARRIVAL if has_arrivals else step == END)).any())
-    account.lacks["losses"] = "a vidigi log does not say which station turned a job away"
+    summary.lacks["losses"] = "a vidigi log does not say which station turned a job away"
     if not (step == USE).any():
-        account.lacks["service"] = account.lacks["abandonments"] = "the log has no resource_use events"
+        summary.lacks["service"] = summary.lacks["abandonments"] = "the log has no resource_use events"
 
     used, ended = (np.bincount(station[step == code], minlength=len(names)) > 0 for code in (USE, END))
     size = len(records)
@@ -61,7 +61,7 @@ def _convert(records: Records, account: Account) -> Visits:
     events = Events(follows, step, station, records["time"], used, ended)
     count, unmatched = follow_stories(events, stays, bool((step == DEPART).any()))
     if unmatched:
-        account.notes.append(
+        summary.notes.append(
             f"{unmatched:,} of the log's resource_use_end events end a service that it does not begin."
         )
     origin = stays.event[:count]
@@ -110,7 +110,7 @@ def _stations(records: Records, follows: np.ndarray) -> tuple[np.ndarray, list[s
     return lookup[step, event], names
 
 
-VIDIGI = Layout(
+VIDIGI = LogLayout(
     "a vidigi event log",
     {
         "job": Field("id", "entity_id patient"),

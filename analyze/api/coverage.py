@@ -1,0 +1,179 @@
+"""`coverage`: how often the intervals of many independent runs hold the true value."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from analyze.estimators.critical import normal
+from analyze.intervals.estimation import IntervalOptions
+from analyze.intervals.stopping import DEFAULT_RULE, Target, find_rule, method_for, parse_share
+from analyze.measures.context import Context
+from analyze.measures.custom import MeasureLike, resolve_measures
+from analyze.pipeline.analysis import Analysis
+from analyze.report.results import Results
+from analyze.results import Coverage
+from analyze.scan.pilot import STAGES
+from analyze.scan.plan import Batches
+from analyze.schemes.registry import find_scheme
+from analyze.studies.live import LivePath
+from analyze.studies.trial import Cell, Outcome, run_trials
+from tracesim.errors import InputError, NoAnswer
+from tracesim.language.nodes import Measure
+from tracesim.model.kinds import Model
+from tracesim.modelfile.load import ModelSource, load_model
+from tracesim.parallel.workers import in_order, open_workers
+from tracesim.runner.goals import choose_seed, event_count, whole_number
+from tracesim.theory.stability import overload
+
+MOST_RUNS = 10**6
+DEFAULT_MAX_EVENTS = 10**8
+_RUNS_IN_A_TASK = 5
+_EVENTS_IN_A_STRETCH = 8
+
+
+def coverage(
+    model: ModelSource,
+    measures: MeasureLike | Iterable[MeasureLike],
+    *,
+    runs: int,
+    events: float | None = None,
+    precision: float | str | Sequence[float | str] | None = None,
+    absolute_precision: float | None = None,
+    level: float = 0.95,
+    schemes: str | Sequence[str] = "auto",
+    estimators: str | Sequence[str] | None = None,
+    stopping: str | Sequence[str] = DEFAULT_RULE,
+    min_cycles: int | None = None,
+    truth: float | Sequence[float] | None = None,
+    max_events: float = DEFAULT_MAX_EVENTS,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Results[Coverage]:
+    """Simulate `runs` paths in memory, each of `events` or until a precision is reached, and count the hits.
+
+    There is a result for each measure, scheme, stopping rule, estimator and precision, in that order, and all share
+    the paths. `truth` has a value for each measure; by default it comes from `exact`.
+    """
+    loaded, seed = load_model(model, settings), choose_seed(seed)
+    runs = whole_number(runs, "--runs", 2, MOST_RUNS)
+    shares = [parse_share(each) for each in _several(precision) or [None]]
+    if (events is None) == (shares == [None] and absolute_precision is None):
+        raise InputError("give either --events, for runs of one length, or --precision, for runs that stop by a rule.")
+    length = event_count(max_events, "--max-events") if events is None else event_count(events)
+    variants = [
+        (
+            method_for(rule, level, estimator, min_cycles),
+            Target(share, absolute_precision, rule) if events is None else None,
+        )
+        for rule in map(find_rule, _several(stopping) or [DEFAULT_RULE])
+        for estimator in _several(estimators) or [None]
+        for share in shares
+    ]
+    resolved = resolve_measures(measures, loaded)
+    rows, cells = _plan(
+        loaded, resolved, _truths(loaded, resolved, _several(truth)), _several(schemes) or ["auto"], variants, seed
+    )
+
+    outcomes: list[list[Outcome | None]] = []
+    paths = [LivePath(loaded, seed, run, length) for run in range(runs if cells else 0)]
+    tasks = ((list(cells.values()), paths[n : n + _RUNS_IN_A_TASK]) for n in range(0, len(paths), _RUNS_IN_A_TASK))
+    with open_workers(workers, scheduler) as pool:
+        for batch in in_order(pool, run_trials, tasks):
+            outcomes += batch
+            if progress:
+                progress(len(outcomes) / runs)
+    for column, number in enumerate(cells):
+        rows[number] = _tallied(rows[number], [run[column] for run in outcomes])
+    return Results(rows)
+
+
+def _several(given: object) -> list[Any]:
+    return (
+        [] if given is None else list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    )
+
+
+def _truths(model: Model, measures: list[Measure], given: list[float]) -> list[float | str]:
+    """Return each measure's true value, or why there is none."""
+    if not measures:
+        raise InputError("name at least one measure, with -m.")
+    if given and (len(given) != len(measures) or not all(map(math.isfinite, given))):
+        raise InputError(f"give one finite --truth for each of the {len(measures)} measures, in their order.")
+    if problem := overload(model):
+        raise NoAnswer(problem)
+    if given:
+        return list(given)
+    from analyze.solvers.solve import solve
+
+    return [
+        f"its true value is unknown, so give it with --truth: {found.refusal}" if found.value is None else found.value
+        for found in solve(model, measures, with_tavc=False)
+    ]
+
+
+def _plan(
+    model: Model,
+    measures: list[Measure],
+    truths: list[float | str],
+    schemes: list[str],
+    variants: list[tuple[IntervalOptions, Target | None]],
+    seed: int,
+) -> tuple[list[Coverage], dict[int, Cell]]:
+    """Choose each cell's points once, on a path that is independent of the runs."""
+    context = Context(model)
+    analysis = Analysis([LivePath(model, seed, MOST_RUNS, STAGES[-1])], context, IntervalOptions())
+    rows: list[Coverage] = []
+    cells = {}
+    for (measure, truth), scheme in itertools.product(zip(measures, truths, strict=True), schemes):
+        request = analysis.request(measure, find_scheme(scheme, context))
+        analysis.choose([] if isinstance(truth, str) else [request])
+        segmented = request.segmented
+        if segmented and isinstance(segmented.segmentation, Batches):
+            segmented = replace(segmented, segmentation=Batches(_EVENTS_IN_A_STRETCH))
+        for method, target in variants:
+            if segmented:
+                cells[len(rows)] = Cell(segmented, method, target)
+            rows.append(
+                Coverage(
+                    measure=measure.text,
+                    scheme=segmented.proposal.scheme.text if segmented else request.scheme.text,
+                    estimator=method.estimator,
+                    stopping=target.rule if target else None,
+                    precision=target.relative if target else None,
+                    level=method.level,
+                    truth=None if isinstance(truth, str) else truth,
+                    seed=seed,
+                    refusal=truth if isinstance(truth, str) else None if segmented else str(request.refusals[0]),
+                )
+            )
+    return rows, cells
+
+
+def _tallied(row: Coverage, outcomes: list[Outcome | None]) -> Coverage:
+    answered = [outcome for outcome in outcomes if outcome]
+    if not answered or row.truth is None:
+        return replace(row, unanswered=len(outcomes), refusal="no run gave an interval. Allow more events.")
+    estimates, lows, highs, events, cycles = np.array(answered).T
+    slack = 1e-12 * abs(row.truth)
+    runs, share = len(answered), float(np.mean((lows - slack <= row.truth) & (row.truth <= highs + slack)))
+    pull = normal(0.95) ** 2 / runs
+    centre, half = (share + pull / 2) / (1 + pull), math.sqrt(pull * (share * (1 - share) + pull / 4)) / (1 + pull)
+    return replace(
+        row,
+        coverage=share,
+        low=max(0.0, min(share, centre - half)),
+        high=min(1.0, max(share, centre + half)),
+        runs=runs,
+        unanswered=len(outcomes) - runs,
+        mean_events=float(events.mean()),
+        mean_cycles=float(cycles.mean()),
+        bias=float(np.mean(estimates - row.truth)),
+        mse=float(np.mean((estimates - row.truth) ** 2)),
+    )

@@ -1,0 +1,65 @@
+"""`estimate`: intervals from a saved run."""
+
+from collections.abc import Callable, Iterable
+
+from analyze.intervals.stopping import DEFAULT_RULE, Target, find_rule, method_for, parse_share
+from analyze.measures.custom import MeasureLike, resolve_measures
+from analyze.measures.defaults import default_measures
+from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
+from analyze.report.results import Results
+from analyze.results import Estimate
+from analyze.schemes.registry import find_scheme
+from tracesim.errors import InputError
+from tracesim.parallel.workers import open_workers
+from tracesim.trace.run import Run
+
+DEFAULT_MAX_EVENTS = 10**9
+
+
+def estimate(
+    run: RunLike,
+    measures: MeasureLike | Iterable[MeasureLike] | None = None,
+    *,
+    scheme: str = "auto",
+    level: float = 0.95,
+    estimator: str | None = None,
+    precision: float | str | None = None,
+    absolute_precision: float | None = None,
+    stopping: str = DEFAULT_RULE,
+    min_cycles: int | None = None,
+    extend: bool = False,
+    max_events: float = DEFAULT_MAX_EVENTS,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Results[Estimate]:
+    """Estimate measures from a run, its folder, or a log given as a polars or pandas frame.
+
+    A measure with no valid answer comes back with a `refusal`; wrong input raises InputError. With `extend`, the run
+    grows until every measure reaches the precision or the run has `max_events`, and `progress` gets a line each time.
+    """
+    rule = find_rule(stopping)
+    method = method_for(rule, level, estimator, min_cycles)
+    wanted = precision is not None or absolute_precision is not None
+    target = Target(parse_share(precision), absolute_precision, rule) if wanted else None
+    if extend and target is None:
+        raise InputError("--extend needs a goal. Add --precision 1%, or --absolute-precision.")
+
+    def look(at: Run) -> tuple[list[Estimate], list[float | None]]:
+        with open_workers(workers, scheduler) as pool:
+            run_analysis = RunAnalysis(at, method, pool)
+            model, chosen = run_analysis.context.model, find_scheme(scheme, run_analysis.context)
+            requests = run_analysis.ask(
+                [(m, chosen) for m in resolve_measures(asked or default_measures(model), model)]
+            )
+            return [run_analysis.result(r, target) for r in requests], [
+                run_analysis.growth(r, target) for r in requests
+            ]
+
+    asked = measures if measures is None or isinstance(measures, MeasureLike) else list(measures)
+    with opened(run) as saved:
+        if not extend:
+            return Results(look(saved)[0])
+        from analyze.studies.sequential import extend_until_precise
+
+        return Results(extend_until_precise(saved, look, rule, max_events, workers, scheduler, progress))

@@ -1,0 +1,105 @@
+"""Checks on a regenerative estimate. Each warning gives the problem, its consequence and the remedy."""
+
+import math
+
+import numpy as np
+
+from analyze.estimators.fit import CycleSums, Fit
+from analyze.refusals import StateNotRecurring, TooShort
+from analyze.scan.plan import TIME
+from analyze.scan.summary import SegmentSums
+
+FEW_CYCLES = 100
+_FEW_SKEWED_CYCLES = 2000
+CONSTANT = (
+    "Every cycle gives the same value, so the interval is a point. That is right for a quantity that cannot vary, but "
+    "wrong if something rare has not yet happened: then run longer."
+)
+_DOMINANT_SHARE = 0.2
+# In standard deviations. The statistics have long tails, and many measures are tested at once.
+_SIGNIFICANT = 4.5
+_MANY_SHARDS = 16
+# In standard errors.
+_NOTABLE_BIAS, _GRAVE_BIAS = 0.3, 1.0
+
+
+def columns(summary: SegmentSums, sums: np.ndarray) -> CycleSums:
+    return lambda channel: sums[summary.rows[channel]]
+
+
+def check_returns(fit: Fit, summary: SegmentSums) -> None:
+    """Refuse if the unfinished stretches dwarf the cycles, which then say little about the path."""
+    tails = np.array(
+        [shard.tail[summary.rows[TIME]] if shard.first_point is not None else 0.0 for shard in summary.shards]
+    )
+    # A shard that never reaches the state may be in a warm-up, or in another steady state altogether.
+    stranded = [shard.tail[summary.rows[TIME]] for shard in summary.shards if shard.first_point is None]
+    length = fit.means.of(TIME)
+    plausible = 4 * fit.count * fit.means.mean(length, length)
+    if tails @ tails > plausible:
+        raise StateNotRecurring(
+            "the path stays away from the regeneration state for far longer than any whole cycle lasts. It may be "
+            "drifting, with no steady state, or its shards are too short: check the load, or use fewer shards.",
+            4,
+        )
+    if max(np.square(stranded), default=0) > plausible:
+        raise StateNotRecurring(
+            "some shards never reach a state that the others visit often, so chance may decide which steady state the "
+            "model settles in. Check whether the jobs can fall into different orders that they then keep.",
+            math.inf,
+            regenerates=True,
+        )
+
+
+def cycle_warnings(fit: Fit, summary: SegmentSums) -> list[str]:
+    if not fit.variance:
+        return [CONSTANT]
+    found = []
+    unit = fit.influence / math.sqrt(fit.variance)
+    # Cochran's rule for the normal approximation. With more cycles than this, the adjusted interval copes.
+    skewed = fit.count < min(25 * fit.means.mean(unit, unit, unit) ** 2, _FEW_SKEWED_CYCLES)
+    if fit.count < FEW_CYCLES or skewed:
+        found.append(
+            f"There are only {fit.count:,} cycles, so the run may have missed the rare long ones, and the interval may "
+            "cover far less often than it says. Run longer."
+        )
+    # The largest cycle's share of the squares is at least this.
+    if (share := fit.means.mean(unit, unit, unit, unit) / fit.count) > _DOMINANT_SHARE:
+        found.append(
+            f"One cycle carries over {share:.0%} of the variance, so the interval's width is unreliable. Run longer."
+        )
+    correlation = fit.means.with_next(unit)
+    if abs(correlation) > max(0.02, _SIGNIFICANT / math.sqrt(fit.count)):
+        found.append(
+            f"Successive cycles are correlated ({correlation:+.2f}), so the points may not be regenerations and the "
+            "interval may be too narrow. Compare it with --scheme batch-means."
+        )
+    halves = [np.array_split(fit.influence_of(columns(summary, shard.groups.sums)), 2) for shard in summary.shards]
+    if abs(sum(early.sum() - late.sum() for early, late in halves if len(late))) > _SIGNIFICANT * math.sqrt(
+        fit.count * fit.variance
+    ):
+        found.append(
+            "The first and second halves of the path disagree, so it is drifting and the estimate may not be a "
+            "steady-state value. Check the load and whether the system changes over time."
+        )
+    return found + _shard_bias(fit, summary)
+
+
+def _shard_bias(fit: Fit, summary: SegmentSums) -> list[str]:
+    """Each shard's end cuts off a cycle that tends to be long, which biases the rest (Glynn and Heidelberger 1990)."""
+    begun = [shard for shard in summary.shards if shard.first_point is not None]
+    if len(begun) < 2:
+        return []
+    missing = len(begun) * fit.means.mean(fit.influence, fit.means.of(TIME)) / fit.cycle_length
+    if len(begun) >= _MANY_SHARDS:
+        # Short shards never show the longest cycles whole. The part of a cycle before the cut is half of it on average.
+        seen = 2 * fit.influence_of(columns(summary, np.stack([shard.tail for shard in begun], axis=1))).sum()
+        missing = max(missing, seen, key=abs)
+    bias = abs(missing) / fit.count / fit.std_error
+    problem = (
+        f"{len(begun):,} shards each leave an unfinished cycle out, which biases the estimate by about {bias:.1f} "
+        "standard errors. Use fewer shards, or longer ones."
+    )
+    if bias > _GRAVE_BIAS:
+        raise TooShort(f"its {problem}", 2 * bias**2, regenerates=True)
+    return [f"The {problem}"] if bias > _NOTABLE_BIAS else []

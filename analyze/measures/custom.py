@@ -1,0 +1,79 @@
+"""Measures that are written in Python."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from tracesim.errors import InputError
+from tracesim.language import nodes
+from tracesim.language.resolve import Resolver, one_subject
+from tracesim.model.kinds import Model
+from tracesim.model.network import Network
+
+
+class Passage:
+    """A job's time from a move that `start` picks to its next move that `end` picks.
+
+    Each is a function of `(before, after)`, the states on either side of many moves, and returns a boolean array. A
+    state's `at(*places)` says whether the moving job is there, and its `number(*places)` counts the jobs there.
+    """
+
+    def __init__(
+        self, start: Callable[[Any, Any], Any], end: Callable[[Any, Any], Any], *, name: str = "passage"
+    ) -> None:
+        self._start, self._end, self.name = start, end, name
+
+
+class Function:
+    """A vectorized function of one passage time, or of levels of the state such as "number(cpu)"."""
+
+    def __init__(
+        self, function: Callable[..., Any], *arguments: "str | Passage | Function", name: str | None = None
+    ) -> None:
+        self._function, self._arguments = function, arguments
+        self.name = name or f"{getattr(function, '__name__', 'f')}({', '.join(map(_name, arguments))})"
+
+
+class Quantile:
+    """A quantile of a passage time, a function, or a quantity in the language of measures."""
+
+    def __init__(self, of: str | Passage | Function, probability: float, *, name: str | None = None) -> None:
+        if not 0 < probability < 1:
+            raise InputError(f"a quantile's probability lies between 0 and 1, and {probability:g} does not.")
+        self._of, self._probability = of, probability
+        self.name = name or f"quantile({_name(of)}, {probability:g})"
+
+
+# As a measure, a passage or a function stands for its mean.
+MeasureLike = str | Passage | Function | Quantile
+
+
+def _name(quantity: str | Passage | Function) -> str:
+    return quantity if isinstance(quantity, str) else quantity.name
+
+
+def resolve_measures(measures: MeasureLike | Iterable[MeasureLike], model: Model) -> list[nodes.Measure]:
+    resolver = Resolver(model)
+
+    def expression(quantity: str | Passage | Function) -> nodes.Expression:
+        if isinstance(quantity, Function):
+            return nodes.Apply(quantity._function, tuple(map(expression, quantity._arguments)))
+        if isinstance(quantity, Passage):
+            if not isinstance(model, Network):
+                raise InputError("a GSMP has no jobs that move. Use delay(start, end) or spell(variable).")
+            return nodes.Conditioned(quantity._start, quantity._end)
+        if not isinstance(quantity, str):
+            raise InputError(
+                f"a measure is text, a Function, a Passage or a Quantile, and not {type(quantity).__name__}."
+            )
+        return resolver.expression(quantity)
+
+    def measure(given: MeasureLike) -> nodes.Measure:
+        if isinstance(given, str):
+            return resolver.measure(given)
+        if isinstance(given, Quantile):
+            term: nodes.Term = nodes.QuantileOf(one_subject(expression(given._of)), given._probability)
+        else:
+            term = nodes.Mean(one_subject(expression(given)))
+        return nodes.Measure(given.name, ((1.0, term),))
+
+    return [measure(given) for given in ([measures] if isinstance(measures, MeasureLike) else measures)]

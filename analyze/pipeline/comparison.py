@@ -1,0 +1,48 @@
+"""Choosing the schemes to compare, and relating their variances."""
+
+from dataclasses import replace
+
+from analyze.measures.context import Context
+from analyze.pipeline.analysis import Request
+from analyze.pipeline.saved_run import RunAnalysis
+from analyze.results import Estimate
+from analyze.schemes.options import Scheme
+from analyze.schemes.registry import COMPARED, find_scheme
+from tracesim.errors import InputError
+from tracesim.laws.splitting import Coin, Component, splitting_of
+from tracesim.model.network import Network
+
+
+def chosen_schemes(texts: list[str], scales: list[float], context: Context) -> list[Scheme]:
+    if not scales:
+        return [find_scheme(text, context) for text in texts or COMPARED]
+    if len(scales) > 50:
+        raise InputError(f"--scales has {len(scales)} values; the limit is 50.")
+    bases = texts or [f"splitting{_anchor(context)}"]
+    return [
+        find_scheme(f"{base}{',' if ':' in base else ':'}scale={scale:.12g}", context)
+        for base in bases
+        for scale in scales
+    ]
+
+
+def _anchor(context: Context) -> str:
+    """The anchor's clock is new at the points, so it goes to the source that is hardest to split."""
+    model = context.model
+    if not isinstance(model, Network) or not model.sources or context.types:
+        return ""
+    ease = {type(None): 0, Coin: 1, Component: 2}
+    source = min(model.sources, key=lambda s: ease[type(splitting_of(s.interarrival))] + s.interarrival.is_exponential)
+    return f":anchor={source.name}"
+
+
+def side_by_side(run_analysis: RunAnalysis, requests: list[Request], schemes: int) -> list[Estimate]:
+    """Return the results, each with its TAVC as a multiple of the least among its measure's regenerative schemes."""
+    results = [run_analysis.result(request, advise=False) for request in requests]
+    compared = []
+    for start in range(0, len(results), schemes):
+        group = results[start : start + schemes]
+        regenerative = [result.tavc for result in group if result.tavc and result.regenerative]
+        best = min(regenerative or [result.tavc for result in group if result.tavc], default=None)
+        compared += [replace(r, run_length_ratio=r.tavc / best) if r.tavc and best else r for r in group]
+    return compared

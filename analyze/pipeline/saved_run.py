@@ -1,0 +1,109 @@
+"""A saved run under analysis: whether it can be analysed at all, and the advice that goes with a refusal."""
+
+import contextlib
+import math
+import os
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from analyze.intervals.estimation import IntervalOptions
+from analyze.intervals.stopping import Target
+from analyze.measures.context import Context
+from analyze.pipeline.analysis import Analysis, Request, events_to_add
+from analyze.results import Estimate
+from analyze.scan.paths import saved_paths
+from analyze.schemes.options import Scheme
+from tracesim.errors import NoAnswer, typed
+from tracesim.language.nodes import Measure
+from tracesim.parallel.workers import Workers
+from tracesim.theory.stability import overload
+from tracesim.trace.parts import open_part
+from tracesim.trace.run import Run, manifest_of, model_of, open_run
+
+# A run, its folder, or a log as a polars or pandas frame.
+RunLike = Any
+
+
+@contextlib.contextmanager
+def opened(run: RunLike) -> Iterator[Run]:
+    if isinstance(run, str | os.PathLike | Run):
+        yield open_run(run)
+        return
+    from tracesim.importers.api import import_log
+
+    with tempfile.TemporaryDirectory() as folder:
+        yield import_log(run, os.path.join(folder, "log"))
+
+
+class RunAnalysis:
+    def __init__(self, run: Run, method: IntervalOptions, workers: Workers | None = None) -> None:
+        self.run, self.context = run, Context(model_of(run))
+        self.analysis = Analysis(list(saved_paths(run)), self.context, method, workers)
+        shards = manifest_of(run).shards
+        halted = next((f"the path ended, so it has no steady state: {s.halted}" for s in shards if s.halted), None)
+        remedy = (
+            "Finish it with `tracesim extend {}`."
+            if not all(s.finished for s in shards)
+            else "Add some with `tracesim extend {} --events 1e6`."
+        )
+        empty = None if run.events else f"the run has no events. {remedy.format(typed(run.path))}"
+        self.obstacle = overload(self.context.model) or halted or empty
+
+    def request(self, measure: Measure, scheme: Scheme) -> Request:
+        request = self.analysis.request(measure, scheme)
+        return Request(measure, scheme, refusals=[NoAnswer(self.obstacle)]) if self.obstacle else request
+
+    def ask(self, segmented_measures: list[tuple[Measure, Scheme]]) -> list[Request]:
+        requests = [self.request(measure, scheme) for measure, scheme in segmented_measures]
+        self.analysis.answer(requests)
+        if not any(request.summary for request in requests):
+            # No scan has read every part, and damage must not pass for a refusal.
+            for part in (part for shard in manifest_of(self.run).shards for part in shard.parts):
+                open_part(self.run.path, part)
+        return requests
+
+    def growth(self, request: Request, target: Target | None) -> float | None:
+        """Return the factor by which the run must grow, or None if no length would help."""
+        if request.estimate:
+            return target.growth(request.estimate) if target else 0.0
+        return request.shortfall.growth if request.shortfall else None
+
+    def result(self, request: Request, target: Target | None = None, advise: bool = True) -> Estimate:
+        """Return the request's estimate or refusal. With `advise`, a refusal names a scheme that would work."""
+        growth = self.growth(request, target)
+        more = events_to_add(self.run.events, growth) if growth is not None and 1 < growth < math.inf else None
+        reached = None if target is None else growth is not None and growth <= 1
+        if request.estimate:
+            return replace(request.estimate, precision_reached=reached, more_events=more)
+        scanned = (
+            request.summary.segmentations[request.segmented.segmentation]
+            if request.summary and request.segmented
+            else None
+        )
+        return Estimate(
+            measure=request.measure.text,
+            scheme=request.scheme.text,
+            level=self.analysis.method.level,
+            cycles=scanned.cycles if scanned and request.candidate else None,
+            refusal=" ".join(self._explanation(request, more, advise)),
+            precision_reached=reached,
+            more_events=more,
+        )
+
+    def _explanation(self, request: Request, more: int | None, advise: bool) -> Iterator[str]:
+        only_short = request.shortfall is not None and request.shortfall.regenerates
+        if request.scheme.name == "auto" and not only_short:
+            # Where several ways were tried, the first obstacle and the last tell the story.
+            yield " Also, ".join(dict.fromkeys(map(str, (request.refusals[0], request.refusals[-1]))))
+        else:
+            yield str(request.shortfall or request.refusals[0])
+        if more and self.run.seed is None:
+            yield "Import a longer log."
+        elif more:
+            yield f"Try again after `tracesim extend {typed(self.run.path)} --events {more}`."
+        if advise and not self.obstacle and request.scheme.text != "auto" and not only_short:
+            other = self.analysis.working_scheme(request.measure)
+            if other and other != request.scheme.text and not (other == "batch-means" and more):
+                yield f"Use --scheme {other}{', which is not regenerative' * (other == 'batch-means')}."

@@ -1,0 +1,43 @@
+"""Results drawn with their intervals."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from analyze.report.canvas import COLOURS, literal, new_plot
+from analyze.report.tables import scheme_label
+from analyze.results import Coverage, Estimate
+from tracesim.errors import NoAnswer
+
+
+def plot_results(results: Sequence[Any]) -> Figure:
+    """Draw a panel for each measure, since their scales differ, with a bar for each of its results."""
+    panels: dict[str, list[tuple[str, float, float, float]]] = {}
+    for result in results:
+        if not result.refusal:
+            panels.setdefault(result.measure, []).append(_bar(result))
+    if not panels:
+        raise NoAnswer("no result has a value to plot.")
+    sizes = [len(bars) + 0.5 for bars in panels.values()]
+    figure, axes = new_plot(0.24 * sum(sizes) + 0.62 * len(panels), len(panels), height_ratios=sizes)
+    for axis, (measure, bars) in zip(axes, panels.items(), strict=True):
+        labels, values, lows, highs = zip(*bars, strict=True)
+        axis.hlines(range(len(bars)), lows, highs, color=COLOURS[0], linewidth=2.5)
+        axis.plot(values, range(len(bars)), "o", color=COLOURS[0])
+        axis.set_yticks(range(len(bars)), [literal(label) for label in labels])
+        axis.set_ylim(len(bars) - 0.4, -0.6)
+        axis.set_title(literal(measure), loc="left", fontsize=10, fontweight="bold")
+        axis.ticklabel_format(axis="x", useOffset=False)
+        if isinstance(results[0], Coverage):
+            axis.axvline(results[0].level, color=COLOURS[1], linestyle="--")
+    return figure
+
+
+def _bar(result: Any) -> tuple[str, Any, Any, Any]:
+    if isinstance(result, Estimate):
+        return scheme_label(result), result.estimate, result.low, result.high
+    if isinstance(result, Coverage):
+        precision = f", ±{100 * result.precision:g}%" if result.precision else ""
+        return f"{result.scheme}, {result.estimator}{precision}", result.coverage, result.low, result.high
+    return result.method, result.value, result.value, result.value

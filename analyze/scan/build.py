@@ -1,0 +1,133 @@
+"""Building a ledger from a plan."""
+
+from collections.abc import Callable
+from typing import cast
+
+import numpy as np
+
+from analyze.scan import accumulators as accumulators
+from analyze.scan.accumulators import Accumulators
+from analyze.scan.plan import Batches, Linear, Plan, Point, Rule, Sampled, Tally, Track
+from tracesim.language.nodes import leaves
+
+COUNTED_STATES = 2**15
+# Bounds the memory for the cycles of one batch.
+_SUMS = 2**21
+_MODES = {"strict": accumulators.STRICT, "aged": accumulators.AGED, "flag": accumulators.FLAG}
+_TRACK_TALLIES = {"underway": accumulators.UNDERWAY, "ended": accumulators.ENDED, "summed": accumulators.SUMMED}
+
+
+def plan_tracks(plan: Plan) -> list[Track]:
+    sums = [channel for channel in plan.channels if isinstance(channel, Linear)]
+    sums += [level for rule in plan.rules for level, _ in rule.needs]
+    tracks = [tally.of for linear in sums for tally, _ in linear.parts if isinstance(tally.of, Track)]
+    tracks += [track for sample in plan.samples for track, _ in sample.tracks]
+    return list(dict.fromkeys(tracks + [constraint.track for rule in plan.rules for constraint in rule.constraints]))
+
+
+def plan_levels(plan: Plan) -> list[Linear]:
+    """Return the levels that functions of the state read."""
+    found = (leaf for sample in plan.samples if not sample.tracks for leaf in leaves(sample.expression))
+    return list(dict.fromkeys(cast(Linear, leaf) for leaf in found))
+
+
+def segmentation_rules(plan: Plan) -> list[Rule]:
+    """Return a rule for each row of the ledger's cuts: the plan's cuts, and then its probes."""
+    return [
+        segmentation.rule if isinstance(segmentation, Point) else Rule() for segmentation, _ in plan.segmentations
+    ] + list(plan.probes)
+
+
+def build_accumulators(
+    plan: Plan,
+    model_tallies: int,
+    locate: Callable[[Tally], list[int]],
+    order_matters: bool,
+    state_counts: np.ndarray | None,
+) -> Accumulators:
+    """Lay a plan out, with no room for sampling yet. `locate` finds the model's own tallies."""
+    tracks, rules = plan_tracks(plan), segmentation_rules(plan)
+    numbers = {track: n for n, track in enumerate(tracks)}
+    track_table = np.zeros(len(tracks), accumulators.TRACK)
+    track_table["job"] = [track.job for track in tracks]
+    track_table["tally"] = model_tallies + len(_TRACK_TALLIES) * np.arange(len(tracks))
+    track_table["emits"][[numbers[track] for sample in plan.samples for track, _ in sample.tracks]] = True
+
+    def columns(tally: Tally) -> list[int]:
+        if isinstance(tally.of, Track):
+            return [track_table[numbers[tally.of]]["tally"] + _TRACK_TALLIES[tally.kind]]
+        return [accumulators.TIME_TALLY] if tally.kind == "time" else locate(tally)
+
+    channels, needs = plan.channels, [need for rule in rules for need in rule.needs]
+    entries = [
+        [] if isinstance(linear, Sampled) else [(n, weight) for tally, weight in linear.parts for n in columns(tally)]
+        for linear in (*channels, *(level for level, _ in needs), *plan_levels(plan))
+    ]
+    tallies = np.zeros((model_tallies + len(_TRACK_TALLIES) * len(tracks), 2))
+    tallies[accumulators.TIME_TALLY, accumulators.LEVEL] = 1
+    core = np.zeros(1, accumulators.CORE)
+    core["samples"], core["first_level"] = bool(plan.samples), len(channels) + len(needs)
+    # An odd length keeps the rows of the sums from falling on the same cache lines.
+    core["room"] = room = min(2**13, max(64, _SUMS // max(1, len(channels)))) + 9
+    constraints = [
+        (numbers[constraint.track], _MODES[constraint.mode], constraint.age)
+        for rule in rules
+        for constraint in rule.constraints
+    ]
+    return Accumulators(
+        core=core,
+        tallies=tallies,
+        starts=np.cumsum([0, *map(len, entries)], dtype=np.uint64),
+        columns=np.array([n for entry in entries for n, _ in entry], np.uint64),
+        weights=np.array([weight for entry in entries for _, weight in entry], np.float64),
+        previous=np.zeros(len(channels)),
+        segmentations=_segmentations(plan, rules, order_matters),
+        marks=np.array([job for rule in rules for job in rule.marks], np.int64),
+        constraints=np.array(constraints, accumulators.CONSTRAINT),
+        needs=np.array([(len(channels) + n, level) for n, (_, level) in enumerate(needs)], accumulators.NEED),
+        tracks=track_table,
+        state_counts=new_state_counts(plan) if state_counts is None else state_counts,
+        sums=np.zeros((len(channels), room)),
+        ends=np.zeros((len(plan.segmentations), room), np.int64),
+        times=np.zeros(1),
+        levels=np.zeros((len(plan_levels(plan)), 1)),
+        passage_values=np.zeros((len(tracks), 0)),
+        passage_slots=np.zeros((len(tracks), 0), np.int64),
+    )
+
+
+def new_state_counts(plan: Plan) -> np.ndarray:
+    return np.zeros((len(plan.probes), COUNTED_STATES), accumulators.STATE_COUNT)
+
+
+def with_sampling_room(acc: Accumulators, rows: int) -> Accumulators:
+    """Return the ledger with room for the levels and passages of that many rows, each half of which can end one."""
+    return acc._replace(
+        times=np.full(rows + 1, acc.times[0]),
+        levels=np.repeat(acc.levels[:, :1], rows + 1, axis=1),
+        passage_values=np.empty((len(acc.tracks), 2 * rows)),
+        passage_slots=np.empty((len(acc.tracks), 2 * rows), np.int64),
+    )
+
+
+def _segmentations(plan: Plan, rules: list[Rule], order_matters: bool) -> np.ndarray:
+    segmentations = np.zeros(len(rules), accumulators.SEGMENTATION)
+    for name, sizes in (
+        ("mark", [len(rule.marks) for rule in rules]),
+        ("constraint", [len(rule.constraints) for rule in rules]),
+        ("need", [len(rule.needs) for rule in rules]),
+        ("channel", [len(channels) for _, channels in plan.segmentations] + [0] * len(plan.probes)),
+    ):
+        segmentations[f"end_{name}"] = np.cumsum(sizes)
+        segmentations[f"first_{name}"] = segmentations[f"end_{name}"] - sizes
+    for row, rule in zip(segmentations, rules, strict=True):
+        row["trigger"] = accumulators.NO_TRIGGER if rule.trigger is None else rule.trigger
+        row["empty"], row["fresh"], row["split"] = rule.empty, rule.fresh, rule.split
+        row["walks"] = bool(order_matters or rule.marks or rule.constraints or rule.split)
+    for row, (segmentation, _) in zip(segmentations, plan.segmentations, strict=False):
+        if isinstance(segmentation, Batches):
+            row["every"], row["walks"] = segmentation.events, False
+        else:
+            row["key"], row["signature"] = segmentation.key, segmentation.signature
+    segmentations["probing"][len(plan.segmentations) :] = 1 + np.arange(len(plan.probes))
+    return segmentations

@@ -1,0 +1,31 @@
+"""What is estimated, in terms of the sums of cycles."""
+
+import functools
+from dataclasses import dataclass
+
+from analyze.scan.plan import TIME, Channel
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """`coefficient` times the mean of one cycle sum over the mean of another."""
+
+    coefficient: float
+    numerator: Channel
+    denominator: Channel
+
+
+@dataclass(frozen=True)
+class Estimand:
+    """`offset` plus a sum of ratios. Several `replicas` are different sums with the same value, to be averaged."""
+
+    replicas: tuple[tuple[Ratio, ...], ...]
+    offset: float = 0.0
+
+    @functools.cached_property
+    def channels(self) -> tuple[Channel, ...]:
+        """The cycle's length, and then every other sum that is used."""
+        used = (
+            channel for ratios in self.replicas for ratio in ratios for channel in (ratio.denominator, ratio.numerator)
+        )
+        return tuple(dict.fromkeys((TIME, *used)))

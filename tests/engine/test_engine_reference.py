@@ -1,0 +1,210 @@
+"""The compiled engine, and the plain columns, against the slow reference."""
+
+import math
+import re
+from collections import Counter
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from random_networks import FEATURES, networks
+from reference_network import Reference, read_events, station_of
+from trace_support import assert_same_events, one_path, scratch, stop_reason
+from tracesim.runner.generation import extend, generate
+from tracesim.trace.run import open_run
+from tracesim.wide.frame import events_frame
+
+SEEDS = st.integers(0, 1000)
+FAMILIES = {
+    "any": networks(),
+    "preemption": networks(features=FEATURES - {"ps"}, always={"classes", "priorities", "preemption"}, stations=2),
+    "sharing": networks(features=FEATURES - {"lcfs"}, timings=["lattice"], always={"ps", "classes"}, stations=2),
+    "blocking under ties": networks(timings=["lattice"], always={"block"}, stations=4),
+    "impatience": networks(kinds=["open"], features=FEATURES - {"ps"}, always={"patience", "batch"}),
+}
+
+
+def close(a, b):
+    return math.isclose(a, b, rel_tol=1e-9, abs_tol=1e-8)
+
+
+def fixed(value):
+    return {"dist": "deterministic", "value": value}
+
+
+def assert_same_event(expected, seen):
+    assert close(expected.time, seen.time), (expected, seen)
+    assert (expected.trigger, expected.moves) == (seen.trigger, seen.moves)
+    # Stations choose in no particular order. The order within one shows in the ties that follow.
+    for ours, theirs in zip(sorted(expected.clocks), sorted(seen.clocks), strict=True):
+        assert ours[:2] == theirs[:2] and close(ours[2], theirs[2]), (expected, seen)
+
+
+def clocks_in(row):
+    """Map each live clock's group and owner to the ending of its columns' names."""
+    endings = [name.removeprefix("clock") for name, value in row.items() if name[:6] == "clock(" and value is not None]
+    found = {(ending[1 : ending.index(")")], row.get(f"owner{ending}", 0)): ending for ending in endings}
+    assert len(found) == len(endings)
+    return found
+
+
+def assert_same_state(reference, row):
+    for place in reference.places:
+        here = Counter(job.status for job in reference.jobs if job.place == place)
+        found = row[f"number({place})"], row[f"serving({place})"], row.get(f"blocked({place})", 0)
+        assert found == (here.total(), here["serving"], here["blocked"])
+    live = [job for job in [*reference.jobs, *reference.next_arrival.values()] if job.law]
+    clocks = clocks_in(row)
+    assert len(clocks) == len(live)
+    for job in live:
+        group = job.law.partition("#")[0]
+        of = clocks[group, job.number]
+        assert close(row[f"clock{of}"], job.left) and row[f"duration{of}"] == job.duration
+        assert row.get(f"law{of}", group) == job.law
+        assert row.get(f"speed{of}", 1.0) == (reference.speed(job) if job.number else 1.0)
+    if not reference.sources:
+        for job in reference.jobs:
+            queue = reference.queue(station_of(job.place))
+            position = queue.index(job) + 1 if job in queue else 0
+            assert (row[f"place({job.number})"], row[f"position({job.number})"]) == (job.place, position)
+
+
+def follow(model, folder, stopped, start=0):
+    """Check a run of one shard event by event, and its plain columns from the row `start` on."""
+    reference, (first, *events) = Reference(model), read_events(folder)
+    assert_same_event(reference.step(first), first)
+    start = min(start, len(events) - 1)
+    rows = [None] * start + events_frame(folder, start).to_dicts()
+    for number, (seen, row) in enumerate(zip(events, rows, strict=True), 1):
+        assert not reference.stuck(), "the engine ran on after a deadlock"
+        places = {job.number: job.place for job in reference.jobs}
+        assert_same_event(reference.step(seen), seen)
+        if row:
+            job, to = seen.moves[0]
+            assert (row["event"], row["time"], row["trigger"]) == (number, seen.time, seen.trigger)
+            assert (row["job"], row["from"], row["to"]) == (job or None, places.get(job), to)
+            assert row["moves"] == len(seen.moves)
+            assert_same_state(reference, row)
+    assert ("deadlock" in stopped) == bool(reference.stuck())
+    if reference.stuck():
+        named = set(re.search("stations (.*) each", stopped)[1].split(", "))
+        assert len(named) >= 2 and named <= reference.stuck()
+        assert {station_of(job.target) for job in reference.blocked if station_of(job.place) in named} <= named
+    elif stopped:
+        assert not reference.running_clocks()
+    return events
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@settings(max_examples=30)
+@given(data=st.data(), seed=SEEDS)
+def test_engine_and_columns_agree_with_the_reference(family, data, seed):
+    model = data.draw(FAMILIES[family])
+    with scratch() as folder:
+        stopped = one_path(model, folder, 100, seed)
+        events = follow(model, folder, stopped)
+        assert stopped or len(events) == 100
+
+
+@settings(max_examples=60)
+@given(st.one_of(*FAMILIES.values()), SEEDS, st.lists(st.integers(1, 30), min_size=2, max_size=5), st.integers(0, 5))
+def test_an_extended_run_equals_a_whole_one_wherever_it_is_cut(model, seed, lengths, into_last_part):
+    with scratch() as whole, scratch() as cut:
+        reason = one_path(model, whole, sum(lengths), seed)
+        stopped = one_path(model, cut, lengths[0], seed)
+        for events in lengths[1:]:
+            stopped = stopped or stop_reason(extend, cut, events=events, workers=1)
+        assert_same_events(cut, whole)
+        assert stopped.partition("shard")[2] == reason.partition("shard")[2]
+        follow(model, cut, stopped, start=sum(lengths[:-1]) + into_last_part)
+
+
+@settings(max_examples=10)
+@given(networks(features=FEATURES - {"block"}), SEEDS)
+def test_neither_workers_nor_extending_by_time_change_the_events(model, seed):
+    with scratch() as whole, scratch() as cut:
+        generate(model, whole, time=3 * 40, seed=seed, shards=3, workers=1)
+        generate(model, cut, time=3 * 15, seed=seed, shards=3, workers=3)
+        extend(cut, time=3 * 25, workers=2)
+        assert_same_events(cut, whole)
+        assert events_frame(whole)["time"].max() <= 40
+
+
+@settings(max_examples=25)
+@given(networks(), SEEDS)
+def test_jobs_are_conserved_and_clocks_run_down_in_their_own_columns(model, seed):
+    with scratch() as folder:
+        one_path(model, folder, 150, seed)
+        (_, *events), rows = read_events(folder), events_frame(folder).to_dicts()
+    for before, event, after in zip(rows, events[1:], rows[1:], strict=False):
+        total = [sum(value for name, value in row.items() if name.startswith("number(")) for row in (before, after)]
+        gone = sum(job > 0 and (to == "exit" or to.endswith(":dropped")) for job, to in event.moves)
+        new = sum(job > 0 for job, _ in event.moves) if event.trigger in model["sources"] else 0
+        assert total[1] == total[0] + new - gone
+        assert model["sources"] or total[1] == total[0]
+
+        moved, changed = {job for job, _ in event.moves if job}, {job for _, job, _ in event.clocks if job}
+        later = clocks_in(after)
+        for (group, owner), of in clocks_in(before).items():
+            left = before[f"clock{of}"] - (after["time"] - before["time"]) * before.get(f"speed{of}", 1)
+            if group == event.trigger and owner in (0, after["job"]):
+                assert close(left, 0)
+            elif owner not in moved | changed:
+                assert later[group, owner] == of and close(after[f"clock{of}"], left)
+            elif owner not in moved and (group, owner) in later:
+                assert later[group, owner] == of
+
+
+def test_jobs_blocked_at_one_instant_are_released_once_and_in_order(tmp_path):
+    stations = {name: {"service": fixed(1), "servers": 2, "jobs": 2, "next": "gate"} for name in ("p", "q")}
+    model = {"stations": stations | {"gate": {"service": fixed(2), "capacity": 1, "when_full": "block", "jobs": 1}}}
+    stopped = one_path(model, tmp_path, 100)
+    events = follow(model, tmp_path, stopped)
+    assert [(event.time, event.moves) for event in events] == [
+        *((1, [(job, "gate:blocked")]) for job in (1, 2, 3, 4)),
+        *((2 * job, [(job - 1 or 5, "exit"), (job, "gate")]) for job in (1, 2, 3, 4)),
+        (10, [(4, "exit")]),
+    ]
+    assert "last job had left" in stopped
+
+
+def test_a_deadlock_names_its_stations_and_keeps_the_events(tmp_path):
+    full = {"capacity": 1, "when_full": "block", "jobs": 1}
+    model = {
+        "stations": {
+            "left": full | {"service": fixed(1), "next": "right"},
+            "right": full | {"service": fixed(2), "next": "left"},
+            "apart": {"service": fixed(0.75), "next": "apart", "jobs": 1},
+        }
+    }
+    stopped = one_path(model, tmp_path, 100)
+    assert "at time 2 there is a deadlock: stations left, right each" in stopped
+    assert open_run(tmp_path).events == len(follow(model, tmp_path, stopped)) == 4
+    assert "deadlock" in stop_reason(extend, tmp_path, events=10)
+    assert open_run(tmp_path).events == 4
+
+
+def test_classes_that_share_a_processor_tie_in_file_order(tmp_path):
+    classes = {"first": {"service": fixed(1)}, "second": {"service": fixed(2), "jobs": 1}}
+    feeder = {"service": fixed(1), "jobs": 1, "next": "cpu.first"}
+    model = {"stations": {"cpu": {"discipline": "ps", "classes": classes}, "feeder": feeder}}
+    events = follow(model, tmp_path, one_path(model, tmp_path, 3))
+    assert [(event.time, event.trigger) for event in events] == [(1, "feeder"), (3, "cpu.first"), (3, "cpu.second")]
+
+
+def test_the_victim_is_the_last_to_start_among_the_least_urgent_that_allow_it(tmp_path):
+    long = {"service": fixed(10), "preemption": "resume"}
+    classes = {
+        "urgent": {"service": fixed(10)},
+        "middle": long | {"priority": 2},
+        "low": long | {"priority": 3, "jobs": 2},
+        "firm": {"service": fixed(10), "priority": 4, "jobs": 1},
+    }
+    feeders = {
+        "early": {"service": fixed(1), "jobs": 1, "next": "cpu.middle"},
+        "late": {"service": fixed(1.5), "jobs": 4, "next": "cpu.urgent"},
+    }
+    model = {"stations": {"cpu": {"servers": 4, "classes": classes}} | feeders}
+    events = follow(model, tmp_path, one_path(model, tmp_path, 100))
+    assert [job for event in events for clock, job, _ in event.clocks if clock == "(pause)"] == [2, 1, 4]

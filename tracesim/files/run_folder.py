@@ -1,0 +1,4 @@
+"""The names of a run's own files, which no other output may take."""
+
+MANIFEST = "manifest.json"
+PARTS = "part-*-*.parquet"

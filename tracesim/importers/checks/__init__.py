@@ -1,0 +1,1 @@
+"""The fifth stage: tests of whether the log regenerates."""

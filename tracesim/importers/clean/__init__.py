@@ -1,0 +1,1 @@
+"""The third stage: visits are checked, joined into journeys, and trimmed to the stretch that is complete."""

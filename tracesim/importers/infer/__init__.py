@@ -1,0 +1,1 @@
+"""The fourth stage: the stations, sources and servers that the log implies."""

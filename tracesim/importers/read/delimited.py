@@ -1,0 +1,152 @@
+"""CSV and its relatives, as people and spreadsheets save them."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from tracesim.errors import InputError
+from tracesim.files.textfile import marked_encoding
+from tracesim.importers.read.table import BATCH_ROWS, HEADER_ROWS, HeaderScore, Table
+from tracesim.importers.summary import ImportSummary
+
+_SEPARATORS = ",;\t| "
+_BLOCK_BYTES = 2**22
+_HEAD_BYTES = 2**18
+
+
+def open_delimited(path: Path, encoding: str | None, score: HeaderScore, summary: ImportSummary) -> Table:
+    with pa.input_stream(path) as stream:
+        head = stream.read(_HEAD_BYTES)
+    encoding = marked_encoding(head) or encoding or _unmarked_encoding(path, summary)
+    text = head.decode(encoding, errors="replace")
+    if text.count("\0") > 2 * text.count("\n"):
+        raise InputError(f"{path}: this is not a CSV, Parquet or xlsx file. Save the log as one of those.")
+    lines = io.StringIO(text, newline=None).readlines()[: HEADER_ROWS + 1]
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty. Check that the simulation wrote its log.")
+    candidates = [(n, mark, _cells(line, mark)) for n, line in enumerate(lines) for mark in _SEPARATORS]
+    skipped, separator, header = max(candidates, key=lambda found: (score(found[2]), found[1] != " ", len(found[2])))
+    if titles := sum(bool(line.strip(_SEPARATORS + "\n")) for line in lines[:skipped]):
+        summary.rows += titles
+        summary.leave_out("above the header", titles)
+    below = [_cells(line, separator) for line in lines[skipped + 1 :] if line.strip()]
+    if below and all(len(cells) == len(header) + 1 for cells in below):
+        # Either each row ends in a separator, or R wrote row names and gave them no heading.
+        header = ["", *header] if any(cells[-1] for cells in below) else [*header, ""]
+
+    def batches(wanted: list[int]) -> Iterator[list[pl.Series]]:
+        if below or len(lines) > HEADER_ROWS:
+            yield from _read(path, encoding, separator, skipped + 1, len(header), wanted)
+
+    return Table(str(path), header, batches, skipped + 2, separator)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line.rstrip("\n")], delimiter=separator), [])
+    except csv.Error:
+        return []
+
+
+def _unmarked_encoding(path: Path, summary: ImportSummary) -> str:
+    decoder, lines = codecs.getincrementaldecoder("utf-8")(), 0
+    try:
+        with pa.input_stream(path) as stream:
+            while block := stream.read(_BLOCK_BYTES):
+                if not block.isascii() or decoder.getstate()[0]:
+                    decoder.decode(block)
+                lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+    except UnicodeDecodeError as error:
+        text = error.object.decode(errors="replace")
+        if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > text.count("\ufffd"):
+            line = lines + error.object.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}, line {line}: byte 0x{error.object[error.start]:02x} is not UTF-8, though other text in the "
+                "file is. Type that cell again, or give --encoding."
+            ) from None
+        summary.remarks.append(
+            f"{path} is not UTF-8, so it was read as Windows-1252. If names look wrong, give --encoding."
+        )
+        return "cp1252"
+    return "utf-8"
+
+
+def _read(
+    path: Path, encoding: str, separator: str, skipped: int, width: int, wanted: list[int]
+) -> Iterator[list[pl.Series]]:
+    uneven: list[Any] = []
+
+    def on_uneven(row: Any) -> str:
+        if not row.text.strip(_SEPARATORS + "\x1a"):
+            blank.append(row.number)
+            return "skip"
+        uneven.append(row)
+        return "error"
+
+    blank: list[int] = []
+    names = [str(n) for n in dict.fromkeys(wanted)]
+    try:
+        with pa.input_stream(path) as stream:
+            reader = arrow_csv.open_csv(
+                stream,
+                arrow_csv.ReadOptions(
+                    column_names=[str(n) for n in range(width)],
+                    skip_rows=skipped,
+                    encoding="utf8" if encoding == "utf-8-sig" else encoding,
+                    block_size=_BLOCK_BYTES,
+                    use_threads=False,
+                ),
+                arrow_csv.ParseOptions(
+                    delimiter=separator,
+                    newlines_in_values=True,
+                    ignore_empty_lines=False,
+                    invalid_row_handler=on_uneven,
+                ),
+                arrow_csv.ConvertOptions(include_columns=names, column_types=dict.fromkeys(names, pa.string())),
+            )
+            row = skipped + 1
+            for batch in _gathered(reader):
+                frame = _with_blank_rows(batch, row, blank)
+                row += len(frame)
+                yield [frame[str(n)] for n in wanted]
+    except UnicodeError:
+        raise InputError(f"{path}: the text is not valid {encoding}. Give --encoding, or save it as UTF-8.") from None
+    except pa.ArrowInvalid as error:
+        if not uneven:
+            raise InputError(f"{path}: cannot read it as CSV: {error}. Check its quotes and --encoding.") from None
+        found = uneven[0]
+        raise InputError(
+            f"{path}, row {found.number}: it has {found.actual_columns} cells and the header has {width}: "
+            f"`{found.text[:120]}`. Complete or remove the row, and quote cells that hold '{separator}'."
+        ) from None
+
+
+def _gathered(blocks: Iterator[pa.RecordBatch]) -> Iterator[pl.DataFrame]:
+    pending: list[pa.RecordBatch] = []
+    for block in blocks:
+        pending.append(block)
+        if sum(map(len, pending)) >= BATCH_ROWS:
+            yield pl.DataFrame(pa.concat_batches(pending))
+            pending = []
+    if pending:
+        yield pl.DataFrame(pa.concat_batches(pending))
+
+
+def _with_blank_rows(frame: pl.DataFrame, first: int, blank: list[int]) -> pl.DataFrame:
+    """Put back the lines of spaces that the parser skipped, so that later rows keep their numbers."""
+    taken = sum(number - first <= len(frame) + n for n, number in enumerate(blank))
+    if not taken:
+        return frame
+    rows = pl.int_range(first, first + len(frame) + taken, eager=True)
+    skipped = rows.is_in(blank[:taken])
+    del blank[:taken]
+    return frame.select(pl.all().gather(((~skipped).cum_sum().cast(pl.Int64) - 1).set(skipped, None)))

@@ -1,0 +1,41 @@
+"""What became of every row, and what the import learned on the way."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from tracesim.errors import counted
+
+
+@dataclass
+class ImportSummary:
+    """`remarks` are shown once. `notes`, `doubts` and `lacks` stay with the run, as in `Log`."""
+
+    rows: int = 0
+    left_out: Counter[str] = field(default_factory=Counter)
+    among_used: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    lacks: dict[str, str] = field(default_factory=dict)
+
+    def leave_out(self, reason: str, rows: int) -> None:
+        self.left_out[reason] += int(rows)
+
+    def duplicates(self, rows: int, first: str) -> None:
+        self.leave_out("duplicate", rows)
+        self.notes.append(f"{counted(rows, 'duplicate row')} of the log counted only once (see {first}).")
+
+    def describe(self, layout: str) -> str:
+        details = ", ".join(self.among_used)
+        fates = [(self.rows - self.left_out.total(), f"used (with {details})" if details else "used")]
+        fates += [(number, reason) for reason, number in self.left_out.items() if number]
+        width = len(f"{self.rows:,}") + 2
+        return "\n".join(
+            [
+                f"Read {counted(self.rows, 'row')} of {layout}:",
+                *(f"{number:{width},} {fate}" for number, fate in fates),
+                *dict.fromkeys(self.remarks),
+                *(f"warning: {note}" for note in self.notes),
+                *(f"warning: {doubt} `analyze` will use batch means." for doubt in self.doubts),
+            ]
+        )

@@ -1,0 +1,1 @@
+"""The last stage: the journeys are played back as the events of a run."""

@@ -1,0 +1,1 @@
+"""Compiling with numba, and the data structures that compiled code shares."""

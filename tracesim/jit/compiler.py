@@ -1,0 +1,166 @@
+"""Compilation with numba, and its cache.
+
+numba's own cache notices changes only in a function's file, fails where no folder is writable, and has no lock between
+processes. `kernel` keys it on every source file that the function's module imports, falls back to no cache, and
+compiles under a lock. In all code compiled here, a computed index must not be negative.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import re
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+
+from tracesim.jit.indexing import ForwardIndexing
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Without numba's runtime nothing can allocate, and arrays pass between functions with no reference counting.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": ForwardIndexing,
+}
+CACHE_FAULTS = (OSError, EOFError, RuntimeError, pickle.UnpicklingError)
+_ROOT = Path(__file__).resolve().parents[2]
+_IMPORT = re.compile(r"^from ((?:tracesim|analyze)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_compiling = threading.RLock()
+
+
+def routine(function: F) -> F:
+    """Compile a function that only kernels call."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: F) -> F:
+    """Compile a function that only kernels call, into the body of each caller."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def summing(function: F) -> F:
+    """Like `inline`, but sums may be reordered, so that they use vector instructions."""
+    options = {"forceinline": True, "fastmath": {"reassoc", "contract"}}
+    return cast(F, numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile, on the first call, a function that Python calls. It must not allocate, and it releases the GIL."""
+    return cast(F, _Kernel(function))
+
+
+class _Kernel:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._compiled: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._compiled is None:
+            with _compiling:
+                if self._compiled is None:
+                    self._compiled = self._compile(arguments)
+        return self._compiled(*arguments)
+
+    def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        signature = tuple(numba.typeof(argument) for argument in arguments)
+        folder = cache_folder(f"{self._function.__name__}-{source_key(self._function.__module__)}")
+        if folder is not None:
+            dispatcher = numba.njit(**_OPTIONS)(self._function)
+            # A cache that is damaged, or on a full disk, must not stop the work.
+            with contextlib.suppress(*CACHE_FAULTS):
+                compile_cached(dispatcher, signature, folder)
+                return dispatcher
+        announce_compilation(kept=False)
+        dispatcher = numba.njit(**_OPTIONS)(self._function)
+        dispatcher.compile(signature)
+        return dispatcher
+
+
+class _QuickCache(FunctionCache):
+    """Loads code without first importing all that numba could compile, which is a third of a small run's time."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
+def compile_cached(dispatcher: Any, signature: tuple[Any, ...], folder: Path) -> None:
+    """Load a dispatcher's code from `folder`, or compile it and store it there."""
+    with _compiling:
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            dispatcher._cache = _QuickCache(dispatcher.py_func)
+        finally:
+            numba.config.CACHE_DIR = previous
+        if any(folder.rglob("*.nbc")):
+            dispatcher.compile(signature)
+            return
+        from filelock import FileLock
+
+        announce_compilation(kept=True)
+        with FileLock(folder / "lock"):
+            dispatcher.compile(signature)
+
+
+@functools.cache
+def announce_compilation(kept: bool) -> None:
+    """Say, once in a process, why it pauses."""
+    later = "later calls start at once" if kept else "set TRACESIM_CACHE to a writable folder to keep the result"
+    print(f"Compiling for this machine, which takes a few seconds; {later}.", file=sys.stderr, flush=True)
+
+
+def cache_folder(name: str) -> Path | None:
+    """Return a writable folder of that name for compiled code, or None."""
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    roots = [os.environ.get("TRACESIM_CACHE")]
+    with contextlib.suppress(OSError, RuntimeError):
+        roots.append(os.path.join(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "tracesim"))
+    with contextlib.suppress(OSError):
+        roots.append(os.path.join(tempfile.gettempdir(), f"tracesim-{user}"))
+    for root in filter(None, roots):
+        with contextlib.suppress(OSError):
+            os.makedirs(root, mode=0o700, exist_ok=True)
+            # Cached code is executed, so a folder that another user made is not trusted.
+            if os.stat(root).st_uid == user:
+                folder = Path(root, name)
+                folder.mkdir(exist_ok=True)
+                if os.access(folder, os.W_OK):
+                    return folder
+    return None
+
+
+@functools.cache
+def source_key(module: str) -> str:
+    """Hash a module of this distribution together with all those that it imports at the top."""
+    sources: dict[str, str] = {}
+    pending = [module]
+    while pending:
+        name = pending.pop()
+        if name not in sources:
+            sources[name] = _source(name)
+            for parent, names in _IMPORT.findall(sources[name]):
+                pending += [parent, *(f"{parent}.{child}" for child in re.findall(r"\b[a-z_]+\b", names))]
+    text = "".join(sources[name] for name in sorted(sources)) + numba.__version__ + sys.version + str(_ROOT)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+@functools.cache
+def _source(module: str) -> str:
+    path = _ROOT.joinpath(*module.split("."))
+    for file in (path.with_suffix(".py"), path / "__init__.py"):
+        if file.is_file():
+            return file.read_text(encoding="utf-8")
+    return ""

@@ -1,0 +1,6 @@
+"""The kinds of model."""
+
+from tracesim.model.network import Network
+from tracesim.model.process import Process
+
+Model = Network | Process

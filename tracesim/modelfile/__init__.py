@@ -1,0 +1,1 @@
+"""Finding a model's file, and turning it into a checked model."""

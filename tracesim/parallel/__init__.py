@@ -1,0 +1,1 @@
+"""Running independent tasks on threads or on a Dask cluster."""

@@ -1,0 +1,232 @@
+"""Making a run, and making it longer."""
+
+import math
+import os
+import secrets
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from msgspec.structs import replace
+
+from tracesim import limits
+from tracesim.engine.protocol import Simulator
+from tracesim.errors import InputError, NoAnswer, TracesimError
+from tracesim.model.kinds import Model
+from tracesim.model.process import Process
+from tracesim.modelfile.load import ModelSource, load_model
+from tracesim.parallel.workers import Workers, check_wanted, open_workers
+from tracesim.runner.goals import DEFAULT_SHARDS, choose_seed, further_goals, plan_goals
+from tracesim.runner.start import start_simulator
+from tracesim.trace.manifest import Goal, Manifest, Part, Shard, part_name, write_manifest
+from tracesim.trace.parts import Layout, PartWriter, read_snapshot
+from tracesim.trace.run import Run, open_run
+from tracesim.trace.writer import changing, creating, new_manifest, remove_strays, remove_wide
+
+PART_ROWS = 2**20
+# The largest share of the time that goes into rewriting the manifest.
+_MANIFEST_SHARE = 0.1
+
+# Called with the share of the work that is done, from 0 to 1.
+Progress = Callable[[float], None]
+
+
+def generate(
+    model: ModelSource,
+    output: str | os.PathLike[str],
+    *,
+    events: float | None = None,
+    time: float | None = None,
+    seed: int | None = None,
+    shards: int = DEFAULT_SHARDS,
+    settings: Mapping[str, Any] | None = None,
+    wide: bool = False,
+    force: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """Simulate a model into the folder `output`, for a total of `events` or of simulated `time` over all shards.
+
+    `model` is a file, a bundled example's name, or a dict with a file's tables; `settings` changes dotted keys in it.
+    If the path cannot go on, as in a deadlock, the events so far are saved before the error is raised.
+    """
+    return generate_loaded(
+        load_model(model, settings),
+        Path(output),
+        plan_goals(events, time, shards),
+        choose_seed(seed),
+        wide=wide,
+        force=force,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+
+
+def generate_loaded(
+    model: Model,
+    folder: Path,
+    goals: list[Goal],
+    seed: int,
+    *,
+    wide: bool = False,
+    force: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    manifest = new_manifest(model, seed, [Shard(goal) for goal in goals], bool(wide))
+    with open_workers(workers, scheduler) as pool, creating(folder, manifest, force):
+        _fill(folder, manifest, pool, progress)
+    return open_run(folder)
+
+
+def extend(
+    run: str | os.PathLike[str] | Run,
+    *,
+    events: float | None = None,
+    time: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """Add `events` or simulated `time` to a run. With neither, finish a run that was interrupted.
+
+    The result has the same events as a run that was generated whole.
+    """
+    folder = open_run(run).path
+    with open_workers(workers, scheduler) as pool, changing(folder) as manifest:
+        if manifest.seed is None:
+            raise NoAnswer(f"{folder}: an imported log cannot be extended. Import a longer log.")
+        adding = events is not None or time is not None
+        complete = all(shard.finished for shard in manifest.shards) and not manifest.wide
+        halted = next((shard.halted for shard in manifest.shards if shard.halted), None)
+        if halted and (adding or complete):
+            raise NoAnswer(f"{folder}: the run cannot go on: {halted}")
+        if isinstance(manifest.model, Process):
+            from tracesim.gsmp.loading import rebuild
+
+            # A changed model file must be refused before the goals change.
+            rebuild(manifest.model, resuming=True)
+        if adding:
+            for shard, goal in zip(manifest.shards, further_goals(manifest.shards, events, time), strict=True):
+                shard.goal, shard.finished = goal, False
+        elif complete:
+            raise InputError(f"{folder}: the run is complete. Say how much to add, with --events or --time.")
+        remove_strays(folder, manifest)
+        write_manifest(folder, manifest)
+        _fill(folder, manifest, pool, progress)
+    return open_run(folder)
+
+
+@dataclass
+class _Written:
+    part: Part | None
+    finished: bool
+    halted: TracesimError | None
+    simulator: Simulator | None
+
+
+def _write_part(
+    folder: Path, model: Model, seed: int, number: int, shard: Shard, simulator: Simulator | None, hand_on: bool
+) -> _Written:
+    """Write a shard's next part under a draft's name.
+
+    Only the holder of the lock gives it its real name, so a task that runs twice or outlives its caller does no harm.
+    """
+    if not folder.is_dir():
+        raise InputError(f"{folder}: a worker cannot see this folder. Put the run where all workers share it.")
+    if simulator is None:
+        simulator = start_simulator(
+            model, seed, number, read_snapshot(folder, shard.parts[-1]) if shard.parts else None
+        )
+    events = limits.EVENTS if shard.goal.events is None else shard.goal.events
+    writer, finished = PartWriter(Layout(model)), False
+    while writer.rows < PART_ROWS and not finished:
+        check_wanted()
+        rows = simulator.advance(events, math.inf if shard.goal.time is None else shard.goal.time)
+        writer.add(rows)
+        finished = not len(rows.time) or simulator.events >= events or simulator.halted is not None
+    draft = (folder / part_name(number, len(shard.parts))).with_suffix(f".{secrets.token_hex(4)}.tmp")
+    part = writer.save(draft, simulator.snapshot()) if writer.rows else None
+    return _Written(part, finished, simulator.halted, simulator if hand_on else None)
+
+
+def _fill(folder: Path, manifest: Manifest, pool: Workers, progress: Progress | None) -> None:
+    """Bring every shard to its goal, and raise an error if one cannot go on."""
+    kinds: dict[int, type[TracesimError]] = {}
+    start, next_write = _share_done(manifest), 0.0
+    try:
+        for number, halted in _add_parts(folder, manifest, pool):
+            if halted:
+                kinds[number] = type(halted)
+            if (now := monotonic()) >= next_write:
+                write_manifest(folder, manifest)
+                if progress:
+                    progress((_share_done(manifest) - start) / ((1 - start) or 1))
+                # With thousands of shards, writing it after every part would take longer than simulating.
+                next_write = now + (monotonic() - now) / _MANIFEST_SHARE
+    finally:
+        write_manifest(folder, manifest)
+    remove_strays(folder, manifest)
+    if progress:
+        progress(1.0)
+    if manifest.wide:
+        _write_wide(folder, manifest)
+    for number, shard in enumerate(manifest.shards):
+        if shard.halted:
+            raise kinds.get(number, NoAnswer)(f"{folder}, shard {number}: {shard.halted} The events so far are kept.")
+
+
+def _add_parts(folder: Path, manifest: Manifest, pool: Workers) -> Iterator[tuple[int, TracesimError | None]]:
+    """Add parts to `manifest`. After each, yield its shard's number, and why that shard has stopped if it has."""
+    waiting = deque(n for n, shard in enumerate(manifest.shards) if not shard.finished)
+    underway: dict[Future[_Written], int] = {}
+
+    def submit(number: int, simulator: Simulator | None) -> None:
+        task = folder.resolve(), manifest.model, manifest.seed, number, manifest.shards[number], simulator, pool.local
+        underway[pool.submit(_write_part, *task)] = number
+
+    while waiting or underway:
+        while waiting and len(underway) < pool.size:
+            submit(waiting.popleft(), None)
+        for future in wait(underway, return_when=FIRST_COMPLETED).done:
+            number, written = underway.pop(future), future.result()
+            goal, parts = manifest.shards[number].goal, manifest.shards[number].parts
+            if written.part:
+                name = part_name(number, len(parts))
+                os.replace(folder / written.part.file, folder / name)
+                parts = [*parts, replace(written.part, file=name)]
+            # In one step, so that Ctrl-C cannot separate a part from the news that it ends in a deadlock.
+            halted = str(written.halted) if written.halted else None
+            manifest.shards[number] = Shard(goal, parts, written.finished, halted)
+            if not written.finished:
+                submit(number, written.simulator)
+            yield number, written.halted
+
+
+def _write_wide(folder: Path, manifest: Manifest) -> None:
+    from tracesim.wide.export import TooWide, write_wide_parts
+
+    try:
+        write_wide_parts(Run(folder, manifest))
+    except TooWide:
+        # Otherwise every later `extend` would end in the same error.
+        manifest.wide = False
+        write_manifest(folder, manifest)
+        remove_wide(folder)
+        raise
+
+
+def _share_done(manifest: Manifest) -> float:
+    def share(shard: Shard) -> float:
+        if shard.finished:
+            return 1.0
+        return shard.time / shard.goal.time if shard.goal.time else shard.events / (shard.goal.events or 1)
+
+    return sum(map(share, manifest.shards)) / len(manifest.shards)
