@@ -174,12 +174,10 @@ def runs(tmp_path_factory):
     return {name: tracesim.generate(name, folder / name, events=120_000, seed=2, shards=2) for name in QUESTIONS}
 
 
-def answers(paths, segmented_measures):
+def answers(paths, wanted):
     context = Context(paths[0].model)
     analysis = Analysis(paths, context, IntervalOptions(estimator="classical"))
-    requests = [
-        analysis.request(*resolve_measures(m, context.model), find_scheme(s, context)) for m, s in segmented_measures
-    ]
+    requests = [analysis.request(*resolve_measures(m, context.model), find_scheme(s, context)) for m, s in wanted]
     analysis.answer(requests)
     return [request.estimate for request in requests]
 

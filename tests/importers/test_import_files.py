@@ -56,10 +56,10 @@ def test_saved_forms_give_the_same_run(sample, tmp_path, capsys):
         assert account_of(capsys)["used"] == used, way
     frame = pl.read_csv(text.encode(), infer_schema_length=None)
     frame.write_parquet(tmp_path / "log.parquet")
-    with xlsxwriter.Workbook(tmp_path / "log.xlsx") as acc:
-        acc.add_worksheet("About").write("A1", "A simulation")
-        frame.write_excel(acc, "Log", position="B3")
-        acc.get_worksheet_by_name("Log").write("B1", "Results")
+    with xlsxwriter.Workbook(tmp_path / "log.xlsx") as book:
+        book.add_worksheet("About").write("A1", "A simulation")
+        frame.write_excel(book, "Log", position="B3")
+        book.get_worksheet_by_name("Log").write("B1", "Results")
     zipped = saved(tmp_path, gzip.compress(text.encode()), "log.csv.gz")
     for log in (frame, frame.to_pandas(), tmp_path / "log.parquet", tmp_path / "log.xlsx", zipped):
         assert fingerprint(imported(log, tmp_path)) == expected

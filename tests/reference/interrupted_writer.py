@@ -21,13 +21,13 @@ from tracesim.runner import generation
 def be_interrupted(run, number, step, words):
     steps = itertools.count()
 
-    def constraint(event, arguments):
+    def watch(event, arguments):
         touches_run = event in ("open", "os.rename", "os.remove") and str(arguments[0]).startswith(f"{run}{os.sep}")
         if touches_run and next(steps) == step:
             os.kill(os.getpid(), number)
 
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    sys.addaudithook(constraint)
+    sys.addaudithook(watch)
     sys.argv[1:] = [str(run) if word == "RUN" else word for word in words]
     try:
         cli.main()
