@@ -3,8 +3,9 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 READY_DEV := $(VENV)/.ready-dev
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: install demo test lint bench coverage lock clean
+.PHONY: install demo test test-slow lint bench coverage lock clean
 
 install: $(READY)
 
@@ -27,7 +28,10 @@ demo: $(READY)
 	$(BIN)/analyze exact central-server -m "number(cpu)" -m "utilization(cpu)" -m "throughput(cpu)" -m "visit(cpu)"
 
 test: $(READY_DEV)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-slow: $(READY_DEV)
+	$(PYTEST) -m slow
 
 lint: $(READY_DEV)
 	$(BIN)/ruff check .

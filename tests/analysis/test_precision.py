@@ -76,6 +76,7 @@ def test_lavenberg_sauer_stops_at_the_first_cycle_that_meets_their_formula(tmp_p
     assert study.bias == pytest.approx(np.mean([ratio for _, ratio in stops]) - 1)
 
 
+@pytest.mark.slow
 def test_the_default_rule_covers_where_the_classical_one_does_not():
     default, classical = analyze.coverage(
         single_queue(exponential(1.25), exponential(1)),

@@ -257,6 +257,7 @@ def test_batch_means_refuses_a_ring_that_has_not_mixed(make):
     assert analyze.estimate(make({"stations": ring}), "throughput()", scheme="batch-means")[0].estimate is None
 
 
+@pytest.mark.slow
 def test_batch_means_does_not_cut_off_a_rare_burst_as_warm_up():
     [study] = analyze.coverage("mm1", "P(visit(server) > 40)", runs=60, events=4e5, schemes="batch-means", seed=1)
     assert study.coverage > 0.95 - 3.5 * math.sqrt(0.95 * 0.05 / study.runs)
