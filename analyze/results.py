@@ -8,8 +8,9 @@ class Estimate:
     """One measure under one scheme. Where there is no valid answer, `refusal` says why and the figures are None.
 
     `tavc` is `std_error` squared times the simulated time in whole cycles, with the interval `tavc_low` to `tavc_high`.
-    With `k12` and `avsde` it forms the matrix K of the joint limit theorem. `state` describes the regeneration point.
-    `run_length_ratio` is set by `compare`, and `precision_reached` where a precision was asked for.
+    With `k12` and `avsde` it forms the matrix K of the joint limit theorem. `state` describes the regeneration point,
+    and `part` the part of the model that regenerates there, if that is not the whole. `run_length_ratio` is set by
+    `compare`, and `precision_reached` where a precision was asked for.
     """
 
     measure: str
@@ -27,6 +28,7 @@ class Estimate:
     estimator: str | None = None
     regenerative: bool | None = None
     state: str | None = None
+    part: str | None = None
     cycle_length: float | None = None
     events_left_out: int | None = None
     k12: float | None = None

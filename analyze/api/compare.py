@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from analyze.intervals.estimation import IntervalOptions
+from analyze.intervals.method import IntervalOptions
 from analyze.measures.custom import MeasureLike, resolve_measures
 from analyze.measures.defaults import compared_measures
 from analyze.pipeline.comparison import chosen_schemes, side_by_side
@@ -28,9 +28,9 @@ def compare(
     `scales` tries each scheme at these multiples of λ_f. With no scheme named, that is splitting at Moka and Juneja's
     points, where one source's arrival finds the network empty.
     """
-    method = IntervalOptions(level, estimator)
+    options = IntervalOptions(level, estimator)
     with opened(run) as saved, open_workers(workers, scheduler) as pool:
-        run_analysis = RunAnalysis(saved, method, pool)
+        run_analysis = RunAnalysis(saved, options, pool)
         model = run_analysis.context.model
         chosen = chosen_schemes(
             [schemes] if isinstance(schemes, str) else list(schemes or ()), list(scales or ()), run_analysis.context

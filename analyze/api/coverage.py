@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 
 from analyze.estimators.critical import normal
-from analyze.intervals.estimation import IntervalOptions
-from analyze.intervals.stopping import DEFAULT_RULE, Target, find_rule, method_for, parse_share
+from analyze.intervals.method import IntervalOptions
+from analyze.intervals.stopping import DEFAULT_RULE, Target, find_rule, options_for, parse_share
 from analyze.measures.context import Context
 from analyze.measures.custom import MeasureLike, resolve_measures
 from analyze.pipeline.analysis import Analysis
+from analyze.pipeline.choices import find_scheme
 from analyze.report.results import Results
 from analyze.results import Coverage
 from analyze.scan.pilot import STAGES
-from analyze.scan.plan import Batches
-from analyze.schemes.registry import find_scheme
 from analyze.studies.live import LivePath
 from analyze.studies.trial import Cell, Outcome, run_trials
 from tracesim.errors import InputError, NoAnswer
@@ -32,7 +31,8 @@ from tracesim.theory.stability import overload
 MOST_RUNS = 10**6
 DEFAULT_MAX_EVENTS = 10**8
 _RUNS_IN_A_TASK = 5
-_EVENTS_IN_A_STRETCH = 8
+# A run may stop early, so it is cut as finely as one of this length. Its segments are joined as it grows.
+_SHORT_RUN = 2**15
 
 
 def coverage(
@@ -69,7 +69,7 @@ def coverage(
     length = event_count(max_events, "--max-events") if events is None else event_count(events)
     variants = [
         (
-            method_for(rule, level, estimator, min_cycles),
+            options_for(rule, level, estimator, min_cycles),
             Target(share, absolute_precision, rule) if events is None else None,
         )
         for rule in map(find_rule, _several(stopping) or [DEFAULT_RULE])
@@ -134,20 +134,18 @@ def _plan(
     for (measure, truth), scheme in itertools.product(zip(measures, truths, strict=True), schemes):
         request = analysis.request(measure, find_scheme(scheme, context))
         analysis.choose([] if isinstance(truth, str) else [request])
-        segmented = request.segmented
-        if segmented and isinstance(segmented.segmentation, Batches):
-            segmented = replace(segmented, segmentation=Batches(_EVENTS_IN_A_STRETCH))
-        for method, target in variants:
+        segmented = request.segmented and request.segmented.resized(_SHORT_RUN, 1)
+        for options, target in variants:
             if segmented:
-                cells[len(rows)] = Cell(segmented, method, target)
+                cells[len(rows)] = Cell(segmented, options, target)
             rows.append(
                 Coverage(
                     measure=measure.text,
-                    scheme=segmented.proposal.scheme.text if segmented else request.scheme.text,
-                    estimator=method.estimator,
+                    scheme=segmented.scheme.text if segmented else request.scheme.text,
+                    estimator=options.estimator,
                     stopping=target.rule if target else None,
                     precision=target.relative if target else None,
-                    level=method.level,
+                    level=options.level,
                     truth=None if isinstance(truth, str) else truth,
                     seed=seed,
                     refusal=truth if isinstance(truth, str) else None if segmented else str(request.refusals[0]),

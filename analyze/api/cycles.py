@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from analyze.intervals.estimation import IntervalOptions
+from analyze.intervals.method import IntervalOptions
 from analyze.intervals.segmented import SegmentedMeasure, work_for
 from analyze.measures.custom import MeasureLike, resolve_measures
 from analyze.pipeline.analysis import Request
+from analyze.pipeline.choices import find_scheme
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.scan.plan import TIME, Channel, Point
 from analyze.scan.scanner import Scanner, unneeded_columns
-from analyze.schemes.registry import find_scheme
 from tracesim.errors import InputError, NoAnswer
 from tracesim.language.nodes import Measure, QuantileOf
 from tracesim.trace.run import Run
@@ -46,9 +46,9 @@ def cycle_batches(run: Run, measures: MeasureLike | Iterable[MeasureLike], schem
     # One measure made of all the terms gets one sequence of points that is valid for each.
     joint = Measure(", ".join(m.text for m in resolved), tuple(term for measure in resolved for term in measure.terms))
     request = run_analysis.request(joint, find_scheme(scheme, run_analysis.context))
-    request.tiers = [tier for tier in request.tiers if tier[0].rule]
+    request.fallbacks = []
     if not run_analysis.analysis.choose([request]):
-        request.refusals = request.refusals or [NoAnswer("batch means has no cycles.")]
+        request.refusals = request.refusals or [NoAnswer(f"{request.scheme.name} has no cycles.")]
         raise NoAnswer(f"no cycles for {joint.text}: {run_analysis.result(request).refusal}")
     return _scan(run_analysis, _single_measures(request, resolved))
 
@@ -58,8 +58,8 @@ def _single_measures(request: Request, measures: list[Measure]) -> list[Segmente
     assert joint is not None
     for measure in measures:
         last = first + len(measure.terms)
-        proposal = replace(joint.proposal, counting=tuple(terms[first:last] for terms in joint.proposal.counting))
-        segmented_measures.append(SegmentedMeasure(measure, proposal, joint.segmentation, joint.context))
+        counting = tuple(terms[first:last] for terms in joint.counting)
+        segmented_measures.append(replace(joint, measure=measure, counting=counting))
         first = last
     return segmented_measures
 

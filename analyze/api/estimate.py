@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable
 
-from analyze.intervals.stopping import DEFAULT_RULE, Target, find_rule, method_for, parse_share
+from analyze.intervals.stopping import DEFAULT_RULE, Target, find_rule, options_for, parse_share
 from analyze.measures.custom import MeasureLike, resolve_measures
 from analyze.measures.defaults import default_measures
+from analyze.pipeline.choices import find_scheme
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.report.results import Results
 from analyze.results import Estimate
-from analyze.schemes.registry import find_scheme
 from tracesim.errors import InputError
 from tracesim.parallel.workers import open_workers
 from tracesim.trace.run import Run
@@ -39,7 +39,7 @@ def estimate(
     grows until every measure reaches the precision or the run has `max_events`, and `progress` gets a line each time.
     """
     rule = find_rule(stopping)
-    method = method_for(rule, level, estimator, min_cycles)
+    options = options_for(rule, level, estimator, min_cycles)
     wanted = precision is not None or absolute_precision is not None
     target = Target(parse_share(precision), absolute_precision, rule) if wanted else None
     if extend and target is None:
@@ -47,7 +47,7 @@ def estimate(
 
     def look(at: Run) -> tuple[list[Estimate], list[float | None]]:
         with open_workers(workers, scheduler) as pool:
-            run_analysis = RunAnalysis(at, method, pool)
+            run_analysis = RunAnalysis(at, options, pool)
             model, chosen = run_analysis.context.model, find_scheme(scheme, run_analysis.context)
             requests = run_analysis.ask(
                 [(m, chosen) for m in resolve_measures(asked or default_measures(model), model)]

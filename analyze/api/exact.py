@@ -5,9 +5,9 @@ from typing import Any
 
 from analyze.measures.custom import resolve_measures
 from analyze.measures.defaults import default_measures
+from analyze.pipeline.choices import COMPARED
 from analyze.report.results import Results
 from analyze.results import ExactValue
-from analyze.schemes.registry import COMPARED
 from analyze.solvers.solve import solve
 from tracesim.modelfile.load import ModelSource, load_model
 

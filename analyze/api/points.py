@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from analyze.intervals.estimation import IntervalOptions
+from analyze.intervals.method import IntervalOptions
+from analyze.pipeline.choices import find_scheme
 from analyze.pipeline.saved_run import RunAnalysis
 from analyze.scan.describe import describe
 from analyze.scan.pilot import STAGES
 from analyze.schemes.proposal import build_rule
-from analyze.schemes.registry import find_scheme
 from tracesim.errors import NoAnswer
 from tracesim.trace.run import Run
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from analyze.intervals.estimation import IntervalOptions
+from analyze.intervals.method import IntervalOptions
 from analyze.measures.custom import MeasureLike
 from analyze.pipeline.saved_run import RunLike
 from analyze.report.page import write_page

@@ -99,13 +99,15 @@ def _with_stations(results: "Results[Estimate]", run: "Run", is_default: bool) -
 
 
 def _tell_points(results: "Results[Estimate]", run: "Run") -> None:
-    cuts: dict[tuple[str, str | None], int] = {}
+    from analyze.report.tables import cycle_start
+
+    most: dict[str, int] = {}
     for r in results:
         if r.events_left_out is not None:
-            cuts[r.scheme, r.state] = max(cuts.get((r.scheme, r.state), 0), r.events_left_out)
-    for (scheme, state), left_out in cuts.items():
-        how = f"cycles start at [{state}]" if state else "a warm-up is dropped"
-        tell(f"{scheme}: {how}; up to {left_out:,} of {run.events:,} events are left out.")
+            how = f"{r.scheme}: {cycle_start(r) or 'a warm-up is dropped'}"
+            most[how] = max(most.get(how, 0), r.events_left_out)
+    for how, left_out in most.items():
+        tell(f"{how}; up to {left_out:,} of {run.events:,} events are left out.")
 
 
 def compare(

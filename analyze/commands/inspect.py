@@ -57,7 +57,7 @@ def report(
     force: Force = False,
 ) -> None:
     """Write one self-contained page about a run."""
-    from analyze.intervals.estimation import IntervalOptions
+    from analyze.intervals.method import IntervalOptions
     from analyze.report.page import write_page
 
     command = shlex.join(["analyze", *sys.argv[1:]])

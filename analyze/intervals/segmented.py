@@ -1,50 +1,52 @@
-"""A measure with its cut, and the scans that it takes."""
+"""A measure that is ready to be scanned, and the scanning of several at once."""
 
 from dataclasses import dataclass, field, replace
 
+from analyze.intervals.method import IntervalMethod, Settling
 from analyze.measures.context import Context
-from analyze.measures.levels import tally_sum
-from analyze.measures.ratios import QuantileTerm, build_estimand
-from analyze.scan.estimand import Estimand, Ratio
+from analyze.measures.ratios import Counting, QuantileTerm, build_estimand
+from analyze.scan.estimand import Estimand
 from analyze.scan.paths import Path
-from analyze.scan.plan import TIME, Batches, Segmentation
+from analyze.scan.plan import Segmentation
 from analyze.scan.summary import Summary, Work, summarize
-from analyze.schemes.proposal import Proposal
+from analyze.schemes.options import Scheme
 from tracesim.language.nodes import Measure
-from tracesim.model.network import Network
 from tracesim.parallel.workers import Workers
 
 _MOST_QUANTILE_SCANS = 4
-_WATCHED_STATIONS = 6
 
 
 @dataclass
 class SegmentedMeasure:
-    """A measure with its scheme and cut. `centres` are the guesses at its quantiles, which scans improve."""
+    """A measure, the way in which the path is cut for it, and the method that turns the sums into an interval.
+
+    `part` names the part of the model that regenerates. `centres` are guesses at the quantiles, which scans improve.
+    """
 
     measure: Measure
-    proposal: Proposal
+    scheme: Scheme
+    counting: Counting
+    method: IntervalMethod
     segmentation: Segmentation
     context: Context
+    part: str | None = None
     centres: dict[int, float] = field(default_factory=dict)
     estimand: Estimand = field(init=False)
     quantiles: dict[int, QuantileTerm] = field(init=False)
 
     def __post_init__(self) -> None:
-        self.estimand, self.quantiles = build_estimand(self.measure, self.proposal.counting, self.context, self.centres)
+        self.estimand, self.quantiles = build_estimand(self.measure, self.counting, self.context, self.centres)
 
     @property
-    def warm_up_series(self) -> list[Estimand]:
-        """Numbers of jobs that batch means must see settle. A throughput is steady even while they drift."""
-        model = self.context.model
-        if not (isinstance(self.segmentation, Batches) and isinstance(model, Network)):
-            return []
-        stations = range(0, len(model.stations), -(-len(model.stations) // _WATCHED_STATIONS))
-        sets = [frozenset(range(len(model.places))), *map(model.places_of, stations)]
-        return [Estimand(((Ratio(1.0, tally_sum("present", places), TIME),),)) for places in dict.fromkeys(sets)]
+    def settling(self) -> Settling:
+        return self.method.settling(self.context)
+
+    def resized(self, events: int, shards: int) -> "SegmentedMeasure":
+        """Return the same for a run of another size. Regeneration points stay as they are."""
+        return replace(self, segmentation=self.method.segmentation(events, shards) or self.segmentation)
 
     def recentred(self, summary: Summary) -> "SegmentedMeasure | None":
-        """Return the question with better guesses, unless the ones that it has are close enough."""
+        """Return a copy with better guesses at the quantiles, or None if these are close enough."""
         better = {}
         for number, term in self.quantiles.items():
             histogram, p = summary.histograms[term.histogram_spec], term.probability
@@ -58,7 +60,7 @@ def work_for(segmented_measures: list[SegmentedMeasure], shards: int) -> Work:
     estimands: dict[Segmentation, list[Estimand]] = {}
     for segmented in segmented_measures:
         if segmented.segmentation not in estimands:
-            estimands[segmented.segmentation] = segmented.warm_up_series
+            estimands[segmented.segmentation] = list(segmented.settling.series)
         estimands[segmented.segmentation].append(segmented.estimand)
     histogram_specs = dict.fromkeys(
         term.histogram_spec for segmented in segmented_measures for term in segmented.quantiles.values()
@@ -69,7 +71,7 @@ def work_for(segmented_measures: list[SegmentedMeasure], shards: int) -> Work:
 def scan_measures(
     segmented_measures: list[SegmentedMeasure], paths: list[Path], workers: Workers | None
 ) -> list[tuple[SegmentedMeasure, Summary]]:
-    """Scan once for all the questions, and again for those whose quantiles are not yet located."""
+    """Scan once for all the measures, and again for those whose quantiles are not yet located."""
     done: dict[int, tuple[SegmentedMeasure, Summary]] = {}
     pending = dict(enumerate(segmented_measures))
     for _ in range(_MOST_QUANTILE_SCANS):

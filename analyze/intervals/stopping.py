@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from analyze.estimators.critical import normal
-from analyze.intervals.estimation import FEWEST_CYCLES, IntervalOptions
+from analyze.intervals.method import FEWEST_CYCLES, IntervalOptions
 from analyze.results import Estimate
 from tracesim.errors import InputError, suggest
 
@@ -26,7 +26,7 @@ def find_rule(name: str) -> str:
     return rule
 
 
-def method_for(rule: str, level: float, estimator: str | None, min_cycles: int | None) -> IntervalOptions:
+def options_for(rule: str, level: float, estimator: str | None, min_cycles: int | None) -> IntervalOptions:
     usual_estimator, usual_cycles = _RULES[rule]
     return IntervalOptions(level, estimator or usual_estimator, usual_cycles if min_cycles is None else min_cycles)
 

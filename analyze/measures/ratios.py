@@ -9,7 +9,19 @@ from analyze.scan.estimand import Estimand, Ratio
 from analyze.scan.moments import MOST_CHANNELS
 from analyze.scan.plan import ALL_JOBS, TIME, Channel, HistogramSpec, Linear, Sampled, Tally, Track
 from tracesim.errors import InputError
-from tracesim.language.nodes import Apply, Constant, Mean, Measure, Passage, QuantileOf, Rate, Share, Stay, Term
+from tracesim.language.nodes import (
+    Apply,
+    Constant,
+    Mean,
+    Measure,
+    Passage,
+    QuantileOf,
+    Rate,
+    Share,
+    Stay,
+    Term,
+    passage_of,
+)
 from tracesim.model.network import EXIT, Network
 
 
@@ -38,6 +50,17 @@ class QuantileTerm:
 
 def is_plain_mean(term: Term) -> bool:
     return isinstance(term, Mean) and isinstance(term.of, Passage)
+
+
+def every_passage(measure: Measure, context: Context) -> Counting:
+    """Count the passages of all jobs, for a path that is cut without regard to them."""
+
+    def counted(term: Term) -> tuple[Counted, ...]:
+        if (passage := passage_of(term)) is None:
+            return ()
+        return (Counted(Track(context.checked(passage)), by_area=is_plain_mean(term) and isinstance(passage, Stay)),)
+
+    return (tuple(counted(term) for _, term in measure.terms),)
 
 
 def build_estimand(

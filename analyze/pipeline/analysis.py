@@ -4,37 +4,41 @@ import functools
 import math
 from dataclasses import dataclass, field, replace
 
-from analyze.intervals.estimation import IntervalOptions, estimate_from, too_few_cycles
+from analyze.intervals.estimation import estimate_from
+from analyze.intervals.method import IntervalMethod, IntervalOptions
+from analyze.intervals.regenerative import too_few_cycles
+from analyze.intervals.registry import REGENERATIVE
 from analyze.intervals.segmented import SegmentedMeasure, scan_measures
 from analyze.measures.context import Context
-from analyze.measures.ratios import build_estimand
+from analyze.measures.ratios import build_estimand, every_passage
 from analyze.measures.starvation import starved_jobs
 from analyze.measures.support import check_support
+from analyze.pipeline.choices import METHODS, fallbacks_for, find_scheme
 from analyze.refusals import StateNotRecurring, TooShort
 from analyze.results import Estimate
 from analyze.scan.describe import describe
 from analyze.scan.paths import Path
-from analyze.scan.pilot import STAGES, CandidateState, Pilot
-from analyze.scan.plan import Batches, Point
+from analyze.scan.pilot import CandidateState, Pilot
+from analyze.scan.plan import Point
 from analyze.scan.summary import Summary
 from analyze.schemes.interchange import check_interchangeable
+from analyze.schemes.obstacles import no_point, no_recurrence
 from analyze.schemes.options import Scheme
 from analyze.schemes.proposal import Proposal, passages
-from analyze.schemes.registry import find_scheme, propose
+from analyze.schemes.registry import propose
 from tracesim.errors import InputError, NoAnswer
 from tracesim.language.nodes import Measure
 from tracesim.parallel.workers import Workers
 
-_STRETCHES_FOR_BATCHES = 4096
-
 
 @dataclass
 class Request:
-    """One measure under one scheme, on its way to an answer."""
+    """One measure under one scheme. `tiers` and then `fallbacks` are the ways that are still to be tried."""
 
     measure: Measure
     scheme: Scheme
     tiers: list[list[Proposal]] = field(default_factory=list)
+    fallbacks: list[IntervalMethod] = field(default_factory=list)
     refusals: list[NoAnswer] = field(default_factory=list)
     # The tier being tried, and whether its state is to come from the late pilot.
     tier: list[Proposal] = field(default_factory=list)
@@ -53,9 +57,9 @@ class Request:
 
 class Analysis:
     def __init__(
-        self, paths: list[Path], context: Context, method: IntervalOptions, workers: Workers | None = None
+        self, paths: list[Path], context: Context, options: IntervalOptions, workers: Workers | None = None
     ) -> None:
-        self.paths, self.context, self.method, self.workers = paths, context, method, workers
+        self.paths, self.context, self.options, self.workers = paths, context, options, workers
         self.pilot = Pilot(paths)
         self._states: dict[Point, str] = {}
 
@@ -63,13 +67,16 @@ class Analysis:
         request = Request(measure, scheme)
         try:
             check_support(measure, self.context)
-            request.tiers, request.refusals = propose(measure, scheme, self.context)
+            request.fallbacks = fallbacks_for(scheme)
+            if scheme.name not in METHODS:
+                request.tiers, request.refusals = propose(measure, scheme, self.context)
             self._check_moving(measure)
-            if request.tiers:
+            if request.tiers or request.fallbacks:
                 # Building the estimand refuses, before any scan, a measure that has none.
-                build_estimand(measure, request.tiers[0][0].counting, self.context, {})
+                counting = request.tiers[0][0].counting if request.tiers else every_passage(measure, self.context)
+                build_estimand(measure, counting, self.context, {})
         except NoAnswer as refusal:
-            request.tiers, request.refusals = [], [refusal]
+            request = Request(measure, scheme, refusals=[refusal])
         except InputError as error:
             raise InputError(f"'{measure.text}': {error}") from None
         return request
@@ -101,7 +108,7 @@ class Analysis:
             for request in pending:
                 assert request.segmented is not None and request.summary is not None
                 try:
-                    found = estimate_from(request.segmented, request.summary, self.method)
+                    found = estimate_from(request.segmented, request.summary, self.options)
                     request.estimate = self._annotated(found, request)
                 except NoAnswer as refusal:
                     if isinstance(refusal, StateNotRecurring) and not request.late:
@@ -111,11 +118,11 @@ class Analysis:
                     request.refusals.append(refusal.with_traceback(None))
                     # Where the path regenerates often enough, a run too short for that is too short for batches too.
                     if not isinstance(refusal, TooShort) or refusal.regenerates:
-                        request.tiers = [tier for tier in request.tiers if tier[0].rule]
+                        request.fallbacks = []
             pending = [request for request in pending if request.estimate is None]
 
     def choose(self, requests: list[Request]) -> list[Request]:
-        """Give each request the best point of its next tier that has one, and return those that got a question."""
+        """Give each request the best point of its next tier, or else its next fallback. Return those that got one."""
         for request in requests:
             request.segmented = request.candidate = None
         while undecided := [request for request in requests if request.tiers and request.segmented is None]:
@@ -123,22 +130,25 @@ class Analysis:
             undecided = [request for request in undecided if request.late == late]
             for request in undecided:
                 request.tier = request.tiers.pop(0)
-            groups = [[p.rule for p in request.tier if p.rule] for request in undecided if request.tier[0].rule]
+            groups = [[proposal.rule for proposal in request.tier] for request in undecided]
             candidates = (self._late_pilot if late else self.pilot).best(groups)
-            for request in undecided:
-                tier = request.tier
+            for request, seen in zip(undecided, candidates, strict=True):
                 try:
-                    if tier[0].rule:
-                        proposal, request.candidate = self._most_frequent(tier, candidates.pop(0))
-                        request.segmented = SegmentedMeasure(
-                            request.measure, proposal, request.candidate.point, self.context
-                        )
-                    else:
-                        size = max(1, self.pilot.events // max(_STRETCHES_FOR_BATCHES, 32 * len(self.paths)))
-                        request.segmented = SegmentedMeasure(request.measure, tier[0], Batches(size), self.context)
+                    proposal, request.candidate = self._most_frequent(request.tier, seen)
+                    how = proposal.scheme, proposal.counting, REGENERATIVE, request.candidate.point
+                    request.segmented = SegmentedMeasure(request.measure, *how, self.context, proposal.part)
                 except NoAnswer as refusal:
                     request.refusals.append(refusal)
+        for request in requests:
+            if request.segmented is None and request.fallbacks:
+                request.segmented = self._without_points(request.measure, request.fallbacks.pop(0))
         return [request for request in requests if request.segmented]
+
+    def _without_points(self, measure: Measure, method: IntervalMethod) -> SegmentedMeasure:
+        segmentation = method.segmentation(self.pilot.events, len(self.paths))
+        assert segmentation is not None
+        scheme, counting = Scheme(method.name, method.name), every_passage(measure, self.context)
+        return SegmentedMeasure(measure, scheme, counting, method, segmentation, self.context)
 
     def scan(self, requests: list[Request]) -> None:
         scanned = scan_measures(
@@ -147,46 +157,28 @@ class Analysis:
         for request, (segmented, summary) in zip(requests, scanned, strict=True):
             request.segmented, request.summary = segmented, summary
 
-    def working_scheme(self, measure: Measure) -> str | None:
-        """Name the scheme that `auto` would try first."""
-        chosen = self.choose([self.request(measure, find_scheme("auto", self.context))])
-        return chosen[0].segmented.proposal.scheme.text if chosen and chosen[0].segmented else None
+    def first_choice(self, measure: Measure) -> SegmentedMeasure | None:
+        """Return what `auto` would try first."""
+        request = self.request(measure, find_scheme("auto", self.context))
+        self.choose([request])
+        return request.segmented
 
     def _most_frequent(
         self, tier: list[Proposal], candidates: list[CandidateState | None]
     ) -> tuple[Proposal, CandidateState]:
         seen = [(proposal, candidate) for proposal, candidate in zip(tier, candidates, strict=True) if candidate]
         if not seen:
-            raise self._no_point(tier[-1])
+            raise no_point(tier[-1], self.context, self.pilot)
         proposal, candidate = max(seen, key=lambda pair: pair[1].rate)
         whole = candidate.probed > self.pilot.events
         cycles = max(0, candidate.count - 1) if whole else candidate.rate * self.pilot.events
         if not whole and not self.pilot.recurs(candidate):
-            raise NoAnswer(
-                f"no state that meets its conditions recurs: the best was seen {candidate.count} times in "
-                f"{candidate.probed:,} events."
-            )
-        if cycles < self.method.min_cycles / 2:
-            raise too_few_cycles(round(cycles), self.method.min_cycles)
+            raise no_recurrence(proposal, self.context, self.pilot, candidate)
+        if cycles < self.options.min_cycles / 2:
+            raise too_few_cycles(round(cycles), self.options.min_cycles)
         for job_type in proposal.marked_types:
             check_interchangeable(job_type, candidate.point.rule.split, self.context, self.pilot)
         return proposal, candidate
-
-    def _no_point(self, proposal: Proposal) -> NoAnswer:
-        rule = proposal.rule
-        assert rule is not None
-        causes = []
-        if rule.needs or rule.trigger is not None or rule.fresh:
-            causes.append("the state or trigger is not the one named")
-        elif rule.empty:
-            causes.append("no arrival finds the system empty")
-        if any(constraint.mode != "flag" for constraint in rule.constraints):
-            causes.append("a passage runs on through it")
-        if not self.context.is_log and not all(law.is_exponential for law in self.context.model.laws().values()):
-            causes.append("a clock that remembers its age runs on through it")
-        cause = ", or ".join([*causes, "the state does not recur"])
-        problem = f"the pilot scan found no regeneration point: at every transition {cause}."
-        return TooShort(problem, 10) if self.pilot.events < STAGES[1] and not rule.needs else NoAnswer(problem)
 
     def _annotated(self, estimate: Estimate, request: Request) -> Estimate:
         if request.candidate is None:

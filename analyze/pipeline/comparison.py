@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from analyze.measures.context import Context
 from analyze.pipeline.analysis import Request
+from analyze.pipeline.choices import COMPARED, find_scheme
 from analyze.pipeline.saved_run import RunAnalysis
 from analyze.results import Estimate
 from analyze.schemes.options import Scheme
-from analyze.schemes.registry import COMPARED, find_scheme
 from tracesim.errors import InputError
 from tracesim.laws.splitting import Coin, Component, splitting_of
 from tracesim.model.network import Network

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from analyze.intervals.estimation import IntervalOptions
+from analyze.intervals.method import IntervalOptions
 from analyze.intervals.stopping import Target
 from analyze.measures.context import Context
 from analyze.pipeline.analysis import Analysis, Request, events_to_add
@@ -38,9 +38,9 @@ def opened(run: RunLike) -> Iterator[Run]:
 
 
 class RunAnalysis:
-    def __init__(self, run: Run, method: IntervalOptions, workers: Workers | None = None) -> None:
+    def __init__(self, run: Run, options: IntervalOptions, workers: Workers | None = None) -> None:
         self.run, self.context = run, Context(model_of(run))
-        self.analysis = Analysis(list(saved_paths(run)), self.context, method, workers)
+        self.analysis = Analysis(list(saved_paths(run)), self.context, options, workers)
         shards = manifest_of(run).shards
         halted = next((f"the path ended, so it has no steady state: {s.halted}" for s in shards if s.halted), None)
         remedy = (
@@ -55,8 +55,8 @@ class RunAnalysis:
         request = self.analysis.request(measure, scheme)
         return Request(measure, scheme, refusals=[NoAnswer(self.obstacle)]) if self.obstacle else request
 
-    def ask(self, segmented_measures: list[tuple[Measure, Scheme]]) -> list[Request]:
-        requests = [self.request(measure, scheme) for measure, scheme in segmented_measures]
+    def ask(self, asked: list[tuple[Measure, Scheme]]) -> list[Request]:
+        requests = [self.request(measure, scheme) for measure, scheme in asked]
         self.analysis.answer(requests)
         if not any(request.summary for request in requests):
             # No scan has read every part, and damage must not pass for a refusal.
@@ -85,7 +85,7 @@ class RunAnalysis:
         return Estimate(
             measure=request.measure.text,
             scheme=request.scheme.text,
-            level=self.analysis.method.level,
+            level=self.analysis.options.level,
             cycles=scanned.cycles if scanned and request.candidate else None,
             refusal=" ".join(self._explanation(request, more, advise)),
             precision_reached=reached,
@@ -104,6 +104,7 @@ class RunAnalysis:
         elif more:
             yield f"Try again after `tracesim extend {typed(self.run.path)} --events {more}`."
         if advise and not self.obstacle and request.scheme.text != "auto" and not only_short:
-            other = self.analysis.working_scheme(request.measure)
-            if other and other != request.scheme.text and not (other == "batch-means" and more):
-                yield f"Use --scheme {other}{', which is not regenerative' * (other == 'batch-means')}."
+            other = self.analysis.first_choice(request.measure)
+            if other and other.scheme.text != request.scheme.text and (other.method.regenerative or not more):
+                caveat = "" if other.method.regenerative else ", which is not regenerative"
+                yield f"Use --scheme {other.scheme.text}{caveat}."

@@ -1,7 +1,7 @@
 """What the report shows, as numbers."""
 
 import contextlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from analyze.intervals.estimation import estimate_from
 from analyze.intervals.segmented import scan_measures
 from analyze.measures.levels import lowered
 from analyze.pipeline.analysis import Request
+from analyze.pipeline.choices import COMPARED, find_scheme
 from analyze.pipeline.comparison import chosen_schemes, side_by_side
 from analyze.pipeline.saved_run import RunAnalysis
 from analyze.results import Estimate
@@ -17,7 +18,6 @@ from analyze.scan.paths import beginning
 from analyze.scan.plan import TIME, Batches, Channel, HistogramSpec, Linear, Plan, Point, Sampled, Segmentation, Track
 from analyze.scan.scanner import Scanner
 from analyze.scan.summary import Work, summarize
-from analyze.schemes.registry import COMPARED, find_scheme
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Apply, Constant, Mean, Measure, Passage, passage_of
 from tracesim.language.resolve import Resolver
@@ -124,12 +124,11 @@ class Findings:
             return None
         curve = Curve(request.measure.text, [self._run_analysis.run.events], [request.estimate])
         for halvings in range(1, _HALVINGS + 1):
-            segmented, paths = request.segmented, [beginning(path, path.events >> halvings) for path in self._paths]
-            if isinstance(segmented.segmentation, Batches):
-                segmented = replace(segmented, segmentation=Batches(max(1, segmented.segmentation.events >> halvings)))
+            paths = [beginning(path, path.events >> halvings) for path in self._paths]
+            segmented = request.segmented.resized(sum(path.events for path in paths), len(paths))
             [(segmented, summary)] = scan_measures([segmented], paths, self._run_analysis.analysis.workers)
             try:
-                curve.estimates.insert(0, estimate_from(segmented, summary, self._run_analysis.analysis.method))
+                curve.estimates.insert(0, estimate_from(segmented, summary, self._run_analysis.analysis.options))
             except NoAnswer:
                 break
             curve.positions.insert(0, sum(path.events for path in paths))

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from matplotlib.figure import Figure
 
-from analyze.intervals.estimation import IntervalOptions
+from analyze.intervals.method import IntervalOptions
 from analyze.measures.custom import MeasureLike, resolve_measures
 from analyze.measures.defaults import compared_measures, default_measures
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
@@ -17,7 +17,7 @@ from analyze.report.canvas import data_address
 from analyze.report.findings import Findings
 from analyze.report.interval_plot import plot_results
 from analyze.report.results import Results
-from analyze.report.tables import by_measure, comparison_table, estimate_table, html_table, remarks
+from analyze.report.tables import by_measure, comparison_table, cycle_start, estimate_table, html_table, remarks
 from analyze.results import Estimate
 from tracesim.files.output import check_output, drafting
 from tracesim.parallel.workers import open_workers
@@ -41,7 +41,7 @@ def write_page(
     run: RunLike,
     path: Path,
     measures: MeasureLike | Iterable[MeasureLike] | None,
-    method: IntervalOptions,
+    options: IntervalOptions,
     force: bool,
     workers: int | None,
     command: str | None = None,
@@ -49,13 +49,13 @@ def write_page(
     """`command` is shown as the way to make the page again; by default it is the Python call."""
     check_output(path, (".html", ".htm"), force)
     with opened(run) as saved, open_workers(workers) as pool:
-        run_analysis = RunAnalysis(saved, method, pool)
+        run_analysis = RunAnalysis(saved, options, pool)
         model = run_analysis.context.model
         resolved = resolve_measures(measures or default_measures(model), model)
         compared = resolved if measures else resolve_measures(compared_measures(model), model)
         findings = Findings(run_analysis, resolved, compared[:_MOST_PANELS])
         texts = [measure.text for measure in resolved] if measures else None
-        call = f"analyze.write_report({str(saved.path)!r}, {str(path)!r}, {texts!r}, level={method.level})"
+        call = f"analyze.write_report({str(saved.path)!r}, {str(path)!r}, {texts!r}, level={options.level})"
         page = _page(run_analysis, findings, command or call)
     with drafting(path, force) as draft:
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
@@ -86,7 +86,7 @@ def _comparison(results: list[Estimate]) -> str:
 
 def _sections(run_analysis: RunAnalysis, findings: Findings, command: str) -> dict[str, str]:
     estimates, sweep = findings.estimates, findings.sweep()
-    states = dict.fromkeys(f"{r.scheme}: cycles start at [{r.state}]." for r in estimates if r.state)
+    states = dict.fromkeys(f"{r.scheme}: {cycle_start(r)}." for r in estimates if r.state)
     notes = remarks(estimates)
     return {
         "Estimates": html_table(*estimate_table(estimates)) + "".join(map(_note, states)),

@@ -58,6 +58,12 @@ def scheme_label(result: Estimate) -> str:
     return result.scheme + " (not regenerative)" * (result.regenerative is False)
 
 
+def cycle_start(result: Estimate) -> str | None:
+    """Say where a regenerative result's cycles start, and which part of the model they are about."""
+    looking = f", looking only at {result.part}" if result.part else ""
+    return f"cycles start at [{result.state}]{looking}" if result.state else None
+
+
 def estimate_table(results: Sequence[Estimate]) -> Table:
     headings = ["measure", "scheme", "estimate", f"{100 * results[0].level:g}% interval", "cycles", "TAVC", "AVSDE"]
     rows = [[result.measure, scheme_label(result), *_figures(result)] for result in results]

@@ -10,7 +10,7 @@ from analyze.scan.estimand import Estimand
 from analyze.scan.histogram import Histogram
 from analyze.scan.moments import Moments
 from analyze.scan.paths import Path
-from analyze.scan.plan import Batches, Channel, HistogramSpec, Plan, Segmentation, Track
+from analyze.scan.plan import Channel, HistogramSpec, Plan, Point, Segmentation, Track
 from analyze.scan.scanner import Scanner, Stretches, unneeded_columns
 from tracesim.parallel.workers import Workers, in_order
 from tracesim.trace.rows import Rows
@@ -124,14 +124,11 @@ class Collector:
         self._feeds: list[list[tuple[Moments, np.ndarray]]] = []
         for segmentation, channels in self.plan.segmentations:
             rows = {channel: n for n, channel in enumerate(channels)}
-            # Batches are joined before their moments are taken.
-            moments = (
-                {}
-                if isinstance(segmentation, Batches)
-                else {estimand: Moments(estimand) for estimand in work.estimands[segmentation]}
-            )
+            # Only cycles are independent as they come. Other segments are joined before their moments are taken.
+            at_points = isinstance(segmentation, Point)
+            moments = {estimand: Moments(estimand) for estimand in work.estimands[segmentation] if at_points}
             room = max(_FEWEST_KEPT, min(_KEPT_IN_ALL, _KEPT_NUMBERS // len(channels)) // work.shards // 2 * 2)
-            shard = ShardCycles(Groups(len(channels), room), 0 if isinstance(segmentation, Batches) else None)
+            shard = ShardCycles(Groups(len(channels), room), None if at_points else 0)
             self._summary.segmentations[segmentation] = SegmentSums(rows, moments, [shard])
             self._feeds.append([(found, np.array([rows[c] for c in e.channels])) for e, found in moments.items()])
 

@@ -4,7 +4,7 @@ from analyze.measures.context import Context
 from analyze.measures.ratios import Counted
 from analyze.scan.plan import PassageConstraint, Track
 from analyze.schemes.options import Scheme
-from analyze.schemes.proposal import Proposal, build_rule, passages
+from analyze.schemes.proposal import Proposal, SchemeDefinition, build_rule, passages
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Measure
 
@@ -18,3 +18,6 @@ def labeled_jobs(measure: Measure, scheme: Scheme, context: Context) -> Proposal
     constraints = [PassageConstraint(Track(passage), "strict") for passage in found if passage]
     counted = tuple((Counted(Track(passage)),) if passage else () for passage in found)
     return Proposal(scheme, build_rule(scheme, context, constraints), (counted,))
+
+
+LABELED_JOBS = SchemeDefinition("labeled-jobs", labeled_jobs)

@@ -10,7 +10,7 @@ from analyze.measures.context import Context
 from analyze.measures.ratios import Counted, is_plain_mean
 from analyze.scan.plan import PassageConstraint, Track
 from analyze.schemes.options import Scheme
-from analyze.schemes.proposal import Proposal, build_rule, passages
+from analyze.schemes.proposal import Proposal, SchemeDefinition, build_rule, passages
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Measure, Stay, Term
 from tracesim.model.topology import JobType
@@ -62,3 +62,6 @@ def _marked_jobs(job_type: JobType, scheme: Scheme) -> tuple[int, ...]:
     if scheme.jobs > len(job_type.jobs):
         raise NoAnswer(f"jobs={scheme.jobs} is more than the {len(job_type.jobs)} of the type.")
     return tuple(sorted(job_type.jobs, key=lambda job: job != scheme.job))[: scheme.jobs]
+
+
+MARKED_JOB = SchemeDefinition("marked-job", marked_job, marks_jobs=True, options=("jobs", "job", "marked"))

@@ -4,7 +4,7 @@ from analyze.measures.context import Context
 from analyze.measures.ratios import Counted, is_plain_mean
 from analyze.scan.plan import PassageConstraint, Track
 from analyze.schemes.options import Scheme
-from analyze.schemes.proposal import Proposal, build_rule, passages
+from analyze.schemes.proposal import Proposal, SchemeDefinition, build_rule, passages
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Between, Delay, Measure
 
@@ -22,3 +22,6 @@ def number_in_queue(measure: Measure, scheme: Scheme, context: Context) -> Propo
     ]
     counted = tuple((Counted(Track(passage), by_area=True),) if passage else () for passage in found)
     return Proposal(scheme, build_rule(scheme, context, constraints), (counted,))
+
+
+NUMBER_IN_QUEUE = SchemeDefinition("number-in-queue", number_in_queue)

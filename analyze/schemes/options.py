@@ -1,7 +1,7 @@
 """A scheme's name and options, as in `splitting:anchor=class1,scale=1.5`."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +16,6 @@ from tracesim.trace.rows import FIRST_TRIGGER, labels
 
 MOST_MARKED = 8
 _KEYWORDS = ("split", "scale", "anchor", "trigger", "fresh", "jobs", "job", "marked")
-_MARKING = ("marked-job", "super-cycles")
 
 
 @dataclass(frozen=True)
@@ -43,9 +42,10 @@ class Scheme:
         return replace(self, name=name, text=f"{name}:{listed}" if listed else name, split=self.split or split)
 
 
-def parse_scheme(text: str, names: Iterable[str], context: Context) -> Scheme:
+def parse_scheme(text: str, own_options: Mapping[str, tuple[str, ...] | None], context: Context) -> Scheme:
+    """`own_options` has, for each name, the options that not every scheme takes, or None if it takes none at all."""
     name, _, listed = (part.strip() for part in text.partition(":"))
-    name, known = name.lower(), list(names)
+    name, known = name.lower(), list(own_options)
     if name not in known:
         raise InputError(f"there is no scheme '{name}'. {suggest(name, known)}")
     scheme = Scheme(name, f"{name}:{listed}" if listed else name, split=name == "splitting")
@@ -53,10 +53,13 @@ def parse_scheme(text: str, names: Iterable[str], context: Context) -> Scheme:
     for item in listed.split(",") if listed else ():
         key, equals, value = (part.strip() for part in item.rpartition("="))
         try:
-            if not equals or key in seen or name == "batch-means":
-                raise InputError(
-                    "write each option once, as KEY=VALUE, with a point in decimals. batch-means takes none."
-                )
+            if own_options[name] is None:
+                raise InputError(f"{name} takes no options.")
+            if not equals or key in seen:
+                raise InputError("write each option once, as KEY=VALUE, with a point in decimals.")
+            owners = [owner for owner, own in own_options.items() if own and key in own]
+            if owners and name not in owners:
+                raise InputError(f"it belongs to {' and '.join(owners)}. For a place of that name write state.{key}.")
             seen.add(key)
             scheme = replace(scheme, **_option(scheme, key, value, context))
         except InputError as error:
@@ -66,8 +69,6 @@ def parse_scheme(text: str, names: Iterable[str], context: Context) -> Scheme:
 
 def _option(scheme: Scheme, key: str, value: str, context: Context) -> dict[str, Any]:
     model = context.model
-    if key in ("jobs", "job", "marked") and scheme.name not in _MARKING:
-        raise InputError(f"it belongs to {' and '.join(_MARKING)}. For a place of that name write state.{key}.")
     match key:
         case "split" | "fresh":
             return {

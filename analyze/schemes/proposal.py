@@ -1,6 +1,6 @@
 """What a scheme offers for a measure, and the part of the rule that all schemes share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from analyze.measures.context import Context
@@ -19,12 +19,27 @@ from tracesim.trace.rows import FIRST_TRIGGER
 
 @dataclass(frozen=True)
 class Proposal:
-    """With no `rule`, the path is cut into batches. The jobs of each of `marked_types` must be interchangeable."""
+    """Where cycles may end, and whose passages count.
+
+    The jobs of each of `marked_types` must be interchangeable. `part` names, in words, the part of the model that the
+    rule looks at, and is None for the whole model.
+    """
 
     scheme: Scheme
-    rule: Rule | None
+    rule: Rule
     counting: Counting
     marked_types: tuple[JobType, ...] = ()
+    part: str | None = None
+
+
+@dataclass(frozen=True)
+class SchemeDefinition:
+    """A scheme counts every passage, unless it `marks_jobs`. It takes `options` besides those that all schemes take."""
+
+    name: str
+    propose: Callable[[Measure, Scheme, Context], Proposal]
+    marks_jobs: bool = False
+    options: tuple[str, ...] = ()
 
 
 def passages(measure: Measure, context: Context) -> list[Passage | None]:

@@ -5,9 +5,9 @@ Its outcome is then settled, so nothing that matters crosses from one cycle to t
 
 from analyze.measures.context import Context
 from analyze.scan.plan import PassageConstraint, Track
-from analyze.schemes.marked_job import with_marked_jobs
+from analyze.schemes.marked_job import MARKED_JOB, with_marked_jobs
 from analyze.schemes.options import Scheme
-from analyze.schemes.proposal import Proposal
+from analyze.schemes.proposal import Proposal, SchemeDefinition
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Apply, Constant, Expression, Mean, Measure, Passage, Term, passage_of
 from tracesim.language.resolve import COMPARISONS
@@ -35,3 +35,6 @@ def _settled_after(condition: Expression) -> float:
             if isinstance(time, Passage) and isinstance(limit, Constant):
                 return limit.value
     raise NoAnswer(_ONLY_PROBABILITIES)
+
+
+SUPER_CYCLES = SchemeDefinition("super-cycles", super_cycles, marks_jobs=True, options=MARKED_JOB.options)

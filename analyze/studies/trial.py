@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from analyze.estimators.critical import normal
-from analyze.intervals.estimation import IntervalOptions, estimate_from
+from analyze.intervals.estimation import estimate_from
+from analyze.intervals.method import IntervalOptions
 from analyze.intervals.segmented import SegmentedMeasure, scan_measures, work_for
 from analyze.intervals.stopping import FIRST_LOOKS, LAVENBERG_SAUER, Target, next_look
 from analyze.refusals import TooShort
-from analyze.scan.plan import Point, Segmentation
+from analyze.scan.plan import Segmentation
 from analyze.scan.summary import Collector, SegmentSums, Summary
 from analyze.studies.live import LivePath, rows_until
 from tracesim.errors import NoAnswer
@@ -24,14 +25,14 @@ class Cell:
     """With no `target`, the run has a fixed length."""
 
     segmented: SegmentedMeasure
-    method: IntervalOptions
+    options: IntervalOptions
     target: Target | None
 
     @property
     def stops_at_any_cycle(self) -> bool:
         """Lavenberg and Sauer's rule looks after every cycle. Their formula is for a single ratio."""
         segmented = self.segmented
-        single = sum(map(len, segmented.estimand.replicas)) == 1 and isinstance(segmented.segmentation, Point)
+        single = sum(map(len, segmented.estimand.replicas)) == 1 and segmented.method.regenerative
         return self.target is not None and self.target.rule == LAVENBERG_SAUER and single
 
 
@@ -69,11 +70,13 @@ class _Watcher:
         count, y, n, yy, yn, nn = running
         with np.errstate(all="ignore"):
             r = y / n
-            half = normal(cell.method.level) * np.sqrt((yy - 2 * r * yn + r * r * nn).clip(0) * count / (count - 1)) / n
+            half = (
+                normal(cell.options.level) * np.sqrt((yy - 2 * r * yn + r * r * nn).clip(0) * count / (count - 1)) / n
+            )
             value = r + self._shift + cell.segmented.estimand.offset
             wanted = np.maximum((target.relative or 0) * np.abs(value), target.absolute or 0)
             stops = np.flatnonzero(
-                (count >= cell.method.min_cycles) & (half <= wanted) & (wanted > 1e-12 * abs(self._shift))
+                (count >= cell.options.min_cycles) & (half <= wanted) & (wanted > 1e-12 * abs(self._shift))
             )
         if not len(stops):
             return None
@@ -97,7 +100,7 @@ def run_trial(cells: list[Cell], path: LivePath) -> list[Outcome | None]:
         for n in [n for n in watchers if cells[n].segmented.segmentation == segmentation]:
             if stop := watchers[n].first_stop(summary, sums, events):
                 del watchers[n]
-                is_classical = cells[n].method.estimator == "classical"
+                is_classical = cells[n].options.estimator == "classical"
                 outcomes[n] = (
                     stop
                     if is_classical
@@ -125,7 +128,7 @@ def _look(cell: Cell, path: LivePath, summary: Summary | None = None) -> tuple[O
     if summary is None:
         [(segmented, summary)] = scan_measures([segmented], [path], None)
     try:
-        found = estimate_from(segmented, summary, cell.method)
+        found = estimate_from(segmented, summary, cell.options)
     except NoAnswer as refusal:
         return None, refusal.growth if isinstance(refusal, TooShort) else None
     if cell.target and (growth := cell.target.growth(found)) > 1:

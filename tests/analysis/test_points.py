@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 
 import analyze
 import tracesim
-from analyze.intervals.estimation import IntervalOptions
+from analyze.intervals.method import IntervalOptions
 from analyze.measures.context import Context
 from analyze.measures.custom import resolve_measures
 from analyze.pipeline.analysis import Analysis
+from analyze.pipeline.choices import find_scheme
 from analyze.scan.paths import saved_paths
-from analyze.schemes.registry import find_scheme
 from random_networks import networks
 from reference_scan import chosen_point, full_state, old_clocks, point_events, replay
 from support import exponential, single_queue

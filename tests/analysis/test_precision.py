@@ -10,7 +10,7 @@ from scipy import stats
 import analyze
 import tracesim
 from analyze.estimators.fit import Fit
-from analyze.intervals.cycle_checks import cycle_warnings
+from analyze.intervals.regenerative import cycle_warnings
 from analyze.scan.estimand import Estimand, Ratio
 from analyze.scan.moments import Moments
 from analyze.scan.plan import TIME, Linear, Tally

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from analyze.intervals.estimation import IntervalOptions
+from analyze.intervals.method import IntervalOptions
 from analyze.measures.custom import resolve_measures
+from analyze.pipeline.choices import find_scheme
 from analyze.pipeline.saved_run import RunAnalysis
 from analyze.scan.plan import TIME, Plan
 from analyze.scan.scanner import Scanner
-from analyze.schemes.registry import find_scheme
 from tracesim.trace.run import model_of
 
 

@@ -1,26 +1,56 @@
-"""Checks on a regenerative estimate. Each warning gives the problem, its consequence and the remedy."""
+"""The regenerative method, and the checks on its cycles. A warning gives the problem, its effect and the remedy."""
 
 import math
 
 import numpy as np
 
-from analyze.estimators.fit import CycleSums, Fit
+from analyze.estimators.fit import CycleSums, Fit, Interval
+from analyze.estimators.registry import find_estimator
+from analyze.intervals.method import IntervalMethod, IntervalOptions, Pieces, Settling
 from analyze.refusals import StateNotRecurring, TooShort
+from analyze.scan.estimand import Estimand
 from analyze.scan.plan import TIME
 from analyze.scan.summary import SegmentSums
 
 FEW_CYCLES = 100
 _FEW_SKEWED_CYCLES = 2000
-CONSTANT = (
-    "Every cycle gives the same value, so the interval is a point. That is right for a quantity that cannot vary, but "
-    "wrong if something rare has not yet happened: then run longer."
-)
 _DOMINANT_SHARE = 0.2
 # In standard deviations. The statistics have long tails, and many measures are tested at once.
 _SIGNIFICANT = 4.5
 _MANY_SHARDS = 16
 # In standard errors.
 _NOTABLE_BIAS, _GRAVE_BIAS = 0.3, 1.0
+
+
+class Regenerative(IntervalMethod):
+    """The pieces are the whole cycles between a scheme's points."""
+
+    name = "regenerative"
+    regenerative = True
+
+    def pieces(self, sums: SegmentSums, estimand: Estimand, settling: Settling, options: IntervalOptions) -> Pieces:
+        if sums.cycles < options.min_cycles:
+            raise too_few_cycles(sums.cycles, options.min_cycles)
+        means, shards = sums.moments[estimand].freeze(), sums.shards
+        ungrouped = all(shard.groups.size == 1 for shard in shards)
+        kept = columns(sums, np.hstack([shard.groups.sums for shard in shards])) if ungrouped else None
+        left_out = sum(shard.events - shard.last_point + (shard.first_point or 0) for shard in shards)
+        return Pieces(lambda wanted: Fit(means, wanted, kept, sums.tick), left_out)
+
+    def interval(self, fit: Fit, options: IntervalOptions) -> Interval:
+        return find_estimator(options.estimator)(fit, options.level)
+
+    def check(self, fit: Fit, sums: SegmentSums) -> None:
+        check_returns(fit, sums)
+
+    def warnings(self, fit: Fit, sums: SegmentSums) -> list[str]:
+        return cycle_warnings(fit, sums) if fit.variance else []
+
+
+def too_few_cycles(count: int, needed: int) -> TooShort:
+    return TooShort(
+        f"the run has {count} whole cycles, and an interval needs at least {needed}.", 2 * needed / max(count, 4)
+    )
 
 
 def columns(summary: SegmentSums, sums: np.ndarray) -> CycleSums:
@@ -52,8 +82,6 @@ def check_returns(fit: Fit, summary: SegmentSums) -> None:
 
 
 def cycle_warnings(fit: Fit, summary: SegmentSums) -> list[str]:
-    if not fit.variance:
-        return [CONSTANT]
     found = []
     unit = fit.influence / math.sqrt(fit.variance)
     # Cochran's rule for the normal approximation. With more cycles than this, the adjusted interval copes.
