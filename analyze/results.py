@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 class Estimate:
     """One measure under one scheme. Where there is no valid answer, `refusal` says why and the figures are None.
 
+    `observed` is the plain value over all the events. It has no interval, and is there even after a refusal.
     `tavc` is `std_error` squared times the simulated time in whole cycles, with the interval `tavc_low` to `tavc_high`.
     With `k12` and `avsde` it forms the matrix K of the joint limit theorem. `state` describes the regeneration point,
     and `part` the part of the model that regenerates there, if that is not the whole. `run_length_ratio` is set by
@@ -37,6 +38,7 @@ class Estimate:
     run_length_ratio: float | None = None
     precision_reached: bool | None = None
     more_events: int | None = None
+    observed: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

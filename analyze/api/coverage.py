@@ -141,7 +141,7 @@ def _plan(
             rows.append(
                 Coverage(
                     measure=measure.text,
-                    scheme=segmented.scheme.text if segmented else request.scheme.text,
+                    scheme=segmented.scheme if segmented else request.scheme.text,
                     estimator=options.estimator,
                     stopping=target.rule if target else None,
                     precision=target.relative if target else None,

@@ -27,7 +27,7 @@ def as_estimate(found: ExactValue) -> dict[str, Any]:
         "measure": found.measure,
         "scheme": scheme,
         **dict.fromkeys(("estimate", "low", "high"), found.value),
-        **dict.fromkeys(("level", "std_error", "cycles")),
+        **dict.fromkeys(("level", "std_error", "cycles", "observed")),
         "tavc": found.tavc.get(scheme or ""),
         "avsde": None,
         "warnings": [],

@@ -34,7 +34,7 @@ def print_results(results: Any, as_json: bool, text: str | None = None) -> None:
 
     if as_json:
         print_json(results.to_dicts())
-    elif any(not result.refusal for result in results):
+    elif any(not result.refusal or getattr(result, "observed", None) is not None for result in results):
         show(text or table(*result_table(results)))
 
 

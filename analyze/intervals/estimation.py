@@ -54,7 +54,7 @@ def estimate_from(segmented: SegmentedMeasure, summary: Summary, options: Interv
     reach = math.exp(2 * normal(options.level) * math.sqrt(fit.k22 / fit.k11 / fit.time)) if fit.k11 else 1.0
     return Estimate(
         measure=segmented.measure.text,
-        scheme=segmented.scheme.text,
+        scheme=segmented.scheme,
         level=options.level,
         **found._asdict(),
         cycles=fit.count,

@@ -9,7 +9,6 @@ from analyze.scan.estimand import Estimand
 from analyze.scan.paths import Path
 from analyze.scan.plan import Segmentation
 from analyze.scan.summary import Summary, Work, summarize
-from analyze.schemes.options import Scheme
 from tracesim.language.nodes import Measure
 from tracesim.parallel.workers import Workers
 
@@ -24,7 +23,7 @@ class SegmentedMeasure:
     """
 
     measure: Measure
-    scheme: Scheme
+    scheme: str
     counting: Counting
     method: IntervalMethod
     segmentation: Segmentation

@@ -52,13 +52,16 @@ def is_plain_mean(term: Term) -> bool:
     return isinstance(term, Mean) and isinstance(term.of, Passage)
 
 
-def every_passage(measure: Measure, context: Context) -> Counting:
-    """Count the passages of all jobs, for a path that is cut without regard to them."""
+def every_passage(measure: Measure, context: Context, by_area: bool = True) -> Counting:
+    """Count the passages of all jobs. Mean stays come from Little's law if `by_area`, or if jobs cannot be followed."""
+    log = context.network.log if context.is_log else None
+    by_area = by_area or (log is not None and "jobs" in log.lacks)
 
     def counted(term: Term) -> tuple[Counted, ...]:
         if (passage := passage_of(term)) is None:
             return ()
-        return (Counted(Track(context.checked(passage)), by_area=is_plain_mean(term) and isinstance(passage, Stay)),)
+        is_mean_stay = is_plain_mean(term) and isinstance(passage, Stay)
+        return (Counted(Track(context.checked(passage)), by_area=by_area and is_mean_stay),)
 
     return (tuple(counted(term) for _, term in measure.terms),)
 

@@ -45,8 +45,10 @@ class Request:
     late: bool = False
     segmented: SegmentedMeasure | None = None
     candidate: CandidateState | None = None
-    summary: Summary | None = None
+    # The last attempt that got as far as a scan.
+    scanned: tuple[SegmentedMeasure, Summary] | None = None
     estimate: Estimate | None = None
+    observed: float | None = None
 
     @property
     def shortfall(self) -> TooShort | None:
@@ -106,9 +108,9 @@ class Analysis:
         while pending := self.choose(pending):
             self.scan(pending)
             for request in pending:
-                assert request.segmented is not None and request.summary is not None
+                assert request.scanned is not None
                 try:
-                    found = estimate_from(request.segmented, request.summary, self.options)
+                    found = estimate_from(*request.scanned, self.options)
                     request.estimate = self._annotated(found, request)
                 except NoAnswer as refusal:
                     if isinstance(refusal, StateNotRecurring) and not request.late:
@@ -135,7 +137,7 @@ class Analysis:
             for request, seen in zip(undecided, candidates, strict=True):
                 try:
                     proposal, request.candidate = self._most_frequent(request.tier, seen)
-                    how = proposal.scheme, proposal.counting, REGENERATIVE, request.candidate.point
+                    how = proposal.scheme.text, proposal.counting, REGENERATIVE, request.candidate.point
                     request.segmented = SegmentedMeasure(request.measure, *how, self.context, proposal.part)
                 except NoAnswer as refusal:
                     request.refusals.append(refusal)
@@ -147,15 +149,15 @@ class Analysis:
     def _without_points(self, measure: Measure, method: IntervalMethod) -> SegmentedMeasure:
         segmentation = method.segmentation(self.pilot.events, len(self.paths))
         assert segmentation is not None
-        scheme, counting = Scheme(method.name, method.name), every_passage(measure, self.context)
-        return SegmentedMeasure(measure, scheme, counting, method, segmentation, self.context)
+        counting = every_passage(measure, self.context)
+        return SegmentedMeasure(measure, method.name, counting, method, segmentation, self.context)
 
     def scan(self, requests: list[Request]) -> None:
         scanned = scan_measures(
             [request.segmented for request in requests if request.segmented], self.paths, self.workers
         )
         for request, (segmented, summary) in zip(requests, scanned, strict=True):
-            request.segmented, request.summary = segmented, summary
+            request.segmented, request.scanned = segmented, (segmented, summary)
 
     def first_choice(self, measure: Measure) -> SegmentedMeasure | None:
         """Return what `auto` would try first."""

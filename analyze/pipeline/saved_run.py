@@ -12,6 +12,7 @@ from analyze.intervals.method import IntervalOptions
 from analyze.intervals.stopping import Target
 from analyze.measures.context import Context
 from analyze.pipeline.analysis import Analysis, Request, events_to_add
+from analyze.pipeline.observed import observe
 from analyze.results import Estimate
 from analyze.scan.paths import saved_paths
 from analyze.schemes.options import Scheme
@@ -55,10 +56,12 @@ class RunAnalysis:
         request = self.analysis.request(measure, scheme)
         return Request(measure, scheme, refusals=[NoAnswer(self.obstacle)]) if self.obstacle else request
 
-    def ask(self, asked: list[tuple[Measure, Scheme]]) -> list[Request]:
+    def ask(self, asked: list[tuple[Measure, Scheme]], with_observed: bool = True) -> list[Request]:
         requests = [self.request(measure, scheme) for measure, scheme in asked]
         self.analysis.answer(requests)
-        if not any(request.summary for request in requests):
+        if with_observed:
+            observe(requests, self.analysis)
+        if not any(request.scanned for request in requests):
             # No scan has read every part, and damage must not pass for a refusal.
             for part in (part for shard in manifest_of(self.run).shards for part in shard.parts):
                 open_part(self.run.path, part)
@@ -76,17 +79,14 @@ class RunAnalysis:
         more = events_to_add(self.run.events, growth) if growth is not None and 1 < growth < math.inf else None
         reached = None if target is None else growth is not None and growth <= 1
         if request.estimate:
-            return replace(request.estimate, precision_reached=reached, more_events=more)
-        scanned = (
-            request.summary.segmentations[request.segmented.segmentation]
-            if request.summary and request.segmented
-            else None
-        )
+            return replace(request.estimate, observed=request.observed, precision_reached=reached, more_events=more)
+        at_points = request.scanned if request.candidate else None
         return Estimate(
             measure=request.measure.text,
             scheme=request.scheme.text,
             level=self.analysis.options.level,
-            cycles=scanned.cycles if scanned and request.candidate else None,
+            observed=request.observed,
+            cycles=at_points[1].segmentations[at_points[0].segmentation].cycles if at_points else None,
             refusal=" ".join(self._explanation(request, more, advise)),
             precision_reached=reached,
             more_events=more,
@@ -105,6 +105,6 @@ class RunAnalysis:
             yield f"Try again after `tracesim extend {typed(self.run.path)} --events {more}`."
         if advise and not self.obstacle and request.scheme.text != "auto" and not only_short:
             other = self.analysis.first_choice(request.measure)
-            if other and other.scheme.text != request.scheme.text and (other.method.regenerative or not more):
+            if other and other.scheme != request.scheme.text and (other.method.regenerative or not more):
                 caveat = "" if other.method.regenerative else ", which is not regenerative"
-                yield f"Use --scheme {other.scheme.text}{caveat}."
+                yield f"Use --scheme {other.scheme}{caveat}."

@@ -143,7 +143,9 @@ class Findings:
             return None
         for bases in ([], ["splitting"]):
             schemes = chosen_schemes(bases, list(SCALES), self._context)
-            requests = self._run_analysis.ask([(self._featured.measure, scheme) for scheme in schemes])
+            requests = self._run_analysis.ask(
+                [(self._featured.measure, scheme) for scheme in schemes], with_observed=False
+            )
             answered = {scale: r.estimate for scale, r in zip(SCALES, requests, strict=True) if r.estimate}
             if len(answered) > 1:
                 label = f"{self._featured.measure.text}, {schemes[0].text.removesuffix('scale=1').rstrip(':,')}"
@@ -171,7 +173,9 @@ class Findings:
         ).histograms[histogram_spec]
         limits = sorted({histogram.quantile(p) for p in _PROBABILITIES}) if histogram.weight else []
         measures = [Measure(label, ((1.0, Mean(Apply("<=", (passage, Constant(limit))))),)) for limit in limits]
-        requests: list[Request] = self._run_analysis.ask([(measure, self._auto) for measure in measures])
+        requests: list[Request] = self._run_analysis.ask(
+            [(measure, self._auto) for measure in measures], with_observed=False
+        )
         answered = {limit: r.estimate for limit, r in zip(limits, requests, strict=True) if r.estimate}
         return Curve(label, list(answered), list(answered.values()))
 

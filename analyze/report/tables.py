@@ -26,7 +26,7 @@ def rounded(value: float, half_width: float) -> str:
 
 def plus_minus(result: Estimate) -> str:
     if result.estimate is None or result.low is None or result.high is None:
-        return NONE
+        return NONE if result.observed is None else f"{figure(result.observed, 4)} (no interval)"
     half = max(result.high - result.estimate, result.estimate - result.low)
     return f"{rounded(result.estimate, half)} ± {rounded(half, half)}"
 
@@ -42,7 +42,13 @@ def _significant(value: float, digits: int) -> str:
 
 def _figures(result: Estimate) -> list[str]:
     if result.estimate is None or result.low is None or result.high is None:
-        return [NONE, NONE, figure(result.cycles), NONE, NONE]
+        return [
+            figure(result.observed, 4),
+            NONE if result.observed is None else "no interval",
+            figure(result.cycles),
+            NONE,
+            NONE,
+        ]
     half = (result.high - result.low) / 2
     interval = f"[{rounded(result.low, half)}, {rounded(result.high, half)}]"
     return [
@@ -110,7 +116,8 @@ def by_measure(results: Sequence[Estimate]) -> dict[str, list[Estimate]]:
 def comparison_text(results: Sequence[Estimate]) -> str:
     blocks = []
     for measure, group in by_measure(results).items():
-        lines = [measure, *([table(*comparison_table(group))] if any(not r.refusal for r in group) else [])]
+        answered = any(not r.refusal for r in group)
+        lines = [measure, table(*comparison_table(group)) if answered else f"observed: {plus_minus(group[0])}"]
         blocks.append("\n".join(lines + [f"{r.scheme} does not apply: {r.refusal}" for r in group if r.refusal]))
     return "\n\n".join(blocks)
 

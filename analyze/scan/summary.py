@@ -74,7 +74,8 @@ class ShardCycles:
     last_point: int = 0
     events: int = 0
     time: float = 0.0
-    # The sums since the last point, or of the whole shard where it has none.
+    # The sums before the first point, and those since the last, or of the whole shard where it has none.
+    head: np.ndarray | float = 0.0
     tail: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
@@ -87,6 +88,11 @@ class SegmentSums:
     @property
     def cycles(self) -> int:
         return sum(shard.groups.cycles for shard in self.shards)
+
+    def totals(self) -> np.ndarray:
+        """Return the sums over all the events, with a column for each shard."""
+        with np.errstate(all="ignore"):
+            return np.stack([shard.head + shard.groups.sums.sum(axis=1) + shard.tail for shard in self.shards], axis=1)
 
     @property
     def tick(self) -> float:
@@ -161,7 +167,7 @@ def _take(stretches: Stretches, shard: ShardCycles, feeds: list[tuple[Moments, n
     """Add the stretches that are cycles, and return the first of them."""
     start = int(shard.first_point is None)
     if shard.first_point is None:
-        shard.first_point = int(stretches.events[0])
+        shard.first_point, shard.head = int(stretches.events[0]), stretches.sums[:, 0].copy()
     shard.last_point = int(stretches.events[-1])
     with np.errstate(all="ignore"):
         shard.groups.add(stretches.sums[:, start : stretches.size])

@@ -1,0 +1,65 @@
+"""The plain value of a measure over all the events of a run, which needs no theory and has no interval."""
+
+import contextlib
+import math
+from collections.abc import Iterable
+
+from analyze.intervals.registry import FALLBACKS
+from analyze.intervals.segmented import SegmentedMeasure, scan_measures
+from analyze.measures.ratios import every_passage
+from analyze.measures.support import check_support
+from analyze.pipeline.analysis import Analysis, Request
+from analyze.scan.plan import ALL_JOBS, Batches
+from analyze.scan.summary import Summary
+from tracesim.errors import NoAnswer
+from tracesim.language.nodes import Measure
+
+
+def observe(requests: list[Request], analysis: Analysis) -> None:
+    """Set each request's `observed`. Measures whose sums no scan has yet share one further scan."""
+    scans: dict[Measure, tuple[SegmentedMeasure, Summary]] = {}
+    plain = {segmented.measure: segmented for segmented in _plain(dict.fromkeys(r.measure for r in requests), analysis)}
+    for request in requests:
+        if request.scanned and request.measure in plain and _has_sums(request, plain[request.measure]):
+            scans.setdefault(request.measure, request.scanned)
+    missing = [segmented for measure, segmented in plain.items() if measure not in scans]
+    # A scan that meets one of its limits leaves these figures unknown.
+    with contextlib.suppress(NoAnswer):
+        scans |= {scan[0].measure: scan for scan in scan_measures(missing, analysis.paths, analysis.workers)}
+    for request in requests:
+        request.observed = plain_value(*scans[request.measure]) if request.measure in scans else None
+
+
+def _plain(measures: Iterable[Measure], analysis: Analysis) -> list[SegmentedMeasure]:
+    """Return the measures that the run can support, counting passages one by one and never cutting the path."""
+    found, uncut = [], Batches(analysis.pilot.events + 1)
+    for measure in measures if analysis.paths else ():
+        with contextlib.suppress(NoAnswer):
+            check_support(measure, analysis.context)
+            counting = every_passage(measure, analysis.context, by_area=False)
+            found.append(SegmentedMeasure(measure, "observed", counting, FALLBACKS[-1], uncut, analysis.context))
+    return found
+
+
+def _has_sums(request: Request, plain: SegmentedMeasure) -> bool:
+    assert request.scanned is not None
+    counting = request.scanned[0].counting
+    # Little's law differs from the plain mean by the passages that the shards' ends cut off. In a simulated run that
+    # is long enough for an interval, those are too few to be worth another scan.
+    near_enough = request.estimate is not None and not plain.context.is_log
+    return counting == plain.counting or (
+        near_enough and all(each.track.job == ALL_JOBS for counted in counting[0] for each in counted)
+    )
+
+
+def plain_value(segmented: SegmentedMeasure, summary: Summary) -> float | None:
+    """Return the measure's value from the totals of a scan, or None if it counts nothing or is not finite."""
+    sums = summary.segmentations[segmented.segmentation]
+    totals = dict(zip(sums.rows, sums.totals().sum(axis=1).tolist(), strict=True))
+    ratios = segmented.estimand.replicas[0]
+    histograms = [(term, summary.histograms[term.histogram_spec]) for term in segmented.quantiles.values()]
+    if not all(totals[ratio.denominator] > 0 for ratio in ratios) or not all(h.finite for _, h in histograms):
+        return None
+    value = segmented.estimand.offset + sum(r.coefficient * totals[r.numerator] / totals[r.denominator] for r in ratios)
+    value += sum(term.coefficient * histogram.quantile(term.probability) for term, histogram in histograms)
+    return value if math.isfinite(value) else None
