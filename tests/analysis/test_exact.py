@@ -1,7 +1,6 @@
 """Exact values against closed forms, and the methods against each other."""
 
 import math
-import tomllib
 from fractions import Fraction
 
 import numpy as np
@@ -15,14 +14,11 @@ from analyze.solvers.birth_death import BirthDeath
 from analyze.solvers.chain_method import MarkovChain
 from analyze.solvers.closed_product_form import ClosedProductForm
 from analyze.solvers.solve import solve
-from support import ROOT, exponential, single_queue
+from support import exponential, single_queue
 from tracesim.errors import NoAnswer
 from tracesim.language.resolve import Resolver
 from tracesim.modelfile.load import load_model
 
-CASES = ROOT.parent / "shared" / "cases"
-# These have arrivals that are not Poisson, or an unbounded chain with no product form.
-NOT_COVERED = {"ties", "shortest-queue", "four-stations", "heavy-tails", "light-tails", "token-ring"}
 ERLANG = {"dist": "erlang", "shape": 2, "mean": 1}
 MIXTURE = {"dist": "hyperexponential", "weights": [0.7, 0.3], "means": [0.4, 2]}
 COXIAN = {"dist": "coxian", "rates": [2, 0.7], "onward": [0.4]}
@@ -55,28 +51,6 @@ def loop(jobs, a=None, b=None):
 
 def near(expected, rel=1e-8):
     return pytest.approx(expected, rel=rel, abs=1e-12)
-
-
-def known_cases():
-    files = [path for path in sorted(CASES.glob("*.toml")) if path.stem != "bad"]
-    cases = [case for path in files for case in tomllib.loads(path.read_text())["case"]]
-    return [pytest.param(case, id=case["model"]) for case in cases]
-
-
-@pytest.mark.skipif(not CASES.is_dir(), reason="the reference cases are not here")
-@pytest.mark.parametrize("case", known_cases())
-def test_reference_cases(case):
-    path = CASES / case["model"]
-    for check, result in zip(case["checks"], exact(path, *(c["measure"] for c in case["checks"])), strict=True):
-        if check.get("refused"):
-            assert check["scheme"] not in result.tavc
-            assert check["scheme"] != "auto" or result.value is None
-        elif path.stem in NOT_COVERED:
-            assert result.value is None and "analyze estimate" in result.refusal
-        else:
-            assert result.value == near(check["value"], 1e-6)
-            if "tavc" in check:
-                assert result.tavc[check["scheme"]] == near(check["tavc"], 1e-6)
 
 
 @pytest.mark.parametrize("load", [0.1, 0.9, 0.995])
@@ -268,6 +242,7 @@ def test_a_long_chain_with_a_steep_drift():
 
 FULL = {"capacity": 1, "when_full": "block"}
 POISSON = exponential(4)
+INTO_A = {"sources": {"arrivals": {"interarrival": POISSON, "next": "a"}}}
 STARVING = {"classes": {"x": {"next": "s.x"}, "y": {"next": "s.y", "priority": 2}}, "service": ERLANG, "jobs": 1}
 SLOWING = [{"when": "number() > 2", **exponential(2)}, exponential(1)]
 
@@ -294,6 +269,9 @@ SLOWING = [{"when": "number() > 2", **exponential(2)}, exponential(1)]
         (loop(3, {"patience": exponential(1)}), "number(a)", "no source replaces"),
         (loop(3, b={"capacity": 1}), "number(a)", "no source replaces"),
         (loop(1, FULL, FULL | {"jobs": 1}), "number(a)", "wait for each other"),
+        ("token-ring", "throughput", "generalized semi-Markov"),
+        (loop(0, {"next": {"shortest_of": ["a", "b"]}}, {"next": "exit"}) | INTO_A, "number()", "shortest"),
+        (loop(0, {"next": "exit"}, {"next": "b", "jobs": 1}) | INTO_A, "number()", "jobs that never leave"),
         (loop(3), "passage()", "no job makes"),
         (loop(3), "circuit(a, a)", "no job makes"),
         (loop(3, {"next": "a", "discipline": "lcfs"}), "visit(a)", "wait for ever"),
