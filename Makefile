@@ -4,8 +4,10 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 READY_DEV := $(VENV)/.ready-dev
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+KERNEL_TESTS := tests/engine/check_bounds.py tests/engine/test_engine_*.py tests/engine/test_wide.py tests/gsmp \
+	$(addprefix tests/analysis/test_,points.py schemes.py splitting.py finite.py stored_runs.py)
 
-.PHONY: install demo test test-slow lint bench coverage lock clean
+.PHONY: install demo test test-slow test-bounds lint bench coverage lock clean
 
 install: $(READY)
 
@@ -32,6 +34,11 @@ test: $(READY_DEV)
 
 test-slow: $(READY_DEV)
 	$(PYTEST) -m slow
+
+# Compiled code is cached without regard to the flag, so this needs a cache of its own.
+test-bounds: $(READY_DEV)
+	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && \
+		NUMBA_BOUNDSCHECK=1 TRACESIM_CACHE=$$cache $(PYTEST) -m "not slow" $(KERNEL_TESTS)
 
 lint: $(READY_DEV)
 	$(BIN)/ruff check .
