@@ -8,8 +8,8 @@ import tracesim
 from support import assert_near, exponential, single_queue
 
 
-def check(tmp_path, model, truths, scheme="auto"):
-    run = tracesim.generate(model, tmp_path / scheme, events=5e5, seed=8)
+def check(tmp_path, model, truths, scheme="auto", events=5e5):
+    run = tracesim.generate(model, tmp_path / scheme, events=events, seed=8)
     for result in analyze.estimate(run, truths, scheme=scheme):
         assert result.regenerative
         assert_near(result, truths[result.measure])
@@ -41,7 +41,7 @@ def test_an_overloaded_station_with_losses_and_impatience(tmp_path, scheme):
 def test_a_wait_is_settled_when_service_starts_so_a_busy_centre_still_regenerates(tmp_path):
     model = single_queue(exponential(1 / 36), exponential(1), servers=40)
     measure = "P(wait(server) > 0.1)"
-    check(tmp_path, model, {measure: analyze.exact(model, measure)[0].value})
+    check(tmp_path, model, {measure: analyze.exact(model, measure)[0].value}, events=1.5e6)
 
 
 def test_batches(tmp_path):

@@ -15,7 +15,7 @@ from analyze.scan.estimand import Estimand, Ratio
 from analyze.scan.moments import Moments
 from analyze.scan.plan import TIME, Linear, Tally
 from analyze.scan.summary import Groups, SegmentSums, ShardCycles
-from support import assert_near, exponential, single_queue
+from support import assert_near, exponential, single_queue, tolerance
 
 HALF_LOADED = single_queue(exponential(2), exponential(1))
 
@@ -26,7 +26,9 @@ def test_the_events_asked_for_reach_the_precision(tmp_path):
     assert (rough.precision_reached, rough.more_events, fine.precision_reached) == (True, None, False)
     # The TAVC of the number in M/M/1 at load 0.5 is 24, and there is one event in each unit of time.
     ideal = 24 * (1.96 / 0.012) ** 2
-    assert fine.more_events + run.events == pytest.approx(ideal, rel=4.5 * math.log(fine.tavc_high / fine.tavc) / 1.96)
+    error = ideal * math.log(fine.tavc_high / fine.tavc) / 1.96
+    # A variance is known far less well than a mean.
+    assert abs(fine.more_events + run.events - ideal) < tolerance(error, ideal, cap=0.1)
 
 
 def test_extend_grows_the_run_until_every_measure_is_precise(tmp_path):
@@ -104,6 +106,7 @@ def test_the_default_rule_covers_where_the_classical_one_does_not():
         ("two-job-types", "P(R1 <= 8) - P(R2 <= 8)", "super-cycles"),
     ],
 )
+@pytest.mark.slow
 def test_each_scheme_covers_at_its_level(model, measure, scheme):
     [study] = analyze.coverage(model, measure, runs=150, events=20_000, level=0.8, schemes=scheme, seed=2)
     assert study.runs == 150

@@ -58,7 +58,7 @@ def test_a_page_is_not_replaced_without_force(page):
 def test_other_runs_get_a_page_too(tmp_path, model, events, answered):
     run = tracesim.generate(model, tmp_path / "run", events=events, seed=1)
     results = analyze.write_report(run, tmp_path / "page.html")
-    assert all((result.refusal is None) == answered for result in results)
+    assert results and all(r.refusal is None if answered else "needs at least 30" in r.refusal for r in results)
     assert ("no answer" in (tmp_path / "page.html").read_text()) != answered
 
 

@@ -9,7 +9,7 @@ import analyze
 import tracesim
 from analyze.scan.pilot import Pilot
 from analyze.scan.plan import Rule
-from support import assert_near, exponential, single_queue
+from support import assert_near, assert_tavc_near, exponential, single_queue, tolerance
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +28,12 @@ def mm1(make):
 @pytest.fixture(scope="module")
 def two_types(make):
     return make("two-job-types")
+
+
+def test_a_huge_standard_error_does_not_excuse_a_wrong_estimate():
+    wrong = analyze.Estimate(measure="number()", scheme="auto", level=0.95, estimate=1.2, std_error=100)
+    with pytest.raises(AssertionError, match=r"estimate=1\.2"):
+        assert_near(wrong, 1)
 
 
 def test_mm1_against_closed_forms(mm1):
@@ -55,7 +61,7 @@ def test_mm1_against_closed_forms(mm1):
 def test_mm1_tavc_lies_in_its_interval(mm1):
     load, rate = 0.5, 1
     [result] = analyze.estimate(mm1, "number()", level=0.9999)
-    assert result.tavc_low < 2 * load * (1 + load) / (rate * (1 - load) ** 4) < result.tavc_high < 1.5 * result.tavc_low
+    assert_tavc_near(result, 2 * load * (1 + load) / (rate * (1 - load) ** 4))
 
 
 def test_auto_prefers_littles_law_then_all_jobs_then_a_marked_one(make):
@@ -86,7 +92,7 @@ def test_two_marked_jobs_beat_one(make):
         make({"stations": stations}), "passage(a)", schemes=["marked-job", "marked-job:jobs=2"], level=0.9999
     ):
         assert_near(result, exact.value)
-        assert result.tavc_low < exact.tavc[result.scheme] < result.tavc_high
+        assert_tavc_near(result, exact.tavc[result.scheme])
     assert exact.tavc["marked-job:jobs=2"] < exact.tavc["marked-job"]
 
 
@@ -190,8 +196,10 @@ def test_an_overload_that_the_model_hides_is_refused(make, scheme):
     model["stations"]["second"] = {"service": exponential(1), "capacity": 1, "when_full": "block"}
     for result in analyze.estimate(make(model, 200_000), ["number()", "throughput(second)"], scheme=scheme):
         assert result.estimate is None
+        assert "still drifting" in result.refusal and "no steady state" in result.refusal
 
 
+@pytest.mark.slow
 def test_many_short_shards_are_unbiased_or_say_so(make):
     brief = make(single_queue(exponential(2), exponential(1)), 100_000, shards=1000)
     [result] = analyze.estimate(brief, "number()")
@@ -207,6 +215,7 @@ def test_compare_lists_every_scheme_and_the_run_that_each_needs(two_types):
     results = analyze.compare(two_types, "P(R1 <= 4)")
     by_scheme = {result.scheme: result for result in results}
     assert [name for name, result in by_scheme.items() if result.refusal] == ["number-in-queue"]
+    assert "Little" in by_scheme["number-in-queue"].refusal
     assert min(r.run_length_ratio for r in results if r.regenerative) == 1
     assert by_scheme["super-cycles"].cycles >= by_scheme["marked-job"].cycles
 
@@ -229,7 +238,7 @@ def test_the_ring_of_example_9_regenerates_where_the_paper_says(make):
     [there] = analyze.estimate(run, "throughput", scheme="number-in-queue:queued=3,token=1,trigger=observe,fresh=true")
     [batches] = analyze.estimate(run, "throughput", scheme="batch-means")
     assert there.state == named.replace(", for example,", "")
-    assert abs(there.estimate - batches.estimate) < 2 * there.std_error
+    assert abs(there.estimate - batches.estimate) < tolerance(there.std_error, batches.estimate, errors=2)
 
 
 def uniform(low, high):
@@ -254,7 +263,9 @@ def test_a_state_of_the_warm_up_is_given_up_for_one_that_recurs(make):
 
 def test_batch_means_refuses_a_ring_that_has_not_mixed(make):
     ring = {f"q{n}": {"service": exponential(1), "next": f"q{(n + 1) % 30}", "jobs": 100} for n in range(30)}
-    assert analyze.estimate(make({"stations": ring}), "throughput()", scheme="batch-means")[0].estimate is None
+    [result] = analyze.estimate(make({"stations": ring}), "throughput()", scheme="batch-means")
+    assert result.estimate is None
+    assert "even long batches are correlated" in result.refusal
 
 
 @pytest.mark.slow

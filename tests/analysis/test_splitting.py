@@ -12,7 +12,7 @@ import tracesim
 from analyze.scan.plan import Rule
 from analyze.scan.splitting import all_forgotten, build_splitter, note_old
 from reference_scan import chosen_point, old_clocks, point_events, replay
-from support import assert_near, exponential, single_queue
+from support import assert_near, assert_tavc_near, exponential, single_queue
 from tracesim.files.document import Entry
 from tracesim.jit.compiler import kernel
 from tracesim.laws.parse import parse_law
@@ -129,12 +129,14 @@ def four_stations(tmp_path_factory):
 
 
 @pytest.mark.parametrize("options", ["anchor=class1,", ""], ids=["the paper's points", "with a coin"])
+@pytest.mark.slow
 def test_points_for_a_larger_rate_are_a_subset(four_stations, options):
     schemes = [f"splitting:{options}{rates}" for rates in ("scale=1", "class2=0.8", "scale=1.5", "scale=3")]
     points = [set(point_events(four_stations, chosen_point(four_stations, "number()", scheme))) for scheme in schemes]
     assert points[0] > points[1] > points[2] > points[3] > set()
 
 
+@pytest.mark.slow
 def test_cycles_fall_as_the_square_of_the_scale_and_the_tavc_stays(four_stations):
     results = analyze.compare(four_stations, scales=[1, 1.5, 2], level=0.999)
     assert [result.scheme for result in results] == [f"splitting:anchor=class1,scale={scale}" for scale in (1, 1.5, 2)]
@@ -142,7 +144,8 @@ def test_cycles_fall_as_the_square_of_the_scale_and_the_tavc_stays(four_stations
         # Each of two sources is in its exponential phase for a share of the time that is proportional to 1/λ.
         kept = 1 / scale**2
         assert abs(result.cycles - kept * results[0].cycles) < 4.5 * math.sqrt(kept * (1 - kept) * results[0].cycles)
-        assert result.tavc_low < results[0].tavc < result.tavc_high
+        # A few hundred cycles give the TAVC only roughly.
+        assert_tavc_near(result, results[0].tavc, cap=3)
 
 
 def queues_side_by_side(tables):
@@ -198,7 +201,7 @@ def test_service_clocks_are_split_where_no_single_state_exists(tmp_path):
         )
         assert result.scheme == "splitting"
         assert_near(result, exact.value)
-        assert result.tavc_low < exact.tavc["splitting"] < result.tavc_high
+        assert_tavc_near(result, exact.tavc["splitting"])
 
 
 @pytest.mark.parametrize("scheme", ["splitting:scale=0.9", "splitting:class2=0.6"])

@@ -39,7 +39,7 @@ def test_generate_and_extend_equal_the_local_run(cluster, tmp_path):
 def test_a_path_that_cannot_go_on_is_reported_as_it_is_locally(cluster, tmp_path):
     model = {"stations": {"s": {"service": {"dist": "exponential", "mean": 1}, "jobs": 3}}}
     far = stop_reason(generate, model, tmp_path, seed=1, scheduler=cluster.address)
-    assert far and far == stop_reason(generate, model, tmp_path, seed=1, force=True)
+    assert "last job had left" in far and far == stop_reason(generate, model, tmp_path, seed=1, force=True)
 
 
 def test_a_worker_killed_during_generate_changes_nothing(cluster, tmp_path):
@@ -87,12 +87,12 @@ def test_damage_that_a_worker_finds_is_named(cluster, tmp_path):
 
 def test_bad_addresses_are_refused_before_a_run_is_replaced(cluster, tmp_path):
     generate("mm1", tmp_path, events=10, seed=1)
-    for options in (
-        {"scheduler": ""},
-        {"scheduler": "nonsense://127.0.0.1"},
-        {"scheduler": cluster.address, "workers": 2},
+    for options, reason in (
+        ({"scheduler": ""}, "is empty"),
+        ({"scheduler": "nonsense://127.0.0.1"}, "cannot connect"),
+        ({"scheduler": cluster.address, "workers": 2}, "Give only one"),
     ):
-        with pytest.raises(InputError, match="--scheduler"):
+        with pytest.raises(InputError, match=f"--scheduler.*{reason}"):
             generate("mm1", tmp_path, events=20, force=True, **options)
     assert open_run(tmp_path).events == 10
 

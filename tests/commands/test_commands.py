@@ -47,7 +47,7 @@ def test_json_keeps_the_order_and_answers_what_it_can(run):
     ("words", "status", "said"),
     [
         (["analyze", "nowhere"], 2, "not a run"),
-        (["analyze", "estimat", "RUN"], 2, "estimate"),
+        (["analyze", "estimat", "RUN"], 2, "Did you mean 'estimate'"),
         (["analyze", "RUN", "-m", "visit(cpv)"], 2, "Did you mean 'cpu'"),
         (["analyze", "RUN", "-m", "circuit(cpu, terminals)"], 2, "disk1, disk2"),
         (["analyze", "RUN", "--scheme", "marked-job:jbos=2"], 2, "Did you mean 'jobs'"),
@@ -57,7 +57,7 @@ def test_json_keeps_the_order_and_answers_what_it_can(run):
         (["analyze", "RUN", "--scheme", "number-in-queue:terminals=11"], 3, "no regeneration point"),
         (["analyze", "compare", "RUN", "--scales", "1;2"], 2, "1,1.5,2"),
         (["analyze", "report", "RUN", "-o", "manifest.json", "--force"], 2, ".html"),
-        (["analyze", "exact", "four-stations"], 3, "no answer"),
+        (["analyze", "exact", "four-stations"], 3, "not Poisson"),
         (["analyze", "coverage", "mm1", "-m", "number()", "--runs", "9"], 2, "--events"),
         (["tracesim", "generate", "mm2", "-o", "new"], 2, "Did you mean 'mm1'"),
         (["tracesim", "generate", "mm1", "-o", "RUN"], 2, "--force"),
@@ -92,7 +92,7 @@ def test_an_overloaded_model_is_generated_with_a_warning_and_then_refused(tmp_pa
 def test_a_run_with_too_few_cycles_gets_advice_and_no_interval(tmp_path):
     done = command("analyze", tracesim.generate("mm1", tmp_path / "run", events=60, seed=1).path)
     assert (done.returncode, done.stdout) == (3, "")
-    assert "tracesim extend" in done.stderr
+    assert "needs at least 30" in done.stderr and "tracesim extend" in done.stderr
 
 
 def test_compare_lists_the_schemes_that_do_not_apply(run):
@@ -144,4 +144,5 @@ def test_exact_prints_the_keys_of_an_estimate():
 
 def test_no_output_replaces_a_part_of_a_run(run):
     done = command("analyze", "cycles", run, "-m", "number(cpu)", "-o", run / "part-00000-000000.parquet", "--force")
-    assert (done.returncode, command("tracesim", "verify", run).returncode) == (2, 0)
+    assert done.returncode == 2 and "belongs to the run's own parts" in done.stderr
+    assert command("tracesim", "verify", run).returncode == 0

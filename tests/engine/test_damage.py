@@ -67,8 +67,11 @@ def files(folder):
 @pytest.mark.parametrize("harm", HARMS)
 def test_a_faulty_part_is_named_and_its_events_can_be_made_again(harm, run, sound):
     HARMS[harm](run / MIDDLE)
+    reason = {"missing": "it is missing", "link to outside": "outside the run's folder"}.get(
+        harm, "(cut short|checksum)"
+    )
     for reader in (verify_run, content, events_frame):
-        with pytest.raises(InputError, match=f"(?s){MIDDLE}.*--repair"):
+        with pytest.raises(InputError, match=f"(?s){MIDDLE}.*{reason}.*--repair"):
             reader(run)
     before = files(run)
     assert "kept 4,000 events in 4 parts" in repair_run(run)
@@ -150,7 +153,7 @@ def test_any_flipped_bit_of_a_part_is_found(run):
     for bit in [0, bits - 1, *random.Random(1).sample(range(bits), 60)]:
         flip(run / MIDDLE, bit)
         for reader in (verify_run, content):
-            with pytest.raises(InputError, match=MIDDLE):
+            with pytest.raises(InputError, match=f"{MIDDLE}.*checksum"):
                 reader(run)
         flip(run / MIDDLE, bit)
 
@@ -160,12 +163,14 @@ def test_any_flipped_bit_or_truncation_of_the_manifest_is_found(run):
     text = path.read_bytes()
     for bit in random.Random(1).sample(range(8 * len(text)), 1500):
         flip(path, bit)
-        with pytest.raises(InputError, match=r"manifest\.json"):
+        with pytest.raises(
+            InputError, match=r"manifest\.json.*(is damaged|format version|not valid UTF-8|not a part's name)"
+        ):
             open_run(run)
         path.write_bytes(text)
     for size in range(0, len(text), 97):
         path.write_bytes(text[:size])
-        with pytest.raises(InputError, match=r"manifest\.json"):
+        with pytest.raises(InputError, match=r"manifest\.json: the manifest is damaged"):
             open_run(run)
 
 

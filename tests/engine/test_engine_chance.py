@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from scipy import linalg, stats
 
-from support import exponential
+from support import exponential, tolerance
 from tracesim.laws.parse import FORMS
 from tracesim.runner.generation import generate
 
@@ -80,7 +80,7 @@ def test_every_family_is_tested():
 def test_a_sampler_follows_its_law(law, theory, tmp_path):
     drawn = durations(law, tmp_path)
     assert stats.kstest(drawn, theory.cdf).pvalue > 1e-4
-    assert abs(drawn.mean() - theory.mean()) < 4.5 * stats.sem(drawn)
+    assert abs(drawn.mean() - theory.mean()) < tolerance(stats.sem(drawn), theory.mean())
     assert abs(stats.spearmanr(drawn[1:], drawn[:-1]).statistic) < 4.5 / math.sqrt(DRAWS)
 
 

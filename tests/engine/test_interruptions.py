@@ -99,10 +99,10 @@ def test_a_full_disk_loses_nothing(undisturbed, tmp_path):
     assert_can_be_finished(run, undisturbed)
 
     no_part = with_files_up_to(100_000, "generate", "mm1", "-o", run, "--events", EVENTS, *OPTIONS, "--force")
-    assert no_part.returncode == 2 and open_run(run).events == 0
+    assert no_part.returncode == 2 and "free space" in no_part.stderr and open_run(run).events == 0
     assert_can_be_finished(run, undisturbed)
     no_table = with_files_up_to(100_000, "export", run, "-o", tmp_path / "events.parquet")
-    assert no_table.returncode == 2 and "events.parquet" in no_table.stderr
+    assert no_table.returncode == 2 and "events.parquet: cannot write it" in no_table.stderr
     assert os.listdir(tmp_path) == ["run"]
 
 
@@ -161,8 +161,8 @@ def test_only_force_replaces_a_run_and_nothing_replaces_other_files(tmp_path):
     assert set(os.listdir(run)) - {".lock"} == {"manifest.json", "notes.txt", "part-00000-000000.parquet"}
 
     (tmp_path / "manifest.json").write_text('{"name": "a web app"}')
-    for taken in (tmp_path, run / "notes.txt"):
-        with pytest.raises(InputError, match="Choose"):
+    for taken, reason in ((tmp_path, "files that are not a run"), (run / "notes.txt", "a file of that name exists")):
+        with pytest.raises(InputError, match=reason):
             generate(model, taken, events=10, force=True)
     assert (tmp_path / "manifest.json").read_text() == '{"name": "a web app"}'
 

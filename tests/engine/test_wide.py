@@ -72,8 +72,8 @@ def test_rows_count_over_the_shards_in_order(tmp_path, monkeypatch):
         (7, 7),
     ]:
         assert_frame_equal(events_frame(run, start, stop), whole[start:stop], rel_tol=0, abs_tol=1e-10)
-    for start, stop in [(600, None), (5, 4)]:
-        with pytest.raises(InputError, match="row"):
+    for start, stop, reason in [(600, None, "there is no row 600"), (5, 4, "end before they begin")]:
+        with pytest.raises(InputError, match=reason):
             events_frame(run, start, stop)
 
 
@@ -82,7 +82,7 @@ def test_a_late_row_needs_only_the_part_before_it(tmp_path):
     expected, first = events_frame(run, 200), tmp_path / part_name(0, 0)
     first.write_bytes(bytes(first.stat().st_size))
     assert_frame_equal(events_frame(run, 200), expected)
-    with pytest.raises(InputError, match=first.name):
+    with pytest.raises(InputError, match=f"{first.name}.*checksum"):
         events_frame(run, 199)
 
 
@@ -162,10 +162,12 @@ def test_show_describes_the_run_and_prints_twenty_events(run):
     assert not any(line.split()[0].isdigit() for line in lines[20:])
 
 
-@pytest.mark.parametrize("rows", ["12", "1.5e0:9", "600:"])
-def test_bad_rows_are_refused(rows, run):
+@pytest.mark.parametrize(
+    ("rows", "reason"), [("12", "around a colon"), ("1.5e0:9", "whole numbers"), ("600:", "no row 600")]
+)
+def test_bad_rows_are_refused(rows, reason, run):
     result = command("tracesim", "show", run.path, "--rows", rows)
-    assert result.returncode == 2 and "row" in result.stderr and not result.stdout
+    assert result.returncode == 2 and reason in result.stderr and not result.stdout
 
 
 def test_names_stay_text_in_a_spreadsheet(tmp_path):
@@ -208,8 +210,13 @@ def test_a_table_is_written_whole_or_not_at_all(name, tmp_path):
 def test_export_refuses_bad_paths_and_the_runs_own_parts(run, tmp_path):
     (tmp_path / "folder.csv").mkdir()
     before = content(run)
-    for path in (*(tmp_path / name for name in ("t.xlsx", "no/t.csv", "folder.csv")), run.path / part_name(0, 0)):
-        with pytest.raises(InputError, match=path.name):
+    for path, reason in (
+        (tmp_path / "t.xlsx", "ending chooses the format"),
+        (tmp_path / "no/t.csv", "there is no folder"),
+        (tmp_path / "folder.csv", "a folder of that name exists"),
+        (run.path / part_name(0, 0), "the run's own parts"),
+    ):
+        with pytest.raises(InputError, match=f"{path.name}: .*{reason}"):
             export(run, path, range(5), force=True)
     assert content(run) == before
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gsmp_support import advance, joined, simulate, write_model
-from support import assert_near, exponential
+from support import assert_near, exponential, tolerance
 from trace_support import shard_rows
 from tracesim.modelfile.load import load_model
 from tracesim.runner.generation import extend, generate
@@ -192,4 +192,5 @@ def test_machine_repair_with_other_parameters_is_a_birth_and_death_process():
         simulator = start_simulator(process.process, 1, shard)
         means.append(process._replace(rows=advance(simulator, 20_000), simulator=simulator).mean("down"))
     weights = np.array([math.perm(3, down) * 0.5**down for down in range(4)])
-    assert abs(np.mean(means) - weights @ np.arange(4) / weights.sum()) < 4.5 * np.std(means, ddof=1) / 20**0.5
+    truth = weights @ np.arange(4) / weights.sum()
+    assert abs(np.mean(means) - truth) < tolerance(np.std(means, ddof=1) / 20**0.5, truth)

@@ -1,4 +1,4 @@
-"""A plain dense Markov chain, and first-come networks of named jobs as such chains. It shares nothing with `analyze`."""
+"""A plain dense Markov chain, and networks of named jobs as such chains. It shares nothing with `analyze`."""
 
 import numpy as np
 

@@ -27,6 +27,17 @@ def single_queue(arrival, service, **station):
     }
 
 
-def assert_near(result, truth, errors=4.5):
+def tolerance(std_error, truth, errors=4.5, cap=0.03):
+    """So many standard errors, each at most the share `cap` of the truth, so that a huge one excuses nothing."""
+    return errors * min(std_error, cap * abs(truth)) + 1e-9
+
+
+def assert_near(result, truth, errors=4.5, cap=0.03):
+    """If the standard error is above the cap, lengthen the run, or pass a larger `cap` and say why."""
     assert result.estimate is not None, result.refusal
-    assert abs(result.estimate - truth) <= errors * result.std_error + 1e-9, (result, truth)
+    assert abs(result.estimate - truth) <= tolerance(result.std_error, truth, errors, cap), (result, truth)
+
+
+def assert_tavc_near(result, truth, cap=1.5):
+    """The interval for the TAVC holds the truth, and its ends are within a factor `cap` of each other."""
+    assert result.tavc_low < truth < result.tavc_high < cap * result.tavc_low, (result, truth)
