@@ -21,6 +21,7 @@ from analyze.scan.estimand import Estimand, Ratio
 from analyze.scan.moments import Moments
 from analyze.scan.plan import TIME, Batches
 from analyze.scan.summary import SegmentSums
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
 from tracesim.model.network import Network
 
 FEWEST_EVENTS = 5_000
@@ -38,6 +39,7 @@ Deviations = Callable[[np.ndarray], np.ndarray]
 
 class BatchMeans(IntervalMethod):
     name = "batch-means"
+    features = CLASSIC_NETWORKS | ANY_ROUTING_RULE | LOGS | GSMPS
 
     def segmentation(self, events: int, shards: int) -> Batches:
         return Batches(max(1, events // max(_STRETCHES, 32 * shards)))

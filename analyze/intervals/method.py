@@ -48,6 +48,8 @@ class IntervalMethod(ABC):
     """One way from the sums of segments to an interval. Any step may refuse by raising NoAnswer."""
 
     name: str
+    # The features of a model for which it is valid. It refuses any other.
+    features: frozenset[str]
     regenerative = False
 
     def segmentation(self, events: int, shards: int) -> Segmentation | None:

@@ -11,6 +11,7 @@ from analyze.refusals import StateNotRecurring, TooShort
 from analyze.scan.estimand import Estimand
 from analyze.scan.plan import TIME
 from analyze.scan.summary import SegmentSums
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
 
 FEW_CYCLES = 100
 _FEW_SKEWED_CYCLES = 2000
@@ -26,6 +27,7 @@ class Regenerative(IntervalMethod):
     """The pieces are the whole cycles between a scheme's points."""
 
     name = "regenerative"
+    features = CLASSIC_NETWORKS | ANY_ROUTING_RULE | LOGS | GSMPS
     regenerative = True
 
     def pieces(self, sums: SegmentSums, estimand: Estimand, settling: Settling, options: IntervalOptions) -> Pieces:

@@ -7,7 +7,7 @@ from tracesim.errors import InputError, NoAnswer, listing
 from tracesim.language.nodes import Between, Conditioned, Move, Passage, Stay
 from tracesim.model import topology
 from tracesim.model.kinds import Model
-from tracesim.model.network import EXIT, Network
+from tracesim.model.network import EXIT
 from tracesim.model.topology import JobType
 
 
@@ -18,36 +18,35 @@ class Context:
         self.model = model
 
     @property
-    def network(self) -> Network:
-        assert isinstance(self.model, Network)
+    def network(self) -> Model:
         return self.model
 
     @property
     def is_log(self) -> bool:
-        return isinstance(self.model, Network) and self.model.log is not None
+        return self.model.log is not None
 
     @functools.cached_property
     def successors(self) -> list[set[int]]:
-        return topology.successors(self.network)
+        return topology.successors(self.model)
 
     @functools.cached_property
     def types(self) -> list[JobType]:
-        return topology.job_types(self.network) if isinstance(self.model, Network) else []
+        return topology.job_types(self.model)
 
     @functools.cached_property
     def open_places(self) -> set[int]:
-        return topology.open_places(self.network)
+        return topology.open_places(self.model)
 
     @functools.cached_property
     def moves(self) -> set[tuple[int, int]]:
-        arrivals = {(EXIT, target) for source in self.network.sources for target in source.route.targets}
+        arrivals = {(EXIT, target) for source in self.model.sources for target in source.route.targets}
         return arrivals | {(place, target) for place, targets in enumerate(self.successors) for target in targets}
 
     def matching(self, move: Move) -> set[tuple[int, int]]:
         return {(a, b) for a, b in self.moves if a in move.origins and b in move.targets}
 
     def names(self, places: frozenset[int]) -> str:
-        return listing("outside" if place == EXIT else self.network.places[place].name for place in sorted(places))
+        return listing("outside" if place == EXIT else self.model.places[place].name for place in sorted(places))
 
     def checked(self, passage: Passage) -> Passage:
         """Refuse a passage that cannot happen, and leave out the jobs that never leave its places."""
@@ -81,7 +80,7 @@ class Context:
         """Return where a job can be as a passage starts."""
         if isinstance(passage, Between):
             return {b for _, b in self.matching(passage.start)}
-        return set(passage.places if isinstance(passage, Stay) else range(len(self.network.places)))
+        return set(passage.places if isinstance(passage, Stay) else range(len(self.model.places)))
 
     def types_of(self, passage: Passage) -> list[JobType]:
         """Return the closed types that make a passage, or refuse it if jobs from a source do."""

@@ -7,7 +7,6 @@ from tracesim.errors import InputError
 from tracesim.language import nodes
 from tracesim.language.resolve import Resolver, one_subject
 from tracesim.model.kinds import Model
-from tracesim.model.network import Network
 
 
 class Passage:
@@ -58,7 +57,7 @@ def resolve_measures(measures: MeasureLike | Iterable[MeasureLike], model: Model
         if isinstance(quantity, Function):
             return nodes.Apply(quantity._function, tuple(map(expression, quantity._arguments)))
         if isinstance(quantity, Passage):
-            if not isinstance(model, Network):
+            if not model.places:
                 raise InputError("a GSMP has no jobs that move. Use delay(start, end) or spell(variable).")
             return nodes.Conditioned(quantity._start, quantity._end)
         if not isinstance(quantity, str):

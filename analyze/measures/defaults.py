@@ -1,16 +1,16 @@
 """The measures that are reported when none is named."""
 
 from tracesim.language.syntax import spell
+from tracesim.model.interface import families
 from tracesim.model.kinds import Model
-from tracesim.model.network import EXIT, Network
-from tracesim.model.process import families
+from tracesim.model.network import EXIT
 from tracesim.model.topology import job_types, open_places, successors
 
 STATION_COLUMNS = ("number", "utilization", "throughput", "visit", "wait", "loss", "abandonment")
 _MOST_COMPARED = 4
 
 
-def station_measures(network: Network) -> dict[str, dict[str, str]]:
+def station_measures(network: Model) -> dict[str, dict[str, str]]:
     """Return, for each station in use and for an open network as a whole, the measures that make sense there."""
     lacks = network.log.lacks if network.log else {}
     entered = open_places(network)
@@ -34,23 +34,23 @@ def station_measures(network: Network) -> dict[str, dict[str, str]]:
     return table
 
 
-def _is_entry(network: Network, places: frozenset[int]) -> bool:
+def _is_entry(network: Model, places: frozenset[int]) -> bool:
     return any(places.intersection(source.route.targets) for source in network.sources)
 
 
 def default_measures(model: Model) -> list[str]:
     if model.measures:
         return list(model.measures)
-    if isinstance(model, Network):
+    if model.places:
         return [text for row in station_measures(model).values() for text in row.values()]
-    events = families([event.name for event in model.events])
-    variables = [spell(name) for name in families(model.variables) if "[" not in name]
+    events = families([timer.name for timer in model.timers()])
+    variables = [spell(name) for name in model.variable_names() if "[" not in name]
     return variables + [f"rate({spell(name)})" for name in events if "[" not in name]
 
 
 def compared_measures(model: Model) -> list[str]:
     """A shorter list, since a comparison has a row for each measure under each scheme."""
-    if model.measures or not isinstance(model, Network):
+    if model.measures or not model.places:
         return default_measures(model)
     table = station_measures(model)
     queueing = [row for row in table.values() if "wait" in row] or list(table.values())

@@ -22,7 +22,7 @@ from tracesim.language.nodes import (
     Term,
     passage_of,
 )
-from tracesim.model.network import EXIT, Network
+from tracesim.model.network import EXIT
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def _sampled(term: Mean | QuantileOf, counted: tuple[Counted, ...], context: Con
 
 def _sums(term: Term, counted: tuple[Counted, ...], context: Context) -> tuple[Channel, Channel]:
     if isinstance(term, Rate):
-        return tally_sum("completed" if isinstance(context.model, Network) else "fired", term.members), TIME
+        return tally_sum(term.kind, term.members), TIME
     if isinstance(term, Share):
         return _share(term, context)
     sampled = _sampled(term, counted, context)

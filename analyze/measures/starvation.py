@@ -5,7 +5,7 @@ import numpy as np
 from analyze.measures.context import Context
 from analyze.scan.paths import Path, first_events
 from analyze.scan.pilot import STAGES
-from tracesim.trace.rows import START, NetworkRows
+from tracesim.trace.rows import START, Rows
 
 
 def starved_jobs(path: Path, context: Context) -> set[int]:
@@ -20,7 +20,7 @@ def starved_jobs(path: Path, context: Context) -> set[int]:
     for events in dict.fromkeys(min(stage, path.events) for stage in STAGES):
         idle, passed = jobs, 0
         for rows in first_events(path.rows(("duration",)), events):
-            assert isinstance(rows, NetworkRows)
+            assert isinstance(rows, Rows)
             numbers = passed + np.cumsum(rows.trigger > START)
             idle, passed = (
                 idle[~np.isin(idle, rows.job[numbers > events // 2])],

@@ -28,6 +28,7 @@ from analyze.schemes.proposal import Proposal, passages
 from analyze.schemes.registry import propose
 from tracesim.errors import InputError, NoAnswer
 from tracesim.language.nodes import Measure
+from tracesim.model.features import require_handled
 from tracesim.parallel.workers import Workers
 
 
@@ -70,6 +71,8 @@ class Analysis:
         try:
             check_support(measure, self.context)
             request.fallbacks = fallbacks_for(scheme)
+            for method in request.fallbacks:
+                require_handled(self.context.model, method.features, method.name)
             if scheme.name not in METHODS:
                 request.tiers, request.refusals = propose(measure, scheme, self.context)
             self._check_moving(measure)

@@ -23,8 +23,8 @@ from tracesim.language.nodes import Apply, Constant, Mean, Measure, Passage, pas
 from tracesim.language.resolve import Resolver
 from tracesim.language.syntax import spell
 from tracesim.laws.splitting import Component, splitting_of
+from tracesim.model.interface import families
 from tracesim.model.network import Network
-from tracesim.model.process import families
 
 SCALES = (1.0, 1.25, 1.5, 2.0, 3.0)
 _SAMPLE_EVENTS = 2**20

@@ -1,17 +1,18 @@
-"""The arrays that the scans of networks and of GSMPs have in common, and the compiled steps on them.
+"""The arrays in which the compiled scan adds things up, and the steps on them.
 
-A tally is a pair (value, level) that stands for value + level · (time since `base`). Changing a level at time t, and
-the value by as much times -t, makes that the level's integral with no work between changes. `base` moves on with every
-batch, so that sums keep their digits however long the run is.
+A tally is a pair (value, level) that stands for value + level · (time since `base`). For a count the level is 0. To
+integrate a number over time, each change of it is added to the level, and taken from the value times the time since
+`base`; so no work is needed between changes. `base` moves on with every batch, so that sums keep their digits however
+long the run is.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tracesim import limits
 from tracesim.jit.compiler import inline
 from tracesim.jit.records import record
+from tracesim.replay.identity import mix
 
 VALUE, LEVEL = 0, 1
 # The first tally is time itself. A track has three: passages underway, passages ended, and their durations.
@@ -20,28 +21,39 @@ UNDERWAY, ENDED, SUMMED = range(3)
 STRICT, AGED, FLAG = range(3)
 NO_TRIGGER = -1
 
-# `event` counts the initial state too. `slot` is the number of events in this batch, and `row` of rows before it.
-CORE = record("event slot row key aged salt samples first_level room pilot_offset pilot_from", "base")
-# `probing` numbers a probe from 1. It looks at `probed` events, until the jobs that it has looked at pass its budget.
+# `slot` counts the events of this batch, and `present` the jobs in the network. The fields `first_...` say where those
+# tallies begin, and `first_level` where the sampled levels do among the weighted sums. `room` is the most cycles in a
+# batch. The pilot skips a shard's events up to `pilot_from`, and numbers them on from `pilot_offset`.
+CORE = record(
+    "slot present first_variable first_trigger first_move first_arrival first_level salt samples room pilot_offset "
+    "pilot_from",
+    "base",
+)
+# A `Rule`, with its state or else a fixed number of events, `every`. It `walks` if it must look at each job. The pairs
+# `first_...` and `end_...` are its ranges of other arrays. `count` cycles have ended in this batch.
+# `probing` numbers a probe from 1. It has `probed` so many events, and stops once its `work`, the jobs and clocks that
+# it has looked at, passes its `budget`.
 SEGMENTATION = record(
-    "key signature every probing trigger empty fresh split walks first_mark end_mark first_constraint end_constraint "
-    "first_need end_need first_channel end_channel count work budget probed"
+    "key signature every part probing trigger empty fresh split walks first_mark end_mark first_constraint "
+    "end_constraint first_need end_need first_channel end_channel count work budget probed"
 )
 CONSTRAINT = record("track mode", "age")
+# The weighted sum of tallies with that number must be at that level.
 NEED = record("sum", "level")
-# `started` passages began in the event `started_in`. `count` have ended in this batch.
+# `started` passages began in the event `started_in`. `count` have ended in this batch, and are listed if it `emits`.
 TRACK = record("job kind emits tally started started_in count first_lane end_lane")
-# How clocks of one law are split. `rate` is λ_f; `limit` is the cut-off, or the coin's window.
-LAW = record("offset method", "rate limit")
-OLD_CLOCK = record("owner code setting", "duration remaining")
-# A state in the pilot's count. `first` is an event numbered through the whole pilot, `latest` within its shard.
+# A passage began in that event and at that time. The event is 0 if none is underway.
+BEGINNING = record("event", "time")
+# A state that the pilot has seen. `first` is an event numbered through the whole pilot, and `latest` within its shard.
 STATE_COUNT = record("signature key count first latest")
+# A state is sought in this many entries of the pilot's table.
+_NEIGHBOURS = 8
 
 
 class Accumulators(NamedTuple):
     core: np.ndarray
     tallies: np.ndarray
-    # Weighted sums of tallies, as a sparse matrix: the cuts' channels, then the needs, then the sampled levels.
+    # Weighted sums of tallies, as a sparse matrix: the channels, then the needs, then the sampled levels.
     starts: np.ndarray
     columns: np.ndarray
     weights: np.ndarray
@@ -62,15 +74,6 @@ class Accumulators(NamedTuple):
 
 
 @inline
-def mix(value: int) -> int:
-    """Scramble 64 bits (the finalizer of SplitMix64). Sums of such hashes identify states."""
-    bits = np.uint64(value) + np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64(bits ^ (bits >> np.uint64(31)))  # type: ignore[return-value]
-
-
-@inline
 def shift(tallies: np.ndarray, tally: int, change: float, elapsed: float) -> None:
     tallies[tally, VALUE] -= change * elapsed
     tallies[tally, LEVEL] += change
@@ -87,52 +90,45 @@ def total(acc: Accumulators, number: int, values: float, levels: float) -> float
 
 
 @inline
-def begin_passage(acc: Accumulators, track: Any, event: int, elapsed: float) -> None:
+def begin_passage(acc: Accumulators, track: Any, event: int, now: float) -> None:
     track.started = (track.started if track.started_in == event else 0) + 1
     track.started_in = event
-    shift(acc.tallies, track.tally + UNDERWAY, 1.0, elapsed)
+    shift(acc.tallies, track.tally + UNDERWAY, 1.0, now - acc.core[0].base)
 
 
 @inline
-def drop_passage(acc: Accumulators, track: Any, is_new: bool, elapsed: float) -> None:
+def drop_passage(acc: Accumulators, track: Any, is_new: bool, now: float) -> None:
     track.started -= is_new
-    shift(acc.tallies, track.tally + UNDERWAY, -1.0, elapsed)
+    shift(acc.tallies, track.tally + UNDERWAY, -1.0, now - acc.core[0].base)
 
 
 @inline
-def count_passage(acc: Accumulators, number: int, value: float, slot: int) -> None:
+def count_passage(acc: Accumulators, number: int, value: float) -> None:
     track = acc.tracks[number]
     acc.tallies[track.tally + ENDED, VALUE] += 1
     acc.tallies[track.tally + SUMMED, VALUE] += value
     if track.emits:
-        acc.passage_values[number, track.count], acc.passage_slots[number, track.count] = value, slot
+        acc.passage_values[number, track.count], acc.passage_slots[number, track.count] = value, acc.core[0].slot
         track.count += 1
 
 
 @inline
-def sample_levels(acc: Accumulators, slot: int, now: float) -> None:
+def sample_levels(acc: Accumulators, now: float) -> None:
+    slot = acc.core[0].slot
     acc.times[slot + 1] = now
     for n in range(len(acc.levels)):
         acc.levels[n, slot + 1] = total(acc, acc.core[0].first_level + n, 0.0, 1.0)
 
 
 @inline
-def passage_status(constraint: Any, is_new: bool, so_far: float, now: float) -> int:
-    """Return what an underway passage adds to the state, or -1 if it forbids a regeneration point."""
-    if is_new or constraint.mode == FLAG:
-        return 1
-    return 2 if constraint.mode == AGED and so_far > constraint.age + 2 * limits.TIME_ROUNDING * now else -1
-
-
-@inline
-def end_cycle(acc: Accumulators, number: int, slot: int, elapsed: float) -> bool:
+def end_cycle(acc: Accumulators, number: int, elapsed: float) -> bool:
     """Write a cycle's sums. Return whether the batch has no room for another."""
     segmentation = acc.segmentations[number]
     for channel in range(segmentation.first_channel, segmentation.end_channel):
         value = total(acc, channel, 1.0, elapsed)
         acc.sums[channel, segmentation.count] = value - acc.previous[channel]
         acc.previous[channel] = value
-    acc.ends[number, segmentation.count] = slot
+    acc.ends[number, segmentation.count] = acc.core[0].slot
     segmentation.count += 1
     return segmentation.count == acc.core[0].room
 
@@ -143,7 +139,7 @@ def count_state(acc: Accumulators, segmentation: Any, key: int, signature: int, 
     table = acc.state_counts[segmentation.probing - 1]
     home = mix(signature)
     rarest = table[home & (len(table) - 1)]
-    for step in range(8):
+    for step in range(_NEIGHBOURS):
         entry = table[(home + step) & (len(table) - 1)]
         if entry.count and entry.signature == signature:
             entry.count += 1

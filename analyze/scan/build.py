@@ -1,18 +1,23 @@
-"""Building a ledger from a plan."""
+"""Laying a plan out as the arrays of the compiled scan."""
 
-from collections.abc import Callable
 from typing import cast
 
 import numpy as np
 
-from analyze.scan import accumulators as accumulators
+from analyze.scan import accumulators
 from analyze.scan.accumulators import Accumulators
 from analyze.scan.plan import Batches, Linear, Plan, Point, Rule, Sampled, Tally, Track
+from analyze.scan.tallies import tally_index_of
 from tracesim.language.nodes import leaves
+from tracesim.model.kinds import Model
+from tracesim.replay.situations import situations_of
+from tracesim.replay.state import WHOLE
 
 COUNTED_STATES = 2**15
 # Bounds the memory for the cycles of one batch.
-_SUMS = 2**21
+_SUMS, _FEWEST_CYCLES, _MOST_CYCLES = 2**21, 64, 2**13
+# An odd length keeps the rows of the sums from falling on the same cache lines.
+_PADDING = 9
 _MODES = {"strict": accumulators.STRICT, "aged": accumulators.AGED, "flag": accumulators.FLAG}
 _TRACK_TALLIES = {"underway": accumulators.UNDERWAY, "ended": accumulators.ENDED, "summed": accumulators.SUMMED}
 
@@ -31,8 +36,13 @@ def plan_levels(plan: Plan) -> list[Linear]:
     return list(dict.fromkeys(cast(Linear, leaf) for leaf in found))
 
 
+def plan_parts(plan: Plan) -> list[frozenset[int]]:
+    """Return the parts of the model, other than the whole, whose states the rules look at."""
+    return list(dict.fromkeys(rule.part for rule in plan.rules if rule.part is not None))
+
+
 def segmentation_rules(plan: Plan) -> list[Rule]:
-    """Return a rule for each row of the ledger's cuts: the plan's cuts, and then its probes."""
+    """Return a rule for each of the plan's segmentations, and then for each of its probes."""
     return [
         segmentation.rule if isinstance(segmentation, Point) else Rule() for segmentation, _ in plan.segmentations
     ] + list(plan.probes)
@@ -40,35 +50,35 @@ def segmentation_rules(plan: Plan) -> list[Rule]:
 
 def build_accumulators(
     plan: Plan,
-    model_tallies: int,
-    locate: Callable[[Tally], list[int]],
-    order_matters: bool,
+    model: Model,
     state_counts: np.ndarray | None,
 ) -> Accumulators:
-    """Lay a plan out, with no room for sampling yet. `locate` finds the model's own tallies."""
+    """Lay a plan out, with no room for sampling yet."""
+    index = tally_index_of(model)
     tracks, rules = plan_tracks(plan), segmentation_rules(plan)
     numbers = {track: n for n, track in enumerate(tracks)}
     track_table = np.zeros(len(tracks), accumulators.TRACK)
     track_table["job"] = [track.job for track in tracks]
-    track_table["tally"] = model_tallies + len(_TRACK_TALLIES) * np.arange(len(tracks))
+    track_table["tally"] = index.size + len(_TRACK_TALLIES) * np.arange(len(tracks))
     track_table["emits"][[numbers[track] for sample in plan.samples for track, _ in sample.tracks]] = True
 
     def columns(tally: Tally) -> list[int]:
         if isinstance(tally.of, Track):
             return [track_table[numbers[tally.of]]["tally"] + _TRACK_TALLIES[tally.kind]]
-        return [accumulators.TIME_TALLY] if tally.kind == "time" else locate(tally)
+        return [accumulators.TIME_TALLY] if tally.kind == "time" else index.locate(tally)
 
     channels, needs = plan.channels, [need for rule in rules for need in rule.needs]
     entries = [
         [] if isinstance(linear, Sampled) else [(n, weight) for tally, weight in linear.parts for n in columns(tally)]
         for linear in (*channels, *(level for level, _ in needs), *plan_levels(plan))
     ]
-    tallies = np.zeros((model_tallies + len(_TRACK_TALLIES) * len(tracks), 2))
+    tallies = np.zeros((index.size + len(_TRACK_TALLIES) * len(tracks), 2))
     tallies[accumulators.TIME_TALLY, accumulators.LEVEL] = 1
     core = np.zeros(1, accumulators.CORE)
     core["samples"], core["first_level"] = bool(plan.samples), len(channels) + len(needs)
-    # An odd length keeps the rows of the sums from falling on the same cache lines.
-    core["room"] = room = min(2**13, max(64, _SUMS // max(1, len(channels)))) + 9
+    for name in ("first_variable", "first_trigger", "first_move", "first_arrival"):
+        core[name] = getattr(index, name)
+    core["room"] = room = min(_MOST_CYCLES, max(_FEWEST_CYCLES, _SUMS // max(1, len(channels)))) + _PADDING
     constraints = [
         (numbers[constraint.track], _MODES[constraint.mode], constraint.age)
         for rule in rules
@@ -81,7 +91,7 @@ def build_accumulators(
         columns=np.array([n for entry in entries for n, _ in entry], np.uint64),
         weights=np.array([weight for entry in entries for _, weight in entry], np.float64),
         previous=np.zeros(len(channels)),
-        segmentations=_segmentations(plan, rules, order_matters),
+        segmentations=_segmentations(plan, rules, situations_of(model).order_matters()),
         marks=np.array([job for rule in rules for job in rule.marks], np.int64),
         constraints=np.array(constraints, accumulators.CONSTRAINT),
         needs=np.array([(len(channels) + n, level) for n, (_, level) in enumerate(needs)], accumulators.NEED),
@@ -101,7 +111,7 @@ def new_state_counts(plan: Plan) -> np.ndarray:
 
 
 def with_sampling_room(acc: Accumulators, rows: int) -> Accumulators:
-    """Return the ledger with room for the levels and passages of that many rows, each half of which can end one."""
+    """Make room for the levels and passages of that many rows. A row can end two passages: by a move and a clock."""
     return acc._replace(
         times=np.full(rows + 1, acc.times[0]),
         levels=np.repeat(acc.levels[:, :1], rows + 1, axis=1),
@@ -120,10 +130,12 @@ def _segmentations(plan: Plan, rules: list[Rule], order_matters: bool) -> np.nda
     ):
         segmentations[f"end_{name}"] = np.cumsum(sizes)
         segmentations[f"first_{name}"] = segmentations[f"end_{name}"] - sizes
+    parts = plan_parts(plan)
     for row, rule in zip(segmentations, rules, strict=True):
         row["trigger"] = accumulators.NO_TRIGGER if rule.trigger is None else rule.trigger
         row["empty"], row["fresh"], row["split"] = rule.empty, rule.fresh, rule.split
-        row["walks"] = bool(order_matters or rule.marks or rule.constraints or rule.split)
+        row["walks"] = bool(order_matters or rule.marks or rule.constraints or rule.split or rule.fresh)
+        row["part"] = WHOLE if rule.part is None else WHOLE + 1 + parts.index(rule.part)
     for row, (segmentation, _) in zip(segmentations, plan.segmentations, strict=False):
         if isinstance(segmentation, Batches):
             row["every"], row["walks"] = segmentation.events, False

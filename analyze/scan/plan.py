@@ -69,9 +69,11 @@ class Rule:
     """What counts as the state, and which transitions may be regeneration points.
 
     `rates` gives λ for the clocks, by label, that are not split at λ_f. `needs` are levels that the state must have.
-    `empty` asks for an arrival that finds the network empty, and `fresh` for no old clock at all.
+    `empty` asks for an arrival that finds the network empty, and `fresh` for no old clock at all. With a `part`,
+    a set of nodes that nothing outside it affects, only the state and the transitions of those nodes count.
     """
 
+    part: frozenset[int] | None = None
     marks: tuple[int, ...] = ()
     constraints: tuple[PassageConstraint, ...] = ()
     split: bool = False
@@ -84,7 +86,7 @@ class Rule:
 
 @dataclass(frozen=True)
 class Point:
-    """Cycles end wherever the rule is met in one state. `signature` identifies it, and `key` is a quick first test."""
+    """Cycles end wherever the rule is met in one state. `signature` is its hash, and `key` a quick first test."""
 
     rule: Rule
     key: int
@@ -111,7 +113,7 @@ class HistogramSpec:
 
 @dataclass(frozen=True)
 class Plan:
-    """Cuts with the channels to sum between their points, histograms to fill, and rules whose states to count."""
+    """Segmentations with the channels to sum over each segment, histograms to fill, and rules whose states to count."""
 
     segmentations: tuple[tuple[Segmentation, tuple[Channel, ...]], ...] = ()
     histogram_specs: tuple[HistogramSpec, ...] = ()

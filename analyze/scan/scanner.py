@@ -1,32 +1,59 @@
 """One shard's scan: rows go in, cycles come out."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from analyze.scan.accumulators import LEVEL
-from analyze.scan.build import build_accumulators, plan_tracks, segmentation_rules, with_sampling_room
-from analyze.scan.gsmp import FIFO_DEPTH, ProcessTables, scan_process
+from analyze.scan.build import build_accumulators, plan_parts, plan_tracks, segmentation_rules, with_sampling_room
+from analyze.scan.gsmp import GsmpFollower, Lanes
 from analyze.scan.histogram import Histogram
-from analyze.scan.network.kernel import scan_network
-from analyze.scan.network.passage_conditions import PassageConditions
-from analyze.scan.network.tables import NetworkTables, rigid_clocks, track_kind, with_room
-from analyze.scan.plan import Plan, Sampled, Tally, Track
+from analyze.scan.kernel import scan_rows
+from analyze.scan.network.follower import NetworkFollower
+from analyze.scan.network.passages import JobPassages
+from analyze.scan.plan import Plan, Rule, Sampled, Tally, Track
 from analyze.scan.sampling import Sampler
 from analyze.scan.splitting import build_splitter, widened
-from tracesim.errors import NoAnswer
+from analyze.scan.tallies import tally_index_of
 from tracesim.model.kinds import Model
-from tracesim.model.network import Network
-from tracesim.trace.rows import FIRST_LAW, FIRST_NAME, NetworkRows, Rows
+from tracesim.replay.state import ReplayState, start_replay, with_room
+from tracesim.theory.applicability import rigid_clocks
+from tracesim.trace.codebook import codebook_of
+from tracesim.trace.rows import Rows, highest_job
 
 # Mixed into the seed, so that the numbers for splitting are independent of those that made the path.
 _SPLITTING_STREAM = 0x5B117
 _EVENTS_TO_BE_STUCK = 5000
 
 
+class Follower(Protocol):
+    """Follows passages, which are all that the scans of the kinds of model differ in. One of its two arrays is None."""
+
+    @property
+    def jobs(self) -> JobPassages | None: ...
+
+    @property
+    def lanes(self) -> Lanes | None: ...
+
+    def prepare(self, state: ReplayState, rows: Rows) -> None:
+        """Get ready for the scan of these rows."""
+
+    def check(self) -> None:
+        """Raise NoAnswer if the scan could not keep track of every passage."""
+
+    def stuck(self, time: float) -> list[int]:
+        """Return the numbers of the tracks with a passage that has been underway since before that time."""
+
+    def describe(self, state: ReplayState, rule: Rule, levels: str, trigger: str, old: list[str]) -> str:
+        """Put a state into words, given its levels that are not 0, the event that led to it, and its old clocks."""
+
+
+_FOLLOWERS: dict[str, Any] = {"network": NetworkFollower, "gsmp": GsmpFollower}
+
+
 class Stretches(NamedTuple):
-    """The stretches that one cut ended in a batch: a column of `sums` for each, and the event at which it ended.
+    """The stretches that a segmentation ended in a batch: a column of `sums` for each, and the event that ended it.
 
     Only the first `size` columns hold anything. A shard's first stretch runs from its start, and is no cycle.
     """
@@ -49,23 +76,12 @@ class Scanner:
     def __init__(self, model: Model, plan: Plan, seed: int, shard: int, state_counts: np.ndarray | None = None) -> None:
         self._plan = plan
         tracks, rules, laws = plan_tracks(plan), segmentation_rules(plan), model.laws()
-        self._tables = NetworkTables(model) if isinstance(model, Network) else ProcessTables(model)
-        tables = self._tables
-        ordered = isinstance(tables, NetworkTables) and tables.order_matters()
-        self.acc = build_accumulators(plan, tables.size, tables.tallies, ordered, state_counts)
+        self._tallies, self.acc = tally_index_of(model), build_accumulators(plan, model, state_counts)
         salt = np.random.SeedSequence([seed, _SPLITTING_STREAM], spawn_key=(shard,)).generate_state(1, np.uint64)
         self.acc.core["salt"] = salt.view(np.int64)
-        if isinstance(tables, NetworkTables):
-            self.acc.tracks["kind"] = [track_kind(track) for track in tracks]
-            self.acc.core["aged"] = sum(not source.interarrival.is_exponential for source in tables.network.sources)
-            self.network = tables.replay(tracks, bool(tracks or self.acc.segmentations["walks"].any()))
-            self._splitter = build_splitter(
-                laws, FIRST_LAW, rigid_clocks(tables.network), rules, len(self.network.sources) + 1
-            )
-            self._picker = PassageConditions(tables.network, tracks)
-        else:
-            self.process = tables.replay(tracks, self.acc.tracks)
-            self._splitter = build_splitter(laws, FIRST_NAME, set(), rules, len(self.process.clocks))
+        self.state = start_replay(model, bool(tracks or self.acc.segmentations["walks"].any()), plan_parts(plan))
+        self.follower: Follower = _FOLLOWERS[model.kind](model, tracks, self.acc)
+        self._splitter = build_splitter(laws, codebook_of(model).of_laws[0], rigid_clocks(model), rules, 0)
         self._sampler = Sampler(plan, any(law.has_atoms for law in laws.values()))
         self._sampled: dict[Sampled, list[tuple[int, int]]] = {}
         for segmentation, (_, channels) in enumerate(plan.segmentations):
@@ -77,7 +93,7 @@ class Scanner:
 
     @property
     def events(self) -> int:
-        return max(0, int(self.acc.core[0]["event"]) - 1)
+        return max(0, int(self.state.core[0]["event"]) - 1)
 
     @property
     def time(self) -> float:
@@ -85,39 +101,30 @@ class Scanner:
 
     def level(self, tally: Tally) -> int:
         """Return a level of the model's own, as it stands now."""
-        return round(self.acc.tallies[self._tables.tallies(tally), LEVEL].sum())
+        return round(self.acc.tallies[self._tallies.locate(tally), LEVEL].sum())
 
     def unfinished(self, segmentation: int) -> np.ndarray:
-        """Return the sums since a cut's last point."""
+        """Return the sums since a segmentation's last point."""
         return (self._open_samples - self.acc.previous)[self._channels(segmentation)]
 
     def stuck_tracks(self) -> set[Track]:
-        """Return a GSMP's tracks with a passage that has been underway for over half of a long path."""
-        if isinstance(self._tables, NetworkTables) or self.events < _EVENTS_TO_BE_STUCK:
-            return set()
-        lanes, tracks = self.process.lanes, plan_tracks(self._plan)
-        stuck = (lanes["size"] > 0) & (self.process.since[lanes["first"] + lanes["head"]] < self.time / 2)
-        return {tracks[number] for number in lanes["track"][stuck]}
+        """Return the tracks with a passage that has been underway for over half of a long path."""
+        tracks = plan_tracks(self._plan)
+        return {tracks[n] for n in self.follower.stuck(self.time / 2) if self.events >= _EVENTS_TO_BE_STUCK}
 
     def feed(self, rows: Rows) -> Iterator[list[Stretches]]:
-        """Scan whole events, yielding now and then each cut's new stretches. Their arrays are then reused."""
+        """Scan whole events, yielding now and then each segmentation's new stretches. Their arrays are then reused."""
         size, row = len(rows.time), 0
         if self.acc.core[0]["samples"] and size >= len(self.acc.times):
             self.acc = with_sampling_room(self.acc, size + size // 8)
-        picks = self._prepare(rows) if isinstance(rows, NetworkRows) and size else np.zeros(0)
+        if size:
+            self._prepare(rows)
         acc = self.acc
         while row < size:
-            first_event = int(acc.core[0]["event"])
+            first_event = int(self.state.core[0]["event"])
             acc.segmentations["count"] = acc.tracks["count"] = 0
-            if isinstance(rows, NetworkRows):
-                row = scan_network(acc, self.network, self._splitter, rows, picks, row)
-            else:
-                row = scan_process(acc, self.process, self._splitter, rows, row)
-                if self.process.shape[0]["overflow"]:
-                    raise NoAnswer(
-                        f"more than the limit of {FIFO_DEPTH:,} delays are underway at once. Check that each start "
-                        "event is followed by an end event."
-                    )
+            row = scan_rows(acc, self.state, self._splitter, self.follower.jobs, self.follower.lanes, rows, row)
+            self.follower.check()
             if acc.core[0]["samples"]:
                 self._sample()
             yield [
@@ -126,20 +133,18 @@ class Scanner:
                     acc.segmentations["count"][: len(self._plan.segmentations)].tolist()
                 )
             ]
-        acc.core["row"] += size
+        self.state.core["first_row"] += size
 
     def _channels(self, segmentation: int) -> slice:
         return slice(
             self.acc.segmentations[segmentation]["first_channel"], self.acc.segmentations[segmentation]["end_channel"]
         )
 
-    def _prepare(self, rows: NetworkRows) -> np.ndarray:
-        highest = int(max(rows.job.max(), rows.clock_job.max()))
-        if highest >= len(self.network.where):
-            self.network = with_room(self.network, 2 * highest)
-            if self.network.shape[0]["detailed"]:
-                self._splitter = widened(self._splitter, len(self.network.sources) + 2 * highest)
-        return self._picker.roles(rows, len(self.network.where))
+    def _prepare(self, rows: Rows) -> None:
+        self.state = with_room(self.state, highest_job(rows))
+        if (owners := len(self.state.timers) + len(self.state.jobs)) > len(self._splitter.old):
+            self._splitter = widened(self._splitter, owners)
+        self.follower.prepare(self.state, rows)
 
     def _sample(self) -> None:
         acc = self.acc

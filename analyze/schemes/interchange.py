@@ -30,7 +30,7 @@ def _all_can_gather(job_type: JobType, context: Context) -> bool:
     network = context.network
     if network.sources or len(context.types) > 1 or any(station.capacity for station in network.stations):
         return False
-    if any(network.places[place].route.shortest for place in job_type.places):
+    if any(network.places[place].route.rule for place in job_type.places):
         return False
     return any(
         len(network.places_of(place.station)) == 1 and not any(service.law.is_bounded for service in place.services)

@@ -7,6 +7,7 @@ from analyze.schemes.options import Scheme
 from analyze.schemes.proposal import Proposal, SchemeDefinition, build_rule, passages
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Measure
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
 
 
 def labeled_jobs(measure: Measure, scheme: Scheme, context: Context) -> Proposal:
@@ -20,4 +21,4 @@ def labeled_jobs(measure: Measure, scheme: Scheme, context: Context) -> Proposal
     return Proposal(scheme, build_rule(scheme, context, constraints), (counted,))
 
 
-LABELED_JOBS = SchemeDefinition("labeled-jobs", labeled_jobs)
+SCHEME = SchemeDefinition("labeled-jobs", labeled_jobs, CLASSIC_NETWORKS | ANY_ROUTING_RULE | LOGS | GSMPS)

@@ -13,8 +13,10 @@ from analyze.schemes.options import Scheme
 from analyze.schemes.proposal import Proposal, SchemeDefinition, build_rule, passages
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Measure, Stay, Term
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
 from tracesim.model.topology import JobType
 
+MARKING_OPTIONS = ("jobs", "job", "marked")
 # Given a term, one marked job's track, and whether that is the first track, says how it bears on a point.
 Constraining = Callable[[Term, Track, bool], PassageConstraint]
 
@@ -64,4 +66,10 @@ def _marked_jobs(job_type: JobType, scheme: Scheme) -> tuple[int, ...]:
     return tuple(sorted(job_type.jobs, key=lambda job: job != scheme.job))[: scheme.jobs]
 
 
-MARKED_JOB = SchemeDefinition("marked-job", marked_job, marks_jobs=True, options=("jobs", "job", "marked"))
+SCHEME = SchemeDefinition(
+    "marked-job",
+    marked_job,
+    CLASSIC_NETWORKS | ANY_ROUTING_RULE | LOGS | GSMPS,
+    marks_jobs=True,
+    options=MARKING_OPTIONS,
+)

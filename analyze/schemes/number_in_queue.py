@@ -7,6 +7,7 @@ from analyze.schemes.options import Scheme
 from analyze.schemes.proposal import Proposal, SchemeDefinition, build_rule, passages
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Between, Delay, Measure
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
 
 
 def number_in_queue(measure: Measure, scheme: Scheme, context: Context) -> Proposal:
@@ -24,4 +25,4 @@ def number_in_queue(measure: Measure, scheme: Scheme, context: Context) -> Propo
     return Proposal(scheme, build_rule(scheme, context, constraints), (counted,))
 
 
-NUMBER_IN_QUEUE = SchemeDefinition("number-in-queue", number_in_queue)
+SCHEME = SchemeDefinition("number-in-queue", number_in_queue, CLASSIC_NETWORKS | ANY_ROUTING_RULE | LOGS | GSMPS)

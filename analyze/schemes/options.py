@@ -10,9 +10,8 @@ from analyze.measures.levels import tally_sum
 from analyze.scan.plan import Linear
 from tracesim.errors import InputError, suggest
 from tracesim.files.document import read_fraction
-from tracesim.model.network import Network
-from tracesim.model.process import families
-from tracesim.trace.rows import FIRST_TRIGGER, labels
+from tracesim.trace.codebook import codebook_of
+from tracesim.trace.rows import OTHER
 
 MOST_MARKED = 8
 _KEYWORDS = ("split", "scale", "anchor", "trigger", "fresh", "jobs", "job", "marked")
@@ -82,17 +81,14 @@ def _option(scheme: Scheme, key: str, value: str, context: Context) -> dict[str,
         case "job":
             return {"job": int(_number(value, 1, math.inf, whole=True))}
         case "trigger":
-            triggers = {name: code for code, name in enumerate(labels(model)["trigger"]) if code >= FIRST_TRIGGER}
-            return {"trigger": _choice(value, triggers, "event")}
+            names = codebook_of(model).labels["trigger"]
+            return {"trigger": _choice(value, {name: n for n, name in enumerate(names) if n > OTHER}, "event")}
         case "anchor":
-            sources = model.sources if isinstance(model, Network) else ()
-            return {"anchor": _choice(value, {source.name: n for n, source in enumerate(sources)}, "source")}
+            return {"anchor": _choice(value, {source.name: n for n, source in enumerate(model.sources)}, "source")}
         case "marked":
-            return {"marked": _choice(value, model.place_names() if isinstance(model, Network) else {}, "place")}
-    if isinstance(model, Network):
-        levels = {name: tally_sum("present", places) for name, places in model.place_names().items()}
-    else:
-        levels = {name: tally_sum("variable", members) for name, members in families(model.variables).items()}
+            return {"marked": _choice(value, model.place_names(), "place")}
+    places = {name: tally_sum("present", members) for name, members in model.place_names().items()}
+    levels = {name: tally_sum("variable", members) for name, members in model.variable_names().items()} | places
     # A place's name also labels its service clock, and means its number of jobs unless `lambda.` comes first.
     clocks = {f"lambda.{label}": label for label in model.laws()} | {
         label: label for label in model.laws() if label not in levels
@@ -104,12 +100,8 @@ def _option(scheme: Scheme, key: str, value: str, context: Context) -> dict[str,
         raise InputError(
             f"there is no option, place, variable or clock '{key}'. {suggest(key, [*_KEYWORDS, *levels, *clocks])}"
         )
-    return {
-        "state": (
-            *scheme.state,
-            (level, _number(value, 0 if isinstance(model, Network) else -math.inf, math.inf, whole=True)),
-        )
-    }
+    least = 0 if level in places.values() else -math.inf
+    return {"state": (*scheme.state, (level, _number(value, least, math.inf, whole=True)))}
 
 
 def _choice(value: str, choices: dict[str, Any], what: str) -> Any:

@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 from analyze.measures.context import Context
 from analyze.measures.ratios import Counting
-from analyze.scan.network.tables import rigid_clocks
 from analyze.scan.plan import Linear, PassageConstraint, Rule, Tally, Track
 from analyze.schemes.options import Scheme
 from tracesim.errors import InputError, NoAnswer, listing
 from tracesim.language.nodes import Measure, Passage, Stay, passage_of
 from tracesim.laws.splitting import Component, splitting_of
-from tracesim.model.network import Network
+from tracesim.model.features import require_handled
 from tracesim.model.topology import JobType
-from tracesim.theory.applicability import lasting_memory
-from tracesim.trace.rows import FIRST_TRIGGER
+from tracesim.theory.applicability import lasting_memory, rigid_clocks
+from tracesim.trace.codebook import codebook_of
 
 
 @dataclass(frozen=True)
@@ -34,12 +33,20 @@ class Proposal:
 
 @dataclass(frozen=True)
 class SchemeDefinition:
-    """A scheme counts every passage, unless it `marks_jobs`. It takes `options` besides those that all schemes take."""
+    """A scheme counts every passage, unless it `marks_jobs`. It takes `options` besides those that all schemes take.
+
+    It is valid for models with the `features` listed, and refuses any other.
+    """
 
     name: str
     propose: Callable[[Measure, Scheme, Context], Proposal]
+    features: frozenset[str]
     marks_jobs: bool = False
     options: tuple[str, ...] = ()
+
+    def proposal(self, measure: Measure, scheme: Scheme, context: Context) -> Proposal:
+        require_handled(context.model, self.features, self.name)
+        return self.propose(measure, scheme, context)
 
 
 def passages(measure: Measure, context: Context) -> list[Passage | None]:
@@ -53,15 +60,15 @@ def build_rule(
 ) -> Rule:
     """Add the user's options, and the demands of an imported log, to a scheme's own conditions."""
     model = context.model
-    if isinstance(model, Network) and model.log and model.log.doubts:
+    if model.log and model.log.doubts:
         raise NoAnswer(f"arrivals to the empty system may not start the log afresh: {' '.join(model.log.doubts)}")
-    rigid = rigid_clocks(model) if isinstance(model, Network) else set()
+    rigid = rigid_clocks(model)
     splittable = {
         label: found
         for label, law in model.laws().items()
         if scheme.split and not law.is_exponential and label not in rigid and (found := splitting_of(law))
     }
-    if isinstance(model, Network) and (problem := lasting_memory(model, scheme.split)):
+    if problem := lasting_memory(model, scheme.split):
         raise NoAnswer(problem)
     if scheme.anchor is not None and (context.types or scheme.trigger is not None):
         raise NoAnswer(
@@ -78,7 +85,9 @@ def build_rule(
             scheme, {label: found.rate for label, found in splittable.items() if isinstance(found, Component)}
         ),
         needs=needs,
-        trigger=scheme.trigger if scheme.anchor is None else FIRST_TRIGGER + scheme.anchor,
+        trigger=scheme.trigger
+        if scheme.anchor is None
+        else int(codebook_of(model).of_timers["trigger"][scheme.anchor]),
         empty=scheme.anchor is not None or context.is_log,
         fresh=scheme.fresh,
     )

@@ -1,21 +1,21 @@
 """The regenerative schemes, and the order in which `auto` and `splitting` try them."""
 
+import importlib
+
 from analyze.measures.context import Context
-from analyze.schemes.labeled_jobs import LABELED_JOBS
-from analyze.schemes.marked_job import MARKED_JOB
-from analyze.schemes.number_in_queue import NUMBER_IN_QUEUE
 from analyze.schemes.options import Scheme
 from analyze.schemes.proposal import Proposal, SchemeDefinition
-from analyze.schemes.super_cycles import SUPER_CYCLES
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Measure, passage_of
 
-SCHEMES = (
-    NUMBER_IN_QUEUE,
-    MARKED_JOB,
-    LABELED_JOBS,
-    SUPER_CYCLES,
+# Each of these files defines its scheme as SCHEME.
+_FILES = (
+    "number_in_queue",
+    "marked_job",
+    "labeled_jobs",
+    "super_cycles",
 )
+SCHEMES: list[SchemeDefinition] = [importlib.import_module(f"analyze.schemes.{file}").SCHEME for file in _FILES]
 # Every regenerative scheme that can be named, with the options that are its own.
 OWN_OPTIONS = {definition.name: definition.options for definition in SCHEMES} | {"splitting": ()}
 
@@ -24,7 +24,7 @@ def propose(measure: Measure, scheme: Scheme, context: Context) -> tuple[list[li
     """Return the proposals in tiers, and why others do not apply. An earlier tier uses more of the passages."""
     for definition in SCHEMES:
         if definition.name == scheme.name:
-            return [[definition.propose(measure, scheme, context)]], []
+            return [[definition.proposal(measure, scheme, context)]], []
     refusals: list[NoAnswer] = []
 
     def offers(definition: SchemeDefinition) -> list[Proposal]:
@@ -34,7 +34,7 @@ def propose(measure: Measure, scheme: Scheme, context: Context) -> tuple[list[li
         found: list[Proposal] = []
         for variant in variants:
             try:
-                proposal = definition.propose(measure, variant, context)
+                proposal = definition.proposal(measure, variant, context)
             except NoAnswer as refusal:
                 refusals.append(refusal)
             else:

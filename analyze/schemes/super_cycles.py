@@ -5,12 +5,13 @@ Its outcome is then settled, so nothing that matters crosses from one cycle to t
 
 from analyze.measures.context import Context
 from analyze.scan.plan import PassageConstraint, Track
-from analyze.schemes.marked_job import MARKED_JOB, with_marked_jobs
+from analyze.schemes.marked_job import MARKING_OPTIONS, with_marked_jobs
 from analyze.schemes.options import Scheme
 from analyze.schemes.proposal import Proposal, SchemeDefinition
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Apply, Constant, Expression, Mean, Measure, Passage, Term, passage_of
 from tracesim.language.resolve import COMPARISONS
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
 
 _ONLY_PROBABILITIES = "it is for probabilities such as P(x <= 4) of a passage time, and their differences."
 
@@ -37,4 +38,10 @@ def _settled_after(condition: Expression) -> float:
     raise NoAnswer(_ONLY_PROBABILITIES)
 
 
-SUPER_CYCLES = SchemeDefinition("super-cycles", super_cycles, marks_jobs=True, options=MARKED_JOB.options)
+SCHEME = SchemeDefinition(
+    "super-cycles",
+    super_cycles,
+    CLASSIC_NETWORKS | ANY_ROUTING_RULE | LOGS | GSMPS,
+    marks_jobs=True,
+    options=MARKING_OPTIONS,
+)

@@ -4,35 +4,28 @@ import math
 from collections.abc import Collection
 
 from tracesim.errors import NoAnswer
-from tracesim.model.network import EXIT, Network, Place, Route
-from tracesim.model.topology import reachable, successors
+from tracesim.model.network import EXIT, Network, Place
+from tracesim.model.topology import open_places, reachable, successors
 
 
-def require_poisson(network: Network, batches: bool = False) -> None:
+def require_poisson(network: Network) -> None:
     for source in network.sources:
         if not source.interarrival.is_exponential:
             raise NoAnswer(f"the arrivals from {source.name} are not Poisson")
-        if source.batch > 1 and not batches:
-            raise NoAnswer(f"{source.name} sends batches")
-        require_blind(source.route, source.name)
 
 
-def require_blind(route: Route, origin: str) -> None:
-    if route.shortest and len(route.targets) > 1:
-        raise NoAnswer(f"{origin} sends jobs to the shortest queue")
-
-
-def require_plain(network: Network, places: Collection[int], population: float = math.inf) -> None:
-    """Check that nothing at these places depends on the state, apart from queueing for a server."""
-    for number in sorted(places):
-        place, station = network.places[number], network.station_of(number)
-        require_blind(place.route, place.name)
-        if len(place.services) > 1:
-            raise NoAnswer(f"the service at {place.name} depends on the state")
-        if place.patience:
-            raise NoAnswer(f"jobs give up at {place.name}")
+def require_room(network: Network, places: Collection[int], population: int) -> None:
+    """Check that no station of these places can be full."""
+    for station in map(network.station_of, sorted(places)):
         if station.capacity is not None and station.capacity < population:
             raise NoAnswer(f"{station.name} has a capacity")
+
+
+def unreached(network: Network) -> set[str]:
+    """Return the names of the places and stations to which no job comes, whose features therefore do not matter."""
+    starts = {*network.first_places(), *open_places(network)}
+    used = reachable(starts, successors(network).__getitem__)
+    return {name for name, places in network.place_names().items() if not places & used}
 
 
 def require_product_form(network: Network, places: Collection[int]) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from analyze.solvers import counts
-from analyze.solvers.assumptions import require_blind, require_poisson
+from analyze.solvers.assumptions import require_poisson
 from analyze.solvers.averages import arrivals, ends, never_happens, servers_of, starts
 from analyze.solvers.duration import Duration, duration_of
 from analyze.solvers.markov import Jumps, RewardRatio
@@ -13,6 +13,7 @@ from tracesim.errors import NoAnswer
 from tracesim.language import nodes
 from tracesim.language.evaluate import evaluate
 from tracesim.language.nodes import Mean, Measure, QuantileOf, Stay, Term, leaves, passage_of
+from tracesim.model.features import LIMITED_ROOM, SCHEDULING
 from tracesim.model.network import EXIT, Network
 
 # Queue lengths up to which a TAVC or the distribution of a time is worked out.
@@ -22,6 +23,7 @@ _ADMITTED, _DROPPED, _LEFT, _RETURNED, _GAVE_UP = range(5)
 
 class BirthDeath:
     name = "birth-death chain"
+    features = SCHEDULING | LIMITED_ROOM | {"patience"}
 
     def __init__(self, network: Network) -> None:
         _check(network)
@@ -126,9 +128,6 @@ def _check(network: Network) -> None:
     if len(network.places) > 1:
         raise NoAnswer(f"{network.stations[0].name} has several classes")
     (place,) = network.places
-    require_blind(place.route, place.name)
-    if len(place.services) > 1:
-        raise NoAnswer(f"the service at {place.name} depends on the state in which it starts")
     for clock, law in (("service", place.services[0].law), ("patience", place.patience)):
         if law and not law.is_exponential:
             raise NoAnswer(f"the {clock} at {place.name} is not exponential")

@@ -22,6 +22,7 @@ from analyze.solvers.piecewise import pieces_of
 from tracesim.errors import NoAnswer, listing
 from tracesim.language import nodes
 from tracesim.language.nodes import Apply, Between, Constant, Mean, Measure, QuantileOf, Stay, Term, leaves, passage_of
+from tracesim.model.features import LIMITED_ROOM, SCHEDULING
 from tracesim.model.network import Network
 from tracesim.model.topology import JobType, job_types
 
@@ -34,6 +35,7 @@ Markings = tuple[frozenset[int], ...]
 
 class MarkovChain:
     name = "Markov chain"
+    features = SCHEDULING | LIMITED_ROOM | {"when", "shortest_of"}
 
     def __init__(self, network: Network) -> None:
         jobs = sum(place.jobs for place in network.places)

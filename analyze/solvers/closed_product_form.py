@@ -6,23 +6,25 @@ import math
 import numpy as np
 
 from analyze.solvers import mva
-from analyze.solvers.assumptions import by_station, closed_places, require_plain, require_product_form
+from analyze.solvers.assumptions import by_station, closed_places, require_product_form, require_room
 from analyze.solvers.averages import Averages, traffic
 from analyze.solvers.counts import state_term
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Mean, Number, QuantileOf, Term, leaves, passage_of
+from tracesim.model.features import LIMITED_ROOM, SCHEDULING
 from tracesim.model.network import Network
 from tracesim.model.topology import JobType, job_types, reachable
 
 
 class ClosedProductForm:
     name = "mean value analysis"
+    features = SCHEDULING | LIMITED_ROOM
 
     def __init__(self, network: Network) -> None:
         self._network = network
         visited, self._types = closed_places(network), job_types(network)
         populations = tuple(len(kind.jobs) for kind in self._types)
-        require_plain(network, visited, sum(populations))
+        require_room(network, visited, sum(populations))
         self._stations = by_station(network, [place for kind in self._types for place in kind.places])
         servers = np.array([self._servers(station) for station in self._stations])
         for places, count in zip(self._stations.values(), servers, strict=True):

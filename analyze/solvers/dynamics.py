@@ -103,7 +103,7 @@ class Dynamics:
     def _targets(self, job: Job, station_states: tuple[StationState, ...]) -> Iterator[tuple[int, float]]:
         places = self.network.places
         route = places[job.place].route
-        if not route.shortest:
+        if not route.rule:
             return zip(route.targets, route.probabilities, strict=True)
         sizes = [station_states[places[target].station].size for target in route.targets]
         least = min(sizes)

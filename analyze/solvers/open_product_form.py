@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from analyze.solvers import counts
-from analyze.solvers.assumptions import by_station, require_plain, require_poisson, require_product_form
+from analyze.solvers.assumptions import by_station, require_poisson, require_product_form
 from analyze.solvers.averages import Averages, arrivals, never_happens, servers_of, starts, traffic
 from analyze.solvers.duration import Duration, duration_of
 from analyze.solvers.phases import Phase, phases_of
@@ -29,6 +29,7 @@ from tracesim.language.nodes import (
     leaves,
     passage_of,
 )
+from tracesim.model.features import SCHEDULING
 from tracesim.model.network import EXIT, Network
 from tracesim.model.topology import open_places
 
@@ -38,12 +39,12 @@ _WORK = 500_000_000
 
 class OpenProductForm:
     name = "open product form"
+    features = SCHEDULING
 
     def __init__(self, network: Network) -> None:
         self._network = network
         used = open_places(network)
         require_poisson(network)
-        require_plain(network, used)
         flows = traffic(network, used, arrivals(network))
         self._work = flows * [place.services[0].law.mean for place in network.places]
         self._stations = by_station(network, used)

@@ -8,16 +8,18 @@ import math
 
 import numpy as np
 
-from analyze.solvers.assumptions import can_be_interrupted, require_plain, require_poisson
+from analyze.solvers.assumptions import can_be_interrupted, require_poisson
 from analyze.solvers.averages import Averages, Undefined, arrivals
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Term
+from tracesim.model.features import SCHEDULING
 from tracesim.model.network import EXIT, Network
 from tracesim.model.topology import open_places
 
 
 class SingleServer:
     name = "M/G/1 formula"
+    features = SCHEDULING - {"servers", "discipline=ps"} | {"batch"}
 
     def __init__(self, network: Network) -> None:
         _check(network)
@@ -56,12 +58,7 @@ class SingleServer:
 def _check(network: Network) -> None:
     (station,) = network.stations
     used = open_places(network)
-    require_poisson(network, batches=True)
-    require_plain(network, used)
-    if station.servers != 1:
-        raise NoAnswer(f"{station.name} has several servers")
-    if station.discipline == "ps":
-        raise NoAnswer(f"{station.name} shares its server")
+    require_poisson(network)
     for source in network.sources:
         if source.batch > 1 and (len(source.route.targets) > 1 or station.discipline != "fcfs"):
             raise NoAnswer(f"the batches from {source.name} are split up or not served in order")

@@ -1,16 +1,18 @@
 """Choosing a method for each measure.
 
-A method's constructor raises NoAnswer if the model breaks one of its assumptions, and its `value` does so for a term
-that it cannot give. Both reasons are clauses, which are joined here.
+A method lists the `features` that it handles. Its constructor raises NoAnswer if the model breaks another of its
+assumptions, and its `value` does so for a term that it cannot give. The reasons are clauses, which are joined here.
 """
 
 import contextlib
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from analyze.results import ExactValue
+from analyze.solvers.assumptions import unreached
 from analyze.solvers.averages import Undefined
 from analyze.solvers.birth_death import BirthDeath
 from analyze.solvers.chain_method import MarkovChain
@@ -19,6 +21,7 @@ from analyze.solvers.open_product_form import OpenProductForm
 from analyze.solvers.single_server import SingleServer
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Conditioned, Measure, Term, passage_of
+from tracesim.model.features import unhandled
 from tracesim.model.kinds import Model
 from tracesim.model.network import Network
 from tracesim.model.topology import job_types
@@ -34,15 +37,14 @@ def solve(model: Model, measures: Sequence[Measure], with_tavc: bool = True) -> 
     """Return each measure's long-run value, or the reason why it has no exact one here."""
     if refusal := _out_of_reach(model):
         return [ExactValue(measure.text, refusal=refusal) for measure in measures]
-    assert isinstance(model, Network)
-    methods = _Methods(model)
+    methods = _Methods(cast(Network, model))
     # Logarithms of 0 are meant, and every result is checked to be finite.
     with np.errstate(all="ignore"):
         return [methods.answer(measure, with_tavc) for measure in measures]
 
 
 def _out_of_reach(model: Model) -> str | None:
-    if not isinstance(model, Network):
+    if not model.places:
         return f"exact methods cover queueing networks, and this is a generalized semi-Markov process. {_REMEDY}"
     if model.log:
         return "an imported log has no laws to calculate with. Use `analyze estimate` on its run, or write a model."
@@ -79,6 +81,8 @@ class _Methods:
     def _method(self, kind: type[Method]) -> Method:
         if kind not in self._built:
             try:
+                if names := unhandled(self._network, kind.features, unreached(self._network)):
+                    raise NoAnswer(f"it does not handle {names}")
                 self._built[kind] = kind(self._network)
             except NoAnswer as error:
                 self._built[kind] = error

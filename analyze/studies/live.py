@@ -8,7 +8,7 @@ from tracesim.engine.protocol import Simulator
 from tracesim.model.kinds import Model
 from tracesim.parallel.workers import check_wanted
 from tracesim.runner.start import start_simulator
-from tracesim.trace.rows import Rows
+from tracesim.trace.rows import Rows, read_only
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,4 @@ def rows_until(simulator: Simulator, events: int) -> Iterator[Rows]:
         rows = simulator.advance(events, math.inf)
         if simulator.halted:
             raise type(simulator.halted)(f"a path ended, so the model has no steady state: {simulator.halted}")
-        # Read-only like rows from disk, so that the scan needs no second compilation.
-        views = type(rows)(*(column.view() for column in rows))
-        for column in views:
-            column.flags.writeable = False
-        yield views
+        yield read_only(rows)

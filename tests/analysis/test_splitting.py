@@ -87,7 +87,7 @@ def test_the_window_gives_heads_most_often(table, law):
 @kernel
 def declare(splitter, durations, age, forgotten):
     for setting in range(len(durations)):
-        count = note_old(splitter, 0, 0, 1, setting, durations[setting], durations[setting] - age)
+        count = note_old(splitter, 0, 0, 0, 1, setting, durations[setting], durations[setting] - age)
         forgotten[setting] = durations[setting] > age and all_forgotten(splitter, count, 0, 99, False)
 
 

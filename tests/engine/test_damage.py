@@ -194,7 +194,7 @@ def test_a_manifest_cannot_point_outside_its_folder(name, run):
 
 
 def test_a_newer_format_is_refused_by_name(run):
-    (run / "manifest.json").write_text(json.dumps({"format_version": 2, "everything": "else is different"}))
+    (run / "manifest.json").write_text(json.dumps({"format_version": 3, "everything": "else is different"}))
     for reader in (open_run, verify_run, repair_run, extend):
-        with pytest.raises(InputError, match=r"format version 2.*Install a newer tracesim"):
+        with pytest.raises(InputError, match=r"format version 3.*Install a newer tracesim"):
             reader(run)

@@ -8,7 +8,8 @@ import numpy as np
 
 from tracesim.modelfile.load import load_model
 from tracesim.runner.start import start_simulator
-from tracesim.trace.rows import FIRST_NAME, FIRST_TRIGGER, ProcessRows, labels
+from tracesim.trace.codebook import codebook_of
+from tracesim.trace.rows import Rows
 
 HEADER = """from tracesim.gsmp import Model
 model = Model()
@@ -25,27 +26,27 @@ def write_model(folder, body):
 
 
 def joined(batches):
-    return ProcessRows(*map(np.concatenate, zip(*batches, strict=True)))
+    return Rows(*map(np.concatenate, zip(*batches, strict=True)))
 
 
 def advance(simulator, events, time=math.inf):
     batches = []
     while not batches or len(batches[-1].time):
-        batches.append(ProcessRows(*(column.copy() for column in simulator.advance(events, time))))
+        batches.append(Rows(*(column.copy() for column in simulator.advance(events, time))))
     return joined(batches)
 
 
 class Path(NamedTuple):
     process: object
-    rows: ProcessRows
+    rows: Rows
     simulator: object
 
     def times(self, event):
-        return self.rows.time[self.rows.trigger == FIRST_TRIGGER + [e.name for e in self.process.events].index(event)]
+        return self.rows.time[self.rows.trigger == codebook_of(self.process).labels["trigger"].index(event)]
 
     def changes(self, variable):
         """Return the times at which a variable changes, and its new values."""
-        mine = self.rows.variable == FIRST_NAME + self.process.variables.index(variable)
+        mine = self.rows.variable == codebook_of(self.process).labels["variable"].index(variable)
         return self.rows.time[mine], self.rows.value[mine]
 
     def mean(self, variable):
@@ -54,8 +55,12 @@ class Path(NamedTuple):
 
     def steps(self):
         """Yield each event's time, trigger, next state, and changes of clocks as (label, duration, speed)."""
-        names, state = labels(self.process), dict.fromkeys(self.process.variables, 0)
-        rows, clocks, trigger = list(zip(*(column.tolist() for column in self.rows), strict=True)), [], None
+        names, state = codebook_of(self.process).labels, dict.fromkeys(self.process.variables, 0)
+        rows, clocks, trigger = (
+            list(zip(*(column.tolist() for column in self.rows if len(column)), strict=True)),
+            [],
+            None,
+        )
         for n, (time, code, variable, value, clock, duration, speed) in enumerate(rows):
             trigger = names["trigger"][code] or trigger
             if variable:

@@ -7,8 +7,8 @@ import numpy as np
 
 from trace_support import shard_rows
 from tracesim.importers.api import import_log
+from tracesim.trace.codebook import codebook_of
 from tracesim.trace.manifest import read_manifest
-from tracesim.trace.rows import labels
 from tracesim.trace.run import model_of
 
 
@@ -45,11 +45,13 @@ class Path:
 
 def read_path(run, shard=0):
     model, path, journeys, trigger, due = model_of(run), Path(), 0, "", {}
-    names, sources = labels(model), {source.name for source in model.sources}
+    names, sources = codebook_of(model).labels, {source.name for source in model.sources}
     assert all(len(set(column)) == len(column) for column in names.values())
     for rows in shard_rows(run, shard):
         assert rows.trigger[0]
-        for now, code, job, to, clock, owner, duration in zip(*(column.tolist() for column in rows), strict=True):
+        for now, code, job, to, clock, owner, duration in zip(
+            *(column.tolist() for column in rows if len(column)), strict=True
+        ):
             assert now >= path.end if code else now == path.end
             assert trigger or (names["trigger"][code], now) == ("(start)", 0)
             path.end, trigger = now, names["trigger"][code] or trigger

@@ -1,6 +1,6 @@
 """What the rest of the package needs from a simulator."""
 
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -13,7 +13,13 @@ BATCH_ROWS = 2**16
 class Simulator(Protocol):
     """`halted` is set when the path cannot go on. The events up to that point are still handed over."""
 
+    # Those of `model/features.py` that it can simulate.
+    features: ClassVar[frozenset[str]]
     halted: TracesimError | None
+
+    @staticmethod
+    def check_resumable(model: Any) -> None:
+        """Raise InputError if something outside the run that the model depends on has changed."""
 
     @property
     def events(self) -> int: ...

@@ -8,7 +8,9 @@ from tracesim.gsmp.model import Declarations
 from tracesim.jit.records import record
 from tracesim.laws.table import pack_laws
 from tracesim.model.process import Process
-from tracesim.trace.rows import FIRST_NAME
+from tracesim.trace.codebook import (
+    codebook_of,
+)
 
 # The trigger of the initial state.
 NO_EVENT = -1
@@ -19,15 +21,15 @@ MOST_AT_ONE_INSTANT = 100_000
 # The exact time is `time + carry`. `stepped` says that Python has done the step for `trigger`. `asked` and `role` say
 # which event's function was called last, and `answer` what it returned if that was unusable.
 CORE = record("started events row same_time trigger stepped asked role", "time carry answer")
-# `code` is the trace's code for the law of a clock that is set, and otherwise 0. `first`, `choices`: its stretch of
-# the options. A step fills in `active`, `next_speed`, and for a new clock `choice` or `drawn`.
+# `code` is the trace's code for the law of a clock that is set, and otherwise 0. The event has `choices` options from
+# `first` on. A step fills in `active`, `next_speed`, and for a new clock `choice` or `drawn`.
 CLOCK = record("family member first choices code active choice", "duration remaining speed next_speed drawn")
 # `law` is an offset into the packed laws.
 OPTION = record("law code")
 
 
 class Frame(NamedTuple):
-    """`old` is the state that the trace has reached, and a step turns `new` from that into the next."""
+    """`old` is the state before the event. `new` starts as a copy of it, and the step changes it."""
 
     core: np.ndarray
     clocks: np.ndarray
@@ -38,10 +40,12 @@ class Frame(NamedTuple):
     family_starts: np.ndarray
 
 
-class LawTables(NamedTuple):
+class LoopTables(NamedTuple):
     laws: np.ndarray
     options: np.ndarray
-    first_cancel: int
+    # The trace's codes for each event, and for each variable.
+    event_codes: np.ndarray
+    variable_codes: np.ndarray
 
 
 def build_frame(declared: Declarations) -> Frame:
@@ -61,12 +65,11 @@ def build_frame(declared: Declarations) -> Frame:
     )
 
 
-def build_law_tables(declared: Declarations, process: Process) -> LawTables:
+def build_loop_tables(declared: Declarations, process: Process) -> LoopTables:
     laws, offsets = pack_laws(law for event in process.events for law in event.laws)
-    options, code = [], FIRST_NAME
+    codebook, options = codebook_of(process), []
     members = (alternatives for family in declared.families for alternatives in family.laws)
-    for event, alternatives in zip(process.events, members, strict=True):
-        found = {law: (offsets[law], code + n) for n, law in enumerate(event.laws)}
+    for event, alternatives, codes in zip(process.events, members, codebook.of_timers, strict=True):
+        found = {law: (offsets[law], code) for code, law in enumerate(event.laws, codes["sets"])}
         options += [found[law] for law in alternatives]
-        code += len(event.laws)
-    return LawTables(laws, np.array(options, OPTION), code)
+    return LoopTables(laws, np.array(options, OPTION), codebook.of_timers, codebook.of_variables)

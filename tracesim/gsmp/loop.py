@@ -18,12 +18,13 @@ from tracesim.gsmp.frame import (
     NO_EVENT,
     TIME_STOPPED,
     Frame,
-    LawTables,
+    LoopTables,
 )
 from tracesim.jit.compiler import inline, kernel
 from tracesim.laws.sampling import draw
 from tracesim.laws.table import UNKNOWN_FAMILY
-from tracesim.trace.rows import FIRST_NAME, FIRST_TRIGGER, NOTHING, START, ProcessRows
+from tracesim.trace.row_writer import open_row, write_timer, write_variable
+from tracesim.trace.rows import START, Rows
 
 INTERPRETED = 0
 # Rounding must not split a tie such as 0.1 + 0.2 against 0.3. A clock has run out when what is left of it is below
@@ -34,7 +35,7 @@ _WIDEST_TIE = 2.0**-20
 
 @kernel
 def run_events(
-    frame: Frame, tables: LawTables, rows: ProcessRows, rng: Generator, step: int, enough: int, events: int, time: float
+    frame: Frame, tables: LoopTables, rows: Rows, rng: Generator, step: int, enough: int, events: int, time: float
 ) -> int:
     """Simulate into `rows`, after the row `core.row`, and say why it stopped. An event that fails leaves no mark."""
     core, clocks = frame.core[0], frame.clocks
@@ -62,11 +63,11 @@ def run_events(
         core.same_time = core.same_time + 1 if now == core.time else 0
         core.events += core.started
         core.time, core.carry, core.started, core.stepped = now, carry, 1, 0
-        row = _open_row(rows, core.row, now, START if trigger == NO_EVENT else FIRST_TRIGGER + trigger)
-        row = _change_variables(frame, rows, row, trigger == NO_EVENT)
+        open_row(rows, core, START if trigger == NO_EVENT else tables.event_codes[trigger].trigger)
+        _change_variables(frame, tables, rows, trigger == NO_EVENT)
         if trigger != NO_EVENT:
             clocks[trigger].code, clocks[trigger].speed = 0, 0.0
-        core.row = _change_clocks(frame, tables, rows, row, rng, wait, slack)
+        _change_clocks(frame, tables, rows, rng, wait, slack)
     return FINE
 
 
@@ -105,20 +106,15 @@ def _add_exactly(a: float, b: float) -> tuple[float, float]:
 
 
 @inline
-def _change_variables(frame: Frame, rows: ProcessRows, row: int, initial: bool) -> int:
+def _change_variables(frame: Frame, tables: LoopTables, rows: Rows, initial: bool) -> None:
     for n in range(len(frame.new)):
         if frame.new[n] != (0 if initial else frame.old[n]):
-            if rows.variable[row] != NOTHING:
-                row = _open_row(rows, row, rows.time[row], NOTHING)
-            rows.variable[row] = FIRST_NAME + n
-            rows.value[row] = frame.old[n] = frame.new[n]
-    return row
+            frame.old[n] = frame.new[n]
+            write_variable(rows, frame.core[0], tables.variable_codes[n], frame.new[n])
 
 
 @inline
-def _change_clocks(
-    frame: Frame, tables: LawTables, rows: ProcessRows, row: int, rng: Generator, wait: float, slack: float
-) -> int:
+def _change_clocks(frame: Frame, tables: LoopTables, rows: Rows, rng: Generator, wait: float, slack: float) -> None:
     """Run the old clocks on, set the new ones and abandon the rest."""
     for event in range(len(frame.clocks)):
         clock = frame.clocks[event]
@@ -126,30 +122,18 @@ def _change_clocks(
         if not clock.active:
             if not clock.code:
                 continue
-            code, clock.code, clock.speed = tables.first_cancel + event, 0, 0.0
+            code, clock.code, clock.speed = tables.event_codes[event].cancels, 0, 0.0
         elif clock.code:
             clock.remaining = _left_after(clock, wait, slack)
             if clock.speed == clock.next_speed:
                 continue
-            code, clock.speed = tables.first_cancel + len(frame.clocks) + event, clock.next_speed
+            code, clock.speed = tables.event_codes[event].changes_speed, clock.next_speed
         else:
             option = tables.options[clock.first + clock.choice]
             duration = clock.drawn if tables.laws[option.law] == UNKNOWN_FAMILY else draw(tables.laws, option.law, rng)
             code = clock.code = option.code
             clock.duration, clock.remaining, clock.speed = duration, duration, clock.next_speed
-        if rows.clock[row] != NOTHING:
-            row = _open_row(rows, row, rows.time[row], NOTHING)
-        rows.clock[row], rows.duration[row], rows.speed[row] = code, duration, clock.speed
-    return row
-
-
-@inline
-def _open_row(rows: ProcessRows, last: int, now: float, trigger: int) -> int:
-    row = last + 1
-    rows.time[row], rows.trigger[row] = now, trigger
-    rows.variable[row], rows.value[row] = NOTHING, 0
-    rows.clock[row], rows.duration[row], rows.speed[row] = NOTHING, 0.0, 0.0
-    return row
+        write_timer(rows, frame.core[0], code, duration, clock.speed)
 
 
 @intrinsic

@@ -2,7 +2,7 @@
 
 import copy
 import threading
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,13 +10,17 @@ from tracesim.engine.protocol import BATCH_ROWS, generator_state, shard_generato
 from tracesim.errors import TracesimError
 from tracesim.gsmp.compiling import CompiledStep, compile_step
 from tracesim.gsmp.faults import halt
-from tracesim.gsmp.frame import FINE, NEEDS_STEP, build_frame, build_law_tables
+from tracesim.gsmp.frame import FINE, NEEDS_STEP, build_frame, build_loop_tables
 from tracesim.gsmp.loading import rebuild
 from tracesim.gsmp.loop import INTERPRETED, run_events
 from tracesim.gsmp.model import Declarations
 from tracesim.gsmp.step import interpreted_step
+from tracesim.model.features import GSMPS
 from tracesim.model.process import Process
-from tracesim.trace.rows import ProcessRows, Rows, blank_rows, labels, slice_rows
+from tracesim.trace.codebook import (
+    codebook_of,
+)
+from tracesim.trace.rows import Rows, blank_rows, slice_rows
 
 _READINGS = ("duration", "remaining", "speed")
 _ENGINE = ("started", "carry", "same_time")
@@ -38,19 +42,25 @@ def _step_of(declared: Declarations, module: str | None) -> CompiledStep:
 class ProcessSimulator:
     """A `Simulator` for generalized semi-Markov processes."""
 
+    features: ClassVar[frozenset[str]] = GSMPS
+
     def __init__(self, process: Process, seed: int, shard: int, snapshot: dict[str, Any] | None = None) -> None:
         self._process = process
         self._declared, module = rebuild(process, resuming=snapshot is not None)
         self._step = _step_of(self._declared, module)
         self._frame = build_frame(self._declared)
         self._python_step = interpreted_step(self._declared, self._frame)
-        self._tables = build_law_tables(self._declared, process)
-        self._clock_labels = labels(process)["clock"]
+        self._tables = build_loop_tables(self._declared, process)
+        self._clock_labels = codebook_of(process).labels["clock"]
         self._rng = shard_generator(seed, shard, snapshot["random"] if snapshot else None)
-        self._rows = ProcessRows(*blank_rows(process, BATCH_ROWS + len(process.variables) + len(process.events)))
+        self._rows = blank_rows(codebook_of(process).columns, BATCH_ROWS + len(process.variables) + len(process.events))
         self.halted: TracesimError | None = None
         if snapshot:
             self._restore(snapshot)
+
+    @staticmethod
+    def check_resumable(process: Process) -> None:
+        rebuild(process, resuming=True)
 
     @property
     def events(self) -> int:

@@ -64,18 +64,20 @@ def kernel(function: F) -> F:
 class _Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._compiled: Callable[..., Any] | None = None
+        self._compiled: dict[str, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._compiled is None:
+        # numba leaves out the code under `if argument is not None`, so each choice of such arguments compiles apart.
+        variant = "".join(f"-no{n}" for n, argument in enumerate(arguments) if argument is None)
+        if variant not in self._compiled:
             with _compiling:
-                if self._compiled is None:
-                    self._compiled = self._compile(arguments)
-        return self._compiled(*arguments)
+                if variant not in self._compiled:
+                    self._compiled[variant] = self._compile(arguments, variant)
+        return self._compiled[variant](*arguments)
 
-    def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    def _compile(self, arguments: tuple[Any, ...], variant: str) -> Callable[..., Any]:
         signature = tuple(numba.typeof(argument) for argument in arguments)
-        folder = cache_folder(f"{self._function.__name__}-{source_key(self._function.__module__)}")
+        folder = cache_folder(f"{self._function.__name__}{variant}-{source_key(self._function.__module__)}")
         if folder is not None:
             dispatcher = numba.njit(**_OPTIONS)(self._function)
             # A cache that is damaged, or on a full disk, must not stop the work.

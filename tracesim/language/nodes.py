@@ -118,6 +118,7 @@ class Rate:
     """Completions at these places, or occurrences of these events of a GSMP, per unit time."""
 
     members: frozenset[int]
+    kind: Literal["completed", "fired"] = "completed"
 
 
 @dataclass(frozen=True)

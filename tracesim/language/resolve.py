@@ -12,9 +12,8 @@ from tracesim.language import nodes
 from tracesim.language.evaluate import evaluate
 from tracesim.language.nodes import Apply, Constant, Expression, Measure, Term, leaves
 from tracesim.language.syntax import name_of, parse
-from tracesim.language.vocabulary import NetworkWords, ProcessWords
+from tracesim.language.vocabulary import VOCABULARIES
 from tracesim.model.kinds import Model
-from tracesim.model.network import Network
 
 _SYMBOLS = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**",
@@ -37,7 +36,7 @@ class Resolver:
     """Resolves texts against one model. Its errors quote the text."""
 
     def __init__(self, model: Model) -> None:
-        self._words = NetworkWords(model) if isinstance(model, Network) else ProcessWords(model)
+        self._words = VOCABULARIES[model.kind](model)
         self._named = model.measures
         self._expanding: list[str] = []
         self._budget = self._depth = 0
@@ -140,7 +139,7 @@ class Resolver:
         raise InputError(f"write {usage.get(function, 'abs(x), min(x, y) or max(x, y)')}. Decimals take a point.")
 
 
-def resolve_condition(text: str, network: Network) -> Expression:
+def resolve_condition(text: str, network: Model) -> Expression:
     """Resolve the `when` of a service."""
     condition = Resolver(network).expression(text)
     if not (isinstance(condition, Apply) and condition.operator in CONDITIONS) or not all(

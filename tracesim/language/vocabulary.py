@@ -7,8 +7,9 @@ from typing import Literal, cast
 from tracesim.errors import InputError, suggest
 from tracesim.language import nodes
 from tracesim.language.syntax import name_of
-from tracesim.model.network import EXIT, Network
-from tracesim.model.process import Process, families
+from tracesim.model.interface import families
+from tracesim.model.kinds import Model
+from tracesim.model.network import EXIT
 
 Word = nodes.Level | nodes.Passage | nodes.Rate | nodes.Share
 
@@ -23,7 +24,7 @@ def _name(node: ast.expr, what: str) -> str:
 class NetworkWords:
     functions = ("number", "utilization", "throughput", "visit", "wait", "passage", "circuit", "loss", "abandonment")
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Model) -> None:
         self._network = network
         names = network.place_names()
         # Python's parser normalizes identifiers, so that µ arrives as μ.
@@ -80,9 +81,9 @@ class NetworkWords:
 class ProcessWords:
     functions = ("rate", "delay", "spell")
 
-    def __init__(self, process: Process) -> None:
-        self.variables = families(process.variables)
-        self._events = families([event.name for event in process.events])
+    def __init__(self, process: Model) -> None:
+        self.variables = process.variable_names()
+        self._events = families([timer.name for timer in process.timers()])
 
     def call(self, function: str, call: ast.Call) -> Word:
         if function == "delay":
@@ -92,7 +93,7 @@ class ProcessWords:
         if function == "spell":
             return nodes.Spell(self._members(call.args, self.variables, "variable"))
         everything = {member for members in self._events.values() for member in members}
-        return nodes.Rate(frozenset(self._members(call.args, self._events, "event") or everything))
+        return nodes.Rate(frozenset(self._members(call.args, self._events, "event") or everything), "fired")
 
     def _delay(self, call: ast.Call) -> nodes.Delay:
         options = [ast.unparse(keyword) for keyword in call.keywords]
@@ -114,3 +115,6 @@ class ProcessWords:
                 raise InputError(f"there is no {what} '{name}'. {suggest(name, known)}")
             members += known[name]
         return tuple(dict.fromkeys(members))
+
+
+VOCABULARIES: dict[str, type[NetworkWords] | type[ProcessWords]] = {"network": NetworkWords, "gsmp": ProcessWords}

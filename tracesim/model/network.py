@@ -1,75 +1,35 @@
-"""A queueing network as plain data. Manifests store these classes, so their fields are part of the run format."""
+"""A queueing network as plain data. Manifests store this class, so its fields are part of the run format."""
 
-from typing import Literal
+from collections.abc import Iterator
+from typing import ClassVar, NamedTuple
 
 from msgspec import Struct
 
-from tracesim.laws.law import Law
+from tracesim.errors import counted
+from tracesim.model.elements import EXIT, Log, Place, Route, Service, Source, Station
+from tracesim.model.interface import ModelInterface, StateVariable, Timer
+from tracesim.model.routing.registry import ROUTING_RULES
 
-EXIT = -1
-
-
-class Route(Struct, frozen=True):
-    """Where a job goes next: places, or EXIT, with their probabilities. With `shortest`, the one with fewest jobs."""
-
-    targets: tuple[int, ...] = (EXIT,)
-    probabilities: tuple[float, ...] = (1.0,)
-    shortest: bool = False
+__all__ = ["EXIT", "Log", "Network", "Place", "Route", "Service", "Source", "Station"]
 
 
-class Source(Struct, frozen=True):
+class Sender(NamedTuple):
+    """A source or a place, with the node that it belongs to and the route by which it sends jobs on."""
+
     name: str
-    interarrival: Law
+    node: int
     route: Route
-    batch: int = 1
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of the variables that its routing rule keeps for it."""
+        names = ROUTING_RULES[self.route.rule].variables if self.route.rule else ()
+        return [f"{name}({self.name})" for name in names]
 
 
-class Service(Struct, frozen=True):
-    """A law of service, and the condition on the state under which it applies."""
+class Network(Struct, ModelInterface, frozen=True, forbid_unknown_fields=True, tag="network", tag_field="kind"):
+    kind: ClassVar[str] = "network"
 
-    law: Law
-    when: str | None = None
-
-
-class Station(Struct, frozen=True):
-    """`servers` and `capacity` are None where there is no limit, or where a log does not tell."""
-
-    name: str
-    servers: int | None = 1
-    discipline: Literal["fcfs", "lcfs", "ps"] = "fcfs"
-    capacity: int | None = None
-    when_full: Literal["drop", "block"] = "drop"
-
-
-class Place(Struct, frozen=True):
-    """One class of one station. Its name is `station.class`, or `station` where there are no class tables."""
-
-    name: str
-    station: int
-    services: tuple[Service, ...]
-    route: Route = Route()
-    priority: int = 1
-    preemption: Literal["resume", "repeat", "restart"] | None = None
-    patience: Law | None = None
-    jobs: int = 0
-
-
-class Log(Struct, frozen=True):
-    """What an imported log can support. `lacks` maps a kind of fact to the reason why the log does not have it.
-
-    The kinds are "service" (when service starts), "servers" (how many there are), "jobs" (which job is which) and
-    "routes" (which visits belong to one job). `doubts` are findings against regeneration at arrivals to the empty "
-    "system.
-    """
-
-    layout: str
-    files: tuple[str, ...]
-    lacks: dict[str, str] = {}
-    notes: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
-
-
-class Network(Struct, frozen=True, tag="network", tag_field="kind"):
     name: str
     sources: tuple[Source, ...]
     stations: tuple[Station, ...]
@@ -77,30 +37,20 @@ class Network(Struct, frozen=True, tag="network", tag_field="kind"):
     measures: dict[str, str] = {}
     log: Log | None = None
 
-    def places_of(self, station: int) -> frozenset[int]:
-        return frozenset(n for n, place in enumerate(self.places) if place.station == station)
+    def senders(self) -> Iterator[Sender]:
+        """Yield the sources, and then the places."""
+        yield from (Sender(source.name, self.source_node(n), source.route) for n, source in enumerate(self.sources))
+        yield from (Sender(place.name, place.station, place.route) for place in self.places)
 
-    def place_names(self) -> dict[str, frozenset[int]]:
-        """Map each name of a station or place to the places that it stands for."""
-        members: list[list[int]] = [[] for _ in self.stations]
-        for n, place in enumerate(self.places):
-            members[place.station].append(n)
-        names = {station.name: frozenset(members[n]) for n, station in enumerate(self.stations)}
-        return names | {place.name: frozenset({n}) for n, place in enumerate(self.places)}
+    def timers(self) -> list[Timer]:
+        return [Timer(s.name, (s.interarrival,), self.source_node(n)) for n, s in enumerate(self.sources)]
 
-    def station_of(self, place: int) -> Station:
-        return self.stations[self.places[place].station]
+    def state_variables(self) -> list[StateVariable]:
+        return [StateVariable(name, sender.node) for sender in self.senders() for name in sender.variables]
 
-    def first_places(self) -> list[int]:
-        """Return each initial job's place. Jobs are numbered from 1, in file order."""
-        return [n for n, place in enumerate(self.places) for _ in range(place.jobs)]
-
-    def laws(self) -> dict[str, Law]:
-        """Map the label of each clock to its law."""
-        laws = {source.name: source.interarrival for source in self.sources}
-        for place in self.places:
-            for n, service in enumerate(place.services, 1):
-                laws[place.name if n == 1 else f"{place.name}#{n}"] = service.law
-            if place.patience:
-                laws[f"{place.name}:patience"] = place.patience
-        return laws
+    def summary(self) -> str:
+        stations = counted(len(self.stations), "station")
+        if self.log:
+            return f"an imported log with {stations}"
+        load = counted(len(self.sources), "source") if self.sources else counted(len(self.first_places()), "job")
+        return f"a network with {stations} and {load}"

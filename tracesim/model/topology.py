@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from tracesim.model.network import EXIT, Network
+from tracesim.model.kinds import Model
+from tracesim.model.network import EXIT
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,7 @@ class JobType:
     jobs: tuple[int, ...]
 
 
-def successors(network: Network) -> list[set[int]]:
+def successors(network: Model) -> list[set[int]]:
     """Return, for each place, where a job can be next. EXIT covers being dropped and giving up."""
     drops = [station.capacity is not None and station.when_full == "drop" for station in network.stations]
     closed_room = _never_full(network)
@@ -28,7 +29,7 @@ def successors(network: Network) -> list[set[int]]:
     return found
 
 
-def _never_full(network: Network) -> list[bool]:
+def _never_full(network: Model) -> list[bool]:
     jobs = sum(place.jobs for place in network.places)
     return [not network.sources and (station.capacity or jobs) >= jobs for station in network.stations]
 
@@ -56,13 +57,13 @@ def leading_to(ends: Iterable[int], graph: list[set[int]]) -> set[int]:
     return goals | reachable((p for end in goals for p in before.get(end, ())), lambda node: before.get(node, ()))
 
 
-def open_places(network: Network) -> set[int]:
+def open_places(network: Model) -> set[int]:
     """Return the places that jobs from a source can reach."""
     entries = (target for source in network.sources for target in source.route.targets)
     return reachable(entries, successors(network).__getitem__) - {EXIT}
 
 
-def traps(network: Network) -> list[frozenset[int]]:
+def traps(network: Model) -> list[frozenset[int]]:
     """Return the smallest sets of places that a job never leaves, among those that a job can reach."""
     graph = successors(network)
     starts = {n for n, place in enumerate(network.places) if place.jobs} | open_places(network)
@@ -78,7 +79,7 @@ def traps(network: Network) -> list[frozenset[int]]:
     return found
 
 
-def job_types(network: Network) -> list[JobType]:
+def job_types(network: Model) -> list[JobType]:
     """Return the closed types. A job whose type is left to chance belongs to none; see `fate_is_random`."""
     graph, first = successors(network), network.first_places()
     ends = traps(network)
@@ -91,7 +92,7 @@ def job_types(network: Network) -> list[JobType]:
     return [found for found in types if found.jobs]
 
 
-def fate_is_random(network: Network) -> list[int]:
+def fate_is_random(network: Model) -> list[int]:
     """Return the places whose initial jobs may end up in more than one way, so that the steady state is not unique."""
     graph = successors(network)
     unsure = _unsure([leading_to(trap, graph) for trap in traps(network)], leading_to([EXIT], graph))
@@ -106,7 +107,7 @@ def _unsure(feeding: list[set[int]], leaving: set[int]) -> set[int]:
     return twice
 
 
-def timeless_loop(network: Network) -> list[int]:
+def timeless_loop(network: Model) -> list[int]:
     """Return a set of places that a job could circle for ever in no time, or nothing."""
     for trap in traps(network):
         if all(all(service.law.mean == 0 for service in network.places[n].services) for n in trap):

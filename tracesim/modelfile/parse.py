@@ -8,6 +8,7 @@ from tracesim.files.document import Entry, shares
 from tracesim.language.resolve import resolve_condition
 from tracesim.laws.parse import parse_law
 from tracesim.model.network import EXIT, Network, Place, Route, Service, Source, Station
+from tracesim.model.routing.registry import ROUTING_RULES
 from tracesim.model.topology import timeless_loop
 
 _STATION_KEYS = ("servers", "discipline", "capacity", "when_full", "classes")
@@ -136,12 +137,14 @@ def _route(entry: Entry, names: _Names) -> Route:
         return Route((_target(entry, entry.value, names),))
     if not isinstance(entry.value, dict):
         raise entry.mismatch("a place, or probabilities such as { disk = 0.4, exit = 0.6 }")
-    if "shortest_of" in entry.value:
-        choices = entry.table(["shortest_of"])["shortest_of"]
-        targets = tuple(_target(item, item.text(), names) for item in choices.items())
-        if EXIT in targets or len(set(targets)) < len(targets):
-            raise choices.error("must name each place once, and not 'exit'.")
-        return Route(targets, (1 / len(targets),) * len(targets), shortest=True)
+    # A place may have a rule's name, and is then given a probability.
+    for rule in (key for key in ROUTING_RULES if key in entry.value):
+        if rule not in names or entry.table()[rule].is_list():
+            choices = entry.table([rule])[rule]
+            targets = tuple(_target(item, item.text(), names) for item in choices.items())
+            if EXIT in targets or len(set(targets)) < len(targets):
+                raise choices.error("must name each place once, and not 'exit'.")
+            return Route(targets, (1 / len(targets),) * len(targets), rule if len(targets) > 1 else None)
     weights: dict[int, float] = {}
     for key, item in entry.table().items():
         # TOML reads an unquoted `cpu.short = 0.5` as a table within a table.
@@ -157,7 +160,7 @@ def _target(entry: Entry, name: str, names: _Names) -> int:
     if name == "exit":
         return EXIT
     if name not in names:
-        raise entry.error(f"there is no place '{name}'. {suggest(name, [*names, 'exit', 'shortest_of'])}")
+        raise entry.error(f"there is no place '{name}'. {suggest(name, [*names, 'exit', *ROUTING_RULES])}")
     if len(names[name]) > 1:
         raise entry.error(f"'{name}' has several classes. Name one: {listing(full for _, full in names[name])}.")
     return names[name][0][0]

@@ -17,11 +17,10 @@ from tracesim import limits
 from tracesim.engine.protocol import Simulator
 from tracesim.errors import InputError, NoAnswer, TracesimError
 from tracesim.model.kinds import Model
-from tracesim.model.process import Process
 from tracesim.modelfile.load import ModelSource, load_model
 from tracesim.parallel.workers import Workers, check_wanted, open_workers
 from tracesim.runner.goals import DEFAULT_SHARDS, choose_seed, further_goals, plan_goals
-from tracesim.runner.start import start_simulator
+from tracesim.runner.start import check_resumable, start_simulator
 from tracesim.trace.manifest import Goal, Manifest, Part, Shard, part_name, write_manifest
 from tracesim.trace.parts import Layout, PartWriter, read_snapshot
 from tracesim.trace.run import Run, open_run
@@ -108,11 +107,8 @@ def extend(
         halted = next((shard.halted for shard in manifest.shards if shard.halted), None)
         if halted and (adding or complete):
             raise NoAnswer(f"{folder}: the run cannot go on: {halted}")
-        if isinstance(manifest.model, Process):
-            from tracesim.gsmp.loading import rebuild
-
-            # A changed model file must be refused before the goals change.
-            rebuild(manifest.model, resuming=True)
+        # A changed model file must be refused before the goals change.
+        check_resumable(manifest.model)
         if adding:
             for shard, goal in zip(manifest.shards, further_goals(manifest.shards, events, time), strict=True):
                 shard.goal, shard.finished = goal, False

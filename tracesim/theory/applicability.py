@@ -3,11 +3,10 @@
 from tracesim.errors import listing
 from tracesim.laws.splitting import splitting_of
 from tracesim.model.kinds import Model
-from tracesim.model.network import Network
 from tracesim.model.topology import job_types
 
 
-def lasting_memory(network: Network, split: bool) -> str | None:
+def lasting_memory(network: Model, split: bool) -> str | None:
     """Say why no transition can be a regeneration point, if the sources show it. Only one of them is ever new."""
     aged = [source for source in network.sources if not source.interarrival.is_exponential]
     rigid = [source.name for source in aged if splitting_of(source.interarrival) is None]
@@ -29,15 +28,11 @@ def scheme_applicability(model: Model) -> dict[str, str]:
     laws = model.laws()
     aged = [label for label, law in laws.items() if not law.is_exponential]
     splittable = [label for label in aged if splitting_of(laws[label])]
-    network = model if isinstance(model, Network) else None
-    plain, split = (lasting_memory(network, split) if network else None for split in (False, True))
+    plain, split = (lasting_memory(model, split) for split in (False, True))
     where = f" where the clocks of {listing(aged, 4)} are new or not running" if aged else ""
     remedy = "" if split else " It needs split=true."
     classical = f"no: {plain}{remedy}" if plain else f"yes{where}"
-    if network and not job_types(network):
-        marking = "no: it needs jobs that never leave"
-    else:
-        marking = "no: a GSMP has no jobs to mark" if not network else classical
+    marking = classical if job_types(model) else "no: it needs jobs that never leave"
     return {
         "number-in-queue": classical,
         "marked-job": marking + ", if the jobs of a type are interchangeable" * marking.startswith("yes"),
@@ -52,3 +47,9 @@ def scheme_applicability(model: Model) -> dict[str, str]:
         else "no clock can be split",
         "batch-means": "yes, but it is not regenerative",
     }
+
+
+def rigid_clocks(model: Model) -> set[str]:
+    """Return the labels of `restart` clocks: a restart brings back the whole duration, so they never forget."""
+    services = (clock for clock in model.clock_laws() if clock.place is not None and not clock.patience)
+    return {clock.label for clock in services if model.places[clock.place or 0].preemption == "restart"}

@@ -4,8 +4,7 @@ from tracesim.errors import counted, listing
 from tracesim.laws.law import Law
 from tracesim.laws.splitting import Coin, Component, splitting_of
 from tracesim.model.kinds import Model
-from tracesim.model.network import EXIT, Network, Route
-from tracesim.model.process import Process
+from tracesim.model.network import EXIT, Route
 from tracesim.model.topology import job_types
 from tracesim.theory.stability import Load, loads
 
@@ -14,9 +13,8 @@ Table = tuple[list[str], list[list[str]]]
 
 
 def headline(model: Model) -> str:
-    if isinstance(model, Process):
-        variables, events = counted(len(model.variables), "variable"), counted(len(model.events), "event")
-        return f"{model.name}: a GSMP with {variables} and {events}"
+    if not model.places:
+        return f"{model.name}: {model.summary()}"
     if model.log:
         return f"{model.name}: a {model.log.layout} log with {counted(len(model.stations), 'station')}"
     types = job_types(model)
@@ -37,7 +35,7 @@ def outline(model: Model) -> list[Table]:
         if law.dist != "unknown"
     ]
     tables = [(["clock", "law", "mean", "how it forgets its age"], clocks)] if clocks else []
-    if isinstance(model, Process):
+    if not model.places:
         return tables
     routes = [[source.name, _route(source.route, model)] for source in model.sources]
     routes += [[place.name, _route(place.route, model)] for place in model.places]
@@ -60,7 +58,7 @@ def outline(model: Model) -> list[Table]:
     ]
 
 
-def _load(load: Load, network: Network) -> list[str]:
+def _load(load: Load, network: Model) -> list[str]:
     exact = load.most <= load.least * (1 + 1e-9)
     figure = (
         "-"
@@ -74,10 +72,10 @@ def _load(load: Load, network: Network) -> list[str]:
     return [figure, f"{load.verdict}: {load.reason}"]
 
 
-def _route(route: Route, network: Network) -> str:
+def _route(route: Route, network: Model) -> str:
     names = ["exit" if target == EXIT else network.places[target].name for target in route.targets]
-    if route.shortest:
-        return f"shortest of {listing(names)}"
+    if route.rule:
+        return f"{route.rule.replace('_', ' ')} {listing(names)}"
     return (
         names[0]
         if len(names) == 1

@@ -1,6 +1,6 @@
 """The load on each station, and whether the model alone shows that there is, or is not, a steady state.
 
-Losses, impatience, state-dependent service and shortest-queue routing leave flows and means known only within bounds.
+Losses, impatience, state-dependent service and routing rules leave flows and means known only within bounds.
 A station is called overloaded only if even the lower bounds overload it.
 """
 
@@ -11,11 +11,14 @@ from typing import Literal
 import numpy as np
 
 from tracesim.errors import listing
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, unhandled
 from tracesim.model.kinds import Model
-from tracesim.model.network import EXIT, Network
+from tracesim.model.network import EXIT
 from tracesim.model.topology import fate_is_random, job_types, leading_to, open_places, reachable, successors, traps
 from tracesim.theory.traffic import flow_bounds, pooled_loads, restart_tail_index, service_bounds
 
+# Logs and GSMPs have no loads to work out.
+FEATURES = CLASSIC_NETWORKS | ANY_ROUTING_RULE
 _CRITICAL = 1 - 1e-12
 
 
@@ -31,7 +34,7 @@ class Load:
 
 def overload(model: Model) -> str | None:
     """Say why the model has no steady state, if that can be told without simulating."""
-    if not isinstance(model, Network) or model.log:
+    if unhandled(model, FEATURES):
         return None
     if undecided := fate_is_random(model):
         return (
@@ -71,8 +74,10 @@ def overload(model: Model) -> str | None:
     return None
 
 
-def loads(network: Network) -> list[Load]:
+def loads(network: Model) -> list[Load]:
     """Return the load on each station."""
+    if unknown := unhandled(network, FEATURES):
+        return [Load(0.0, math.inf, "undecided", f"the loads do not handle {unknown}")] * len(network.stations)
     if not network.sources:
         return [Load(0.0, 0.0, "stable", "no source")] * len(network.stations)
     means = np.array([service_bounds(network, place) for place in range(len(network.places))])
@@ -92,7 +97,7 @@ def loads(network: Network) -> list[Load]:
     return judged
 
 
-def _judge(network: Network, number: int, low: float, lasting: float, high: float, doubt: str | None) -> Load:
+def _judge(network: Model, number: int, low: float, lasting: float, high: float, doubt: str | None) -> Load:
     station = network.stations[number]
     if station.capacity is not None and station.when_full == "drop":
         return Load(low, high, "stable", "finite capacity")
@@ -109,7 +114,7 @@ def _judge(network: Network, number: int, low: float, lasting: float, high: floa
     return Load(low, high, "undecided", doubt) if doubt else Load(low, high, "stable", "load below 1")
 
 
-def _is_clockwork(network: Network, station: int) -> bool:
+def _is_clockwork(network: Model, station: int) -> bool:
     """Without any chance at a station or upstream of it, a load of exactly 1 is stable."""
     upstream = leading_to(network.places_of(station), successors(network))
     sources = [source for source in network.sources if upstream.intersection(source.route.targets)]
@@ -117,11 +122,11 @@ def _is_clockwork(network: Network, station: int) -> bool:
     laws = [source.interarrival for source in sources] + [s.law for place in places for s in place.services]
     routes = [source.route for source in sources] + [place.route for place in places]
     return all(law.dist == "deterministic" for law in laws) and all(
-        len(route.targets) == 1 or route.shortest or not upstream.intersection(route.targets) for route in routes
+        len(route.targets) == 1 or route.rule or not upstream.intersection(route.targets) for route in routes
     )
 
 
-def _hidden_work(network: Network) -> str | None:
+def _hidden_work(network: Model) -> str | None:
     """Name a feature that can overload a station whose load is below 1."""
     if any(station.when_full == "block" for station in network.stations):
         return "blocking idles servers"

@@ -8,11 +8,12 @@ from tracesim.language.evaluate import evaluate
 from tracesim.language.nodes import Level, Number, Passage, leaves
 from tracesim.language.resolve import resolve_condition
 from tracesim.laws.law import Law
-from tracesim.model.network import EXIT, Network, Route
+from tracesim.model.kinds import Model
+from tracesim.model.network import EXIT, Route
 from tracesim.model.topology import open_places, traps
 
 
-def service_bounds(network: Network, number: int) -> tuple[float, float]:
+def service_bounds(network: Model, number: int) -> tuple[float, float]:
     """Bound the mean work of a job at this place while its station's queue is long."""
     place = network.places[number]
     possible = []
@@ -38,7 +39,7 @@ def service_bounds(network: Network, number: int) -> tuple[float, float]:
     return 0.0 if redrawn else min(means), max(means)
 
 
-def _has_bursts(network: Network, service: Law) -> bool:
+def _has_bursts(network: Model, service: Law) -> bool:
     return not (service.is_bounded and all(source.interarrival.is_bounded for source in network.sources))
 
 
@@ -46,30 +47,28 @@ def _long_queue(_: Level | Passage) -> float:
     return 1e12
 
 
-def _shares(network: Network, route: Route, origin: int | None, certain: bool) -> dict[int, float]:
+def _shares(network: Model, route: Route, origin: int | None, certain: bool) -> dict[int, float]:
     """Bound the share of a route's jobs that are admitted at each target."""
     if not certain:
         return {
-            t: 1.0 if route.shortest else p
-            for t, p in zip(route.targets, route.probabilities, strict=True)
-            if t != EXIT
+            t: 1.0 if route.rule else p for t, p in zip(route.targets, route.probabilities, strict=True) if t != EXIT
         }
 
     def admits(target: int) -> bool:
         station = network.station_of(target)
         return station.capacity is None or (origin is not None and station.when_full == "block")
 
-    if route.shortest and len(route.targets) > 1:
+    if route.rule and len(route.targets) > 1:
         # No one target is sure of any job, but the places that all of them lead to are.
         places = [network.places[target] for target in route.targets]
-        if not all(map(admits, route.targets)) or any(place.patience or place.route.shortest for place in places):
+        if not all(map(admits, route.targets)) or any(place.patience or place.route.rule for place in places):
             return {}
         onward = [_shares(network, network.places[target].route, target, certain) for target in route.targets]
         return {target: min(shares.get(target, 0.0) for shares in onward) for target in onward[0]}
     return {t: p for t, p in zip(route.targets, route.probabilities, strict=True) if t != EXIT and admits(t)}
 
 
-def flow_bounds(network: Network, certain: bool) -> np.ndarray:
+def flow_bounds(network: Model, certain: bool) -> np.ndarray:
     """Solve the traffic equations for a lower or an upper bound on each place's rate of jobs from sources."""
     flows = np.zeros(len(network.places))
     trapped = set().union(*traps(network))
@@ -95,13 +94,13 @@ def flow_bounds(network: Network, certain: bool) -> np.ndarray:
     return flows
 
 
-def pooled_loads(network: Network, flows: np.ndarray, means: np.ndarray, own_loads: np.ndarray) -> np.ndarray:
-    """Return, for the stations behind each shortest-queue route, a load that at least one of them must reach."""
+def pooled_loads(network: Model, flows: np.ndarray, means: np.ndarray, own_loads: np.ndarray) -> np.ndarray:
+    """Return, for the stations behind each routing rule, a load that at least one of them must reach."""
     offered: dict[frozenset[int], float] = {}
     streams = [(source.route, source.batch / source.interarrival.mean) for source in network.sources]
     streams += [(place.route, flows[n]) for n, place in enumerate(network.places) if place.patience is None]
     for route, rate in streams:
-        if route.shortest and len(route.targets) > 1:
+        if route.rule and len(route.targets) > 1:
             offered[frozenset(route.targets)] = offered.get(frozenset(route.targets), 0.0) + rate
     pooled = np.zeros(len(network.stations))
     for targets, rate in offered.items():
@@ -119,7 +118,7 @@ def pooled_loads(network: Network, flows: np.ndarray, means: np.ndarray, own_loa
     return pooled
 
 
-def restart_tail_index(network: Network, number: int) -> float:
+def restart_tail_index(network: Model, number: int) -> float:
     """Return the order from which a restarted service's time to completion surely has no moments.
 
     With Poisson interruptions at rate λ, a duration S takes about exp(λS) attempts. So the order is the rate at which
@@ -132,7 +131,7 @@ def restart_tail_index(network: Network, number: int) -> float:
     rate = sum(
         share / source.interarrival.mean
         for source in network.sources
-        if source.interarrival.is_exponential and not source.route.shortest
+        if source.interarrival.is_exponential and not source.route.rule
         for target, share in zip(source.route.targets, source.route.probabilities, strict=True)
         if target in urgent
     )

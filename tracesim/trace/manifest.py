@@ -13,8 +13,9 @@ from tracesim.errors import InputError
 from tracesim.files.run_folder import MANIFEST
 from tracesim.files.textfile import read_text
 from tracesim.model.kinds import Model
+from tracesim.model.routing.registry import ROUTING_RULES
+from tracesim.trace.migration import FORMAT_VERSION, migrate
 
-FORMAT_VERSION = 1
 _PART_NAME = re.compile(r"part-\d+-\d+\.parquet")
 _LARGEST_BYTES = 2**30
 
@@ -81,6 +82,10 @@ def _sealed(body: bytes) -> bytes:
     return b'%b,"checksum":"%b"}' % (body[:-1], checksum(body).encode())
 
 
+def _is_sealed(text: bytes) -> bool:
+    return text == _sealed(text.rpartition(b',"checksum":')[0] + b"}")
+
+
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     """Replace the manifest in one step, so that a reader sees the old one or the new one."""
     draft = folder / f".{MANIFEST}.tmp"
@@ -108,14 +113,24 @@ def read_manifest(folder: Path) -> Manifest:
                 f"{path}: the run has format version {version}, and this tracesim reads up to version "
                 f"{FORMAT_VERSION}. Install a newer tracesim."
             )
+        migrate(document)
         manifest = msgspec.convert(document, Manifest)
-    except (msgspec.DecodeError, msgspec.ValidationError, RecursionError) as error:
+    except (msgspec.DecodeError, RecursionError, LookupError, TypeError, AttributeError) as error:
+        if "unknown field" in str(error) and _is_sealed(text):
+            raise _too_new(path, str(error)) from None
         raise InputError(f"{path}: the manifest is damaged: {error}. {remedy}") from None
     for part in (part for shard in manifest.shards for part in shard.parts):
         if not _PART_NAME.fullmatch(part.file):
             raise InputError(
                 f"{path}: '{part.file}' is not a part's name, and may lie outside the run's folder. {remedy}"
             )
-    if text != _sealed(text.rpartition(b',"checksum":')[0] + b"}"):
+    if not _is_sealed(text):
         raise InputError(f"{path}: the manifest is damaged or was edited: its checksum does not match. {remedy}")
+    for route in [s.route for s in manifest.model.sources] + [p.route for p in manifest.model.places]:
+        if route.rule not in (None, *ROUTING_RULES):
+            raise _too_new(path, f"the routing rule {route.rule}")
     return manifest
+
+
+def _too_new(path: Path, feature: str) -> InputError:
+    return InputError(f"{path}: the model uses what this tracesim does not know ({feature}). Install a newer tracesim.")

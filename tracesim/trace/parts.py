@@ -13,8 +13,9 @@ import pyarrow.parquet as pq
 from tracesim import limits
 from tracesim.errors import InputError, typed
 from tracesim.model.kinds import Model
+from tracesim.trace.codebook import codebook_of
 from tracesim.trace.manifest import Part, checksum
-from tracesim.trace.rows import DTYPES, Rows, count_events, labels, rows_type
+from tracesim.trace.rows import DTYPES, Rows, count_events, read_only
 
 Snapshot = dict[str, Any]
 _SNAPSHOT_KEY = b"tracesim.snapshot"
@@ -34,15 +35,16 @@ class Layout:
     """The Parquet schema of one model's trace."""
 
     def __init__(self, model: Model) -> None:
-        self.rows_type = rows_type(model)
-        self.names = {column: _text_array(names) for column, names in labels(model).items()}
-        types = {column: pa.from_numpy_dtype(DTYPES[column]) for column in self.rows_type._fields}
+        self._codebook = codebook = codebook_of(model)
+        self.names = {c: _text_array(names) for c, names in codebook.labels.items() if c in codebook.columns}
+        types = {column: pa.from_numpy_dtype(DTYPES[column]) for column in codebook.columns}
         types |= dict.fromkeys(self.names, pa.dictionary(pa.int32(), pa.string()))
         self.schema = pa.schema([pa.field(column, kind, nullable=False) for column, kind in types.items()])
 
     def to_arrow(self, rows: Rows) -> pa.RecordBatch:
         arrays = []
-        for column, values in zip(rows._fields, rows, strict=True):
+        for column in self._codebook.columns:
+            values = getattr(rows, column)
             buffer = pa.py_buffer(np.ascontiguousarray(values, DTYPES[column]))
             array = pa.Array.from_buffers(pa.from_numpy_dtype(DTYPES[column]), len(values), [None, buffer])
             named = column in self.names
@@ -52,19 +54,16 @@ class Layout:
     def from_arrow(self, table: pa.Table) -> Rows:
         """Return the rows without copying. A column that was not read is empty."""
         columns = []
-        for column in self.rows_type._fields:
+        for column in Rows._fields:
             values: np.ndarray = np.empty(0, DTYPES[column])
             if column in table.schema.names:
                 chunks = table.column(column)
                 array = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
                 values = np.frombuffer(array.buffers()[1], DTYPES[column], len(array), array.offset * values.itemsize)
                 if column in self.names and not array.dictionary.equals(self.names[column]):
-                    codes = {name: code for code, name in enumerate(self.names[column].to_pylist())}
-                    values = np.array([codes[name] for name in array.dictionary.to_pylist()], np.int32)[values]
-            # Compiled code is specific to this flag, so every batch must have the same.
-            values.flags.writeable = False
+                    values = self._codebook.codes(column, array.dictionary.to_pylist())[values]
             columns.append(values)
-        return self.rows_type(*columns)
+        return read_only(Rows(*columns))
 
 
 class PartWriter:
@@ -152,7 +151,7 @@ def read_rows(folder: Path, part: Part, layout: Layout, skip: tuple[str, ...] = 
         rows = layout.from_arrow(file.read_row_group(group, wanted, use_threads=False))
         # Compiled code uses job numbers as positions, without checking them.
         for column in ("job", "clock_job"):
-            jobs = getattr(rows, column, np.empty(0))
+            jobs = getattr(rows, column)
             if len(jobs) and jobs.view(np.uint32).max() > limits.JOBS + limits.BATCH:
                 raise damage(folder, part, f"its column '{column}' is out of range")
         yield rows

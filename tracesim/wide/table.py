@@ -11,22 +11,19 @@ import numpy as np
 import pyarrow as pa
 
 from tracesim.errors import InputError
-from tracesim.model.network import Network
 from tracesim.trace.parts import Layout, Snapshot, read_rows, read_snapshot
 from tracesim.trace.rows import START, Rows, slice_rows
 from tracesim.trace.run import Run, manifest_of, model_of
-from tracesim.wide.network import NetworkReplay
-from tracesim.wide.process import ProcessReplay
-from tracesim.wide.replay import EMPTY, Cells, Column, Replay
+from tracesim.wide.columns import Column, ColumnReplay
+from tracesim.wide.kernel import EMPTY
 
 COLUMN_LIMIT = 25_000
 _BATCH_CELLS = 2**22
 _LEADING = [("shard", pa.int64()), ("event", pa.int64()), ("time", pa.float64()), ("trigger", pa.string())]
-_NO_CELLS = Cells(np.zeros((1, 0), np.int64), np.zeros((1, 0)))
 
 
 class Piece(NamedTuple):
-    """Whole events from one part. `before` counts the shard's earlier events, and `heads` are the events' rows."""
+    """Whole events from one part. `before` counts the shard's earlier events, and `heads` are their first rows."""
 
     shard: int
     part: int
@@ -56,12 +53,13 @@ class EventTable:
     ) -> None:
         model = model_of(run)
         self._run, self._wanted, self._layout = run, wanted, Layout(model)
-        self._replay: Replay = NetworkReplay(model) if isinstance(model, Network) else ProcessReplay(model)
+        self._replay = ColumnReplay(model)
         self._events_in_piece = _BATCH_CELLS
         for piece in self.pieces():
             self.pass_over(piece)
-        self._lines = self._replay.settle()
-        self._events_in_piece = max(1, _BATCH_CELLS // (sum(self._lines) + len(_LEADING)))
+        self._replay.settle()
+        cells_in_event = sum(array.size for array in self._replay.new_cells(1))
+        self._events_in_piece = max(1, _BATCH_CELLS // (cells_in_event + len(_LEADING)))
 
         columns = (column for column in self._replay.columns() if details or not column.detail)
         self._columns = list(itertools.islice(columns, most - len(_LEADING)))
@@ -69,7 +67,7 @@ class EventTable:
         if self.cut_short and not may_cut:
             raise InputError(
                 f"{run.path}: its jobs and clocks need more than the limit of {most:,} plain columns. Query "
-                "the run's Parquet parts instead, which have the same facts in seven columns."
+                "the run's Parquet parts instead, which have the same facts in a few columns."
             )
         self.schema = pa.schema(_LEADING + [(column.name, _arrow_type(column)) for column in self._columns])
 
@@ -89,11 +87,11 @@ class EventTable:
             earlier += shard.events
 
     def pass_over(self, piece: Piece) -> None:
-        self._replay.follow(piece.rows, _NO_CELLS)
+        self._replay.follow(piece.rows)
 
     def tabulate(self, piece: Piece) -> pa.RecordBatch:
         size = len(piece.heads)
-        cells = Cells(np.empty((self._lines[0], size), np.int64), np.empty((self._lines[1], size)))
+        cells = self._replay.new_cells(size)
         self._replay.follow(piece.rows, cells)
         arrays = [
             _array(np.full(size, piece.shard, np.int64)),
@@ -102,7 +100,7 @@ class EventTable:
             self._layout.names["trigger"].take(_array(piece.rows.trigger[piece.heads])),
         ]
         for column in self._columns:
-            array = _array((cells.real if column.real else cells.whole)[column.line], column.may_be_empty)
+            array = _array(getattr(cells, column.array)[column.position], column.may_be_empty)
             arrays.append(self._layout.names[column.labels].take(array) if column.labels else array)
         return pa.RecordBatch.from_arrays(arrays, schema=self.schema)
 
@@ -120,7 +118,7 @@ class EventTable:
                 edges = np.append(np.flatnonzero(rows.trigger > START), len(rows.time))
                 size = len(edges) - 1
                 skipped = min(size, max(0, first - done))
-                self._replay.follow(slice_rows(rows, 0, edges[skipped]), _NO_CELLS)
+                self._replay.follow(slice_rows(rows, 0, edges[skipped]))
                 for low in range(skipped, min(size, end - done), self._events_in_piece):
                     if done + low == first:
                         self._replay.begin()
@@ -133,7 +131,7 @@ class EventTable:
 
 
 def _arrow_type(column: Column) -> pa.DataType:
-    return pa.string() if column.labels else pa.float64() if column.real else pa.int64()
+    return pa.string() if column.labels else pa.float64() if column.is_real else pa.int64()
 
 
 def _array(values: np.ndarray, may_be_empty: bool = False) -> pa.Array:

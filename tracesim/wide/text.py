@@ -5,7 +5,6 @@ from typing import Any
 import pyarrow as pa
 
 from tracesim.errors import InputError, counted, typed
-from tracesim.model.network import Network
 from tracesim.terminal import table
 from tracesim.trace.run import Run, manifest_of, model_of
 from tracesim.wide.table import EventTable
@@ -16,17 +15,9 @@ _COLUMNS = 60
 
 def describe_run(run: Run) -> str:
     model, shards = model_of(run), manifest_of(run).shards
-    if not isinstance(model, Network):
-        kind = f"a GSMP with {counted(len(model.variables), 'variable')} and {counted(len(model.events), 'clock')}"
-    elif model.log:
-        kind = f"an imported log with {counted(len(model.stations), 'station')}"
-    else:
-        jobs = sum(place.jobs for place in model.places)
-        load = counted(len(model.sources), "source") if model.sources else counted(jobs, "job")
-        kind = f"a network with {counted(len(model.stations), 'station')} and {load}"
     seed = "" if run.seed is None else f", seed {run.seed}"
     lines = [
-        f"{run.path}: {run.name}, {kind}",
+        f"{run.path}: {run.name}, {model.summary()}",
         f"{counted(run.events, 'event')} in {counted(run.shards, 'shard')}, time {run.time:.6g}{seed}",
     ]
     if halted := [(n, shard.halted) for n, shard in enumerate(shards) if shard.halted]:

@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from analyze.scan.network.tables import END_FROM, END_TO, START_FROM, START_TO
+from analyze.scan.network.passages import ENDS, STARTS
 from analyze.scan.plan import Track
 from tracesim.errors import InputError
 from tracesim.jit.compiler import kernel
 from tracesim.language.nodes import Conditioned
 from tracesim.language.vocabulary import NetworkWords
-from tracesim.model.network import Network
-from tracesim.trace.rows import FIRST_TARGET, NO_JOB, NOTHING, NetworkRows
+from tracesim.model.kinds import Model
+from tracesim.replay.state import ReplayState, start_replay, with_room
+from tracesim.replay.steps import apply_move
+from tracesim.trace.codebook import IS_BLOCKED
+from tracesim.trace.rows import NO_JOB, NOTHING, Rows, highest_job
 
 
 class MoveStates:
@@ -39,31 +42,24 @@ class MoveStates:
 
 
 class PassageConditions:
-    """Follows the jobs one batch ahead of the scan, and gives each row its roles in the picked tracks."""
+    """Replays the moves one batch ahead of the scan, and gives each row its roles in the tracks that Python picks."""
 
-    def __init__(self, network: Network, tracks: list[Track]) -> None:
+    def __init__(self, network: Model, tracks: list[Track]) -> None:
         self._words, self._outside = NetworkWords(network), len(network.places)
         self._passages = [track.passage for track in tracks]
-        self._places = np.zeros(0, np.int64)
+        self._state = start_replay(network, detailed=False)
         self._counts = np.zeros(self._outside + 1, np.int64)
 
-    def roles(self, rows: NetworkRows, jobs: int) -> np.ndarray:
-        if not any(isinstance(passage, Conditioned) for passage in self._passages):
-            return np.zeros((0, 0), np.int8)
-        self._places = np.pad(self._places, (0, jobs - len(self._places)), constant_values=self._outside)
-        targets = rows.to - FIRST_TARGET
-        moving = np.flatnonzero((rows.to != NOTHING) & (rows.job != NO_JOB) & (targets < 2 * self._outside))
-        targets = np.where(targets[moving] < 0, self._outside, np.minimum(targets[moving], self._outside)).astype(
-            np.int64
-        )
-        origins = np.empty_like(targets)
-        _find_origins(self._places, rows.job[moving], targets, origins)
+    def roles(self, rows: Rows) -> np.ndarray:
+        self._state = with_room(self._state, highest_job(rows))
+        moves = np.empty((3, len(rows.time)), np.int64)
+        moving, origins, targets = moves[:, : _list_moves(self._state, rows, *moves)]
         sides = [MoveStates(self._select, self._counts, (origins, targets), after) for after in (False, True)]
         roles = np.zeros((len(self._passages), len(rows.time)), np.int8)
         for row, passage in zip(roles, self._passages, strict=True):
             if isinstance(passage, Conditioned):
                 starts, ends = (_picked(condition, sides, len(moving)) for condition in (passage.start, passage.end))
-                row[moving] = starts * (START_FROM | START_TO) + ends * (END_FROM | END_TO)
+                row[moving] = starts * STARTS + ends * ENDS
         size = len(self._counts)
         self._counts = self._counts + np.bincount(targets, minlength=size) - np.bincount(origins, minlength=size)
         return roles
@@ -82,6 +78,14 @@ def _picked(condition: Callable[[MoveStates, MoveStates], Any], sides: list[Move
 
 
 @kernel
-def _find_origins(places: np.ndarray, jobs: np.ndarray, targets: np.ndarray, origins: np.ndarray) -> None:
-    for n in range(len(jobs)):
-        origins[n], places[jobs[n]] = places[jobs[n]], targets[n]
+def _list_moves(state: ReplayState, rows: Rows, moving: np.ndarray, origins: np.ndarray, targets: np.ndarray) -> int:
+    """Fill in the row and the two places of each job that moves, and return how many do. Clocks change no place."""
+    count = 0
+    for row in range(len(rows.time)):
+        if rows.to[row] != NOTHING:
+            before, after = apply_move(state, rows, row)
+            if rows.job[row] != NO_JOB and state.moves[rows.to[row]].action != IS_BLOCKED:
+                moving[count] = row
+                origins[count], targets[count] = state.situations[before].place, state.situations[after].place
+                count += 1
+    return count

@@ -6,18 +6,32 @@ A clock's owner is a source, or a job numbered on from the sources. `slots` give
 from typing import Any
 
 from tracesim import limits
-from tracesim.engine.network.state import NONE, EngineState
+from tracesim.engine.network.state import EngineState
 from tracesim.jit.compiler import inline
+from tracesim.trace.codebook import (
+    NONE,
+)
 
-# A tie is a rank above a stamp. Completions rank first, then abandonments, then arrivals, each in file order.
+# Clocks that are due together run out in order of rank, and at equal ranks in the order in which they were set. One
+# number holds both: the rank in its high bits, and the stamp of the setting in these low ones.
 STAMP_BITS = 46
+# The kinds of event in order of rank. Within a kind, places or sources rank in file order.
+COMPLETION, ABANDONMENT, ARRIVAL = range(3)
+
+
+def tie_break(kind: int, position: int, stamp: int) -> int:
+    """`position` is that of the place or source."""
+    return (kind * limits.PLACES + position) << STAMP_BITS | abs(stamp)
+
+
+_tie_break = inline(tie_break)
 
 
 @inline
-def schedule(engine: EngineState, owner: int, due: float, rank: int, stamp: int) -> None:
+def schedule(engine: EngineState, owner: int, due: float, kind: int, position: int, stamp: int) -> None:
     core = engine.core[0]
     core.pending += 1
-    _rise(engine, core.pending - 1, due, rank << STAMP_BITS | abs(stamp), owner)
+    _rise(engine, core.pending - 1, due, _tie_break(kind, position, stamp), owner)
 
 
 @inline
@@ -38,10 +52,10 @@ def unschedule(engine: EngineState, owner: int) -> None:
     while child < size:
         if child + 1 < size:
             right = engine.pending[child + 1]
-            child += _before(right.due, right.tie, engine.pending[child])
+            child += _before(right.due, right.tie_break, engine.pending[child])
         _move(engine, child, hole)
         hole, child = child, 2 * child + 1
-    _rise(engine, hole, last.due, last.tie, last.owner)
+    _rise(engine, hole, last.due, last.tie_break, last.owner)
 
 
 @inline
@@ -51,11 +65,11 @@ def first_due(engine: EngineState) -> tuple[int, float]:
     due = best.due
     if core.has_atoms:
         slack = due * limits.TIME_ROUNDING
-        # A walk through the top of the heap, which holds all the clocks that are that close.
+        # Those clocks are all at the top of the heap. Walk it depth first, and turn back at each later clock.
         at = 1
         while at:
             if at < core.pending and engine.pending[at].due <= due + slack:
-                if engine.pending[at].tie < best.tie:
+                if engine.pending[at].tie_break < best.tie_break:
                     best = engine.pending[at]
                 at = 2 * at + 1
             else:
@@ -68,22 +82,22 @@ def first_due(engine: EngineState) -> tuple[int, float]:
 
 
 @inline
-def _before(due: float, tie: int, other: Any) -> bool:
-    return (due < other.due) | ((due == other.due) & (tie < other.tie))
+def _before(due: float, tie_break: int, other: Any) -> bool:
+    return (due < other.due) | ((due == other.due) & (tie_break < other.tie_break))
 
 
 @inline
 def _move(engine: EngineState, origin: int, hole: int) -> None:
     entry, target = engine.pending[origin], engine.pending[hole]
-    target.due, target.tie, target.owner = entry.due, entry.tie, entry.owner
+    target.due, target.tie_break, target.owner = entry.due, entry.tie_break, entry.owner
     engine.slots[entry.owner] = hole
 
 
 @inline
-def _rise(engine: EngineState, hole: int, due: float, tie: int, owner: int) -> None:
-    while hole > 0 and _before(due, tie, engine.pending[(hole - 1) >> 1]):
+def _rise(engine: EngineState, hole: int, due: float, tie_break: int, owner: int) -> None:
+    while hole > 0 and _before(due, tie_break, engine.pending[(hole - 1) >> 1]):
         _move(engine, (hole - 1) >> 1, hole)
         hole = (hole - 1) >> 1
     entry = engine.pending[hole]
-    entry.due, entry.tie, entry.owner = due, tie, owner
+    entry.due, entry.tie_break, entry.owner = due, tie_break, owner
     engine.slots[owner] = hole

@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from tracesim.jit.compiler import routine
+from tracesim.jit.compiler import inline, routine
 from tracesim.language.nodes import Apply, Constant, Expression, Number
 
-_BINARY = ("+", "-", "*", "/", "**", "<", "<=", ">", ">=", "==", "!=", "and", "or", "min", "max")
-_END, _PUSH, _ADD_COUNT, _FIRST_BINARY = range(4)
+# The operators that take two values off the stack, in the order of the tuples in `_apply`.
+_ARITHMETIC, _LOGIC = ("+", "-", "*", "/", "min", "max"), ("<", "<=", ">", ">=", "==", "!=", "and", "or")
+_OPERATORS = (*_ARITHMETIC, *_LOGIC, "**")
+_FIRST_LOGICAL, _POWER = len(_ARITHMETIC), _OPERATORS.index("**")
+# The instructions. The argument of _APPLY is an operator's position, and that of _ADD_COUNT a place.
+_END, _PUSH, _ADD_COUNT, _APPLY = range(4)
 
 
 def assemble(condition: Expression) -> list[float]:
@@ -28,7 +32,7 @@ def _instructions(node: Expression) -> list[float]:
             squared = Apply("**", (operand, Constant(2)))
             return _instructions(Apply("**", (squared, Constant(0.5))))
         case Apply(str(operator), (first, *rest)):
-            step = [_FIRST_BINARY + _BINARY.index(operator), 0]
+            step = [_APPLY, _OPERATORS.index(operator)]
             return _instructions(first) + [item for operand in rest for item in _instructions(operand) + step]
     raise TypeError(f"not a condition on numbers of jobs: {node}")
 
@@ -46,17 +50,16 @@ def holds(programs: np.ndarray, at: int, places: np.ndarray, stack: np.ndarray) 
             stack[top] += places[int(argument)].count
         else:
             top -= 1
-            a, b = stack[top], stack[top + 1]
-            operator = instruction - _FIRST_BINARY
-            if operator == 4:
-                stack[top] = a**b
-            elif operator < 4:
-                stack[top] = (a + b, a - b, a * b, a / b)[operator]
-            elif operator < 13:
-                stack[top] = (a < b, a <= b, a > b, a >= b, a == b, a != b, a != 0 and b != 0, a != 0 or b != 0)[
-                    operator - 5
-                ]
-            else:
-                stack[top] = min(a, b) if operator == 13 else max(a, b)
+            stack[top] = _apply(int(argument), stack[top], stack[top + 1])
         at += 2
     return stack[0] != 0
+
+
+@inline
+def _apply(operator: int, a: float, b: float) -> float:
+    if operator == _POWER:
+        return a**b
+    if operator < _FIRST_LOGICAL:
+        return (a + b, a - b, a * b, a / b, min(a, b), max(a, b))[operator]
+    truths = (a < b, a <= b, a > b, a >= b, a == b, a != b, a != 0 and b != 0, a != 0 or b != 0)
+    return 1.0 if truths[operator - _FIRST_LOGICAL] else 0.0

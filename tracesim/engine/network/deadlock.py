@@ -7,12 +7,12 @@ from tracesim.jit.linked import AFTER
 
 @routine
 def deadlocked(engine: EngineState, start: int) -> int:
-    """Return how many stations are stuck with `start`, or 0. Their numbers are then in the second row of `touched`.
+    """Return how many stations are stuck with `start`, or 0. Their numbers are then in `engine.deadlocked`.
 
     A station is stuck when no service runs there, nobody there will give up, and every station that blocks one of its
     jobs is stuck too.
     """
-    found = engine.touched[1]
+    found = engine.deadlocked
     found[0], size, done = start, 1, 0
     engine.stations[start].visited = True
     while done < size and _is_idle(engine, found[done]):

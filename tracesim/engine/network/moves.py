@@ -1,16 +1,20 @@
-"""The first half of an event: jobs are routed, admitted, dropped, blocked and released."""
-
-import numpy as np
-from numpy.random import Generator
+"""The first half of an event: jobs are admitted, dropped, blocked and released."""
 
 from tracesim.engine.network.agenda import unschedule
-from tracesim.engine.network.recording import record_move
 from tracesim.engine.network.sharing import catch_up, merge
-from tracesim.engine.network.state import ABSENT, BLOCKED, NEVER, NONE, WAITING, EngineState
-from tracesim.jit.compiler import inline, routine
+from tracesim.engine.network.state import NEVER, EngineState
+from tracesim.jit.compiler import inline
 from tracesim.jit.linked import AFTER, append, insert_after, unlink
 from tracesim.model.network import EXIT
-from tracesim.trace.rows import FIRST_TARGET, LEAVES, NO_JOB, NetworkRows
+from tracesim.trace.codebook import (
+    ABSENT,
+    BLOCKED,
+    NONE,
+    TO_EXIT,
+    WAITING,
+)
+from tracesim.trace.row_writer import write_move
+from tracesim.trace.rows import NO_JOB, Rows
 
 
 @inline
@@ -19,7 +23,7 @@ def touch(engine: EngineState, number: int) -> None:
     station, core = engine.stations[number], engine.core[0]
     if not station.touched:
         station.touched = True
-        engine.touched[0, core.touched] = number
+        engine.touched[core.touched] = number
         core.touched += 1
         if station.shares:
             catch_up(station, core.time)
@@ -34,44 +38,13 @@ def next_stamp(engine: EngineState) -> int:
 
 
 @inline
-def choose_target(engine: EngineState, number: int, origin: int, rng: Generator) -> int:
-    """Draw a place or EXIT from a route, for a job that leaves the station `origin`."""
-    route = engine.routes[number]
-    at, size = route.first, route.size
-    if route.shortest:
-        return _shortest(engine.branches[at : at + size], engine.places, engine.stations, origin, rng)
-    if size > 1:
-        chance = rng.random()
-        while size > 1:
-            half = size >> 1
-            at += half * (engine.branches[at + half - 1].cumulative <= chance)
-            size -= half
-    return engine.branches[at].target
-
-
-@routine
-def _shortest(branches: np.ndarray, places: np.ndarray, stations: np.ndarray, origin: int, rng: Generator) -> int:
-    best, fewest, tied = NONE, 0, 0
-    for n in range(len(branches)):
-        station = places[branches[n].target].station
-        count = stations[station].count - (station == origin)
-        if best == NONE or count < fewest:
-            best, fewest, tied = branches[n].target, count, 1
-        elif count == fewest:
-            tied += 1
-            if rng.random() * tied < 1:
-                best = branches[n].target
-    return best
-
-
-@inline
 def is_full(engine: EngineState, place: int) -> bool:
     station = engine.stations[engine.places[place].station]
     return station.count >= station.capacity
 
 
 @inline
-def enter(engine: EngineState, rows: NetworkRows, number: int, target: int) -> None:
+def enter(engine: EngineState, rows: Rows, number: int, target: int) -> None:
     """Put a job that is at no station into a place's queue."""
     job, place, core = engine.jobs[number], engine.places[target], engine.core[0]
     station = engine.stations[place.station]
@@ -88,17 +61,17 @@ def enter(engine: EngineState, rows: NetworkRows, number: int, target: int) -> N
     if place.patience != NONE:
         engine.entered[core.entered] = number
         core.entered += 1
-    record_move(engine, rows, number, FIRST_TARGET + target)
+    write_move(rows, core, number, place.enters)
 
 
 @inline
-def admit(engine: EngineState, rows: NetworkRows, target: int) -> None:
+def admit(engine: EngineState, rows: Rows, target: int) -> None:
     """Bring a new job from outside. It takes the number that was freed last."""
     core = engine.core[0]
     if target == EXIT:
-        record_move(engine, rows, NO_JOB, LEAVES)
+        write_move(rows, core, NO_JOB, TO_EXIT)
     elif is_full(engine, target):
-        record_move(engine, rows, NO_JOB, FIRST_TARGET + len(engine.places) + target)
+        write_move(rows, core, NO_JOB, engine.places[target].dropped)
     else:
         if core.free:
             core.free -= 1
@@ -133,16 +106,16 @@ def must_wait(engine: EngineState, number: int, target: int) -> bool:
 
 
 @inline
-def block(engine: EngineState, rows: NetworkRows, number: int, target: int) -> None:
+def block(engine: EngineState, rows: Rows, number: int, target: int) -> None:
     job, core = engine.jobs[number], engine.core[0]
     job.status, job.target, job.code, job.order = BLOCKED, target, 0, next_stamp(engine)
     core.blocked += 1
     append(engine.links, core.blocked_lists + engine.places[target].station, core.job_links + number)
-    record_move(engine, rows, number, FIRST_TARGET + 2 * len(engine.places) + target)
+    write_move(rows, core, number, engine.places[target].blocked)
 
 
 @inline
-def depart(engine: EngineState, rows: NetworkRows, number: int, target: int) -> None:
+def depart(engine: EngineState, rows: Rows, number: int, target: int) -> None:
     """Move a job on. The room that it leaves goes to the job that was blocked first, and so on up the chain."""
     core = engine.core[0]
     while True:
@@ -158,7 +131,7 @@ def depart(engine: EngineState, rows: NetworkRows, number: int, target: int) -> 
             job.status = ABSENT
             engine.free[core.free] = number
             core.free += 1
-            record_move(engine, rows, number, LEAVES if target == EXIT else FIRST_TARGET + len(engine.places) + target)
+            write_move(rows, core, number, TO_EXIT if target == EXIT else engine.places[target].dropped)
         else:
             enter(engine, rows, number, target)
         if not core.blocked:

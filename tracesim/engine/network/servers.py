@@ -2,29 +2,39 @@
 
 from numpy.random import Generator
 
-from tracesim.engine.network.agenda import schedule, unschedule
+from tracesim.engine.network.agenda import ABANDONMENT, ARRIVAL, COMPLETION, schedule, unschedule
 from tracesim.engine.network.conditions import holds
 from tracesim.engine.network.moves import next_stamp
-from tracesim.engine.network.recording import record_clock
 from tracesim.engine.network.sharing import merge, speed
-from tracesim.engine.network.state import NEVER, NONE, PAUSED, REPEATS, RESUMES, SERVING, WAITING, EngineState
+from tracesim.engine.network.state import NEVER, REPEATS, RESUMES, EngineState
 from tracesim.jit.compiler import inline, routine
 from tracesim.jit.linked import AFTER, BEFORE, append, insert_after, unlink
 from tracesim.laws.sampling import draw
-from tracesim.trace.rows import CANCEL, NO_JOB, PAUSE, RESTART, RESUME, NetworkRows
+from tracesim.trace.codebook import (
+    CANCEL,
+    NONE,
+    PAUSE,
+    PAUSED,
+    RESTART,
+    RESUME,
+    SERVING,
+    WAITING,
+)
+from tracesim.trace.row_writer import write_job_clock, write_timer
+from tracesim.trace.rows import Rows
 
 
 @inline
-def set_source(engine: EngineState, rows: NetworkRows, number: int, rng: Generator) -> None:
+def set_source(engine: EngineState, rows: Rows, number: int, rng: Generator) -> None:
     source = engine.sources[number]
     source.duration = draw(engine.laws, source.law, rng)
     source.due = engine.core[0].time + source.duration
-    schedule(engine, number, source.due, 2 * len(engine.places) + number, 0)
-    record_clock(engine, rows, source.code, NO_JOB, source.duration)
+    schedule(engine, number, source.due, ARRIVAL, number, 0)
+    write_timer(rows, engine.core[0], source.code, source.duration, 1.0)
 
 
 @inline
-def serve(engine: EngineState, rows: NetworkRows, number: int, rng: Generator) -> None:
+def serve(engine: EngineState, rows: Rows, number: int, rng: Generator) -> None:
     """Let a station's servers take the most urgent jobs."""
     station, core = engine.stations[number], engine.core[0]
     station.touched = False
@@ -51,11 +61,11 @@ def _schedule_leader(engine: EngineState, number: int) -> None:
     station = engine.stations[number]
     leader = engine.jobs[station.leader]
     due = engine.core[0].time + max(0.0, leader.due - station.virtual) / speed(station)
-    schedule(engine, len(engine.sources) + station.leader, due, leader.place, leader.order)
+    schedule(engine, len(engine.sources) + station.leader, due, COMPLETION, leader.place, leader.order)
 
 
 @inline
-def _start(engine: EngineState, rows: NetworkRows, number: int, rng: Generator) -> None:
+def _start(engine: EngineState, rows: Rows, number: int, rng: Generator) -> None:
     job, core = engine.jobs[number], engine.core[0]
     place = engine.places[job.place]
     station = engine.stations[place.station]
@@ -72,7 +82,7 @@ def _start(engine: EngineState, rows: NetworkRows, number: int, rng: Generator) 
             choice += 1
         code = job.code = engine.services[choice].code
         work = job.duration = draw(engine.laws, engine.services[choice].law, rng)
-    record_clock(engine, rows, code, number, work)
+    write_job_clock(rows, core, code, number, work)
     job.status, job.order = SERVING, next_stamp(engine)
     station.held += 1
     station.serving += 1
@@ -81,13 +91,13 @@ def _start(engine: EngineState, rows: NetworkRows, number: int, rng: Generator) 
         station.leader = merge(engine.jobs, station.leader, number)
     else:
         job.due = core.time + work
-        schedule(engine, len(engine.sources) + number, job.due, job.place, job.order)
+        schedule(engine, len(engine.sources) + number, job.due, COMPLETION, job.place, job.order)
     if place.preemption != NEVER:
         append(engine.links, core.running_lists + place.queue, core.job_links + number)
 
 
 @routine
-def _interrupt(engine: EngineState, rows: NetworkRows, number: int, urgent: int) -> bool:
+def _interrupt(engine: EngineState, rows: Rows, number: int, urgent: int) -> bool:
     """Free a server for the queue `urgent`. Among the least urgent jobs that allow it, the last to start gives way."""
     station, core = engine.stations[number], engine.core[0]
     for queue in range(station.end_queue - 1, urgent, -1):
@@ -105,13 +115,13 @@ def _interrupt(engine: EngineState, rows: NetworkRows, number: int, urgent: int)
                 job.status, job.code = WAITING, 0
             else:
                 job.status = PAUSED
-            record_clock(engine, rows, PAUSE if job.status == PAUSED else CANCEL, victim, job.due)
+            write_job_clock(rows, core, PAUSE if job.status == PAUSED else CANCEL, victim, job.due)
             return True
     return False
 
 
 @routine
-def set_patience(engine: EngineState, rows: NetworkRows, rng: Generator) -> None:
+def set_patience(engine: EngineState, rows: Rows, rng: Generator) -> None:
     """Start the patience of the jobs that entered in this event and found no server."""
     core = engine.core[0]
     for n in range(core.entered):
@@ -121,6 +131,6 @@ def set_patience(engine: EngineState, rows: NetworkRows, rng: Generator) -> None
             place = engine.places[job.place]
             job.code, job.duration = place.patience_code, draw(engine.laws, place.patience, rng)
             job.due = core.time + job.duration
-            schedule(engine, len(engine.sources) + number, job.due, len(engine.places) + job.place, job.order)
-            record_clock(engine, rows, job.code, number, job.duration)
+            schedule(engine, len(engine.sources) + number, job.due, ABANDONMENT, job.place, job.order)
+            write_job_clock(rows, core, job.code, number, job.duration)
     core.entered = 0

@@ -1,11 +1,17 @@
-"""Processor sharing. A station's jobs form a skew heap by virtual finishing time, and only its leader is scheduled."""
+"""Processor sharing.
+
+Each job's clock is kept against the station's virtual time, which runs at the speed of one job's share. The jobs form a
+skew heap in order of finishing, and only the first of them, the leader, is on the agenda.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from tracesim.engine.network.state import NONE
 from tracesim.jit.compiler import inline, routine
+from tracesim.trace.codebook import (
+    NONE,
+)
 
 
 @inline

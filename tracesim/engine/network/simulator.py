@@ -1,6 +1,6 @@
 """One shard of a network."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,8 +11,12 @@ from tracesim.engine.network.snapshot import restore, take_snapshot
 from tracesim.engine.network.tables import build_engine_state, most_moves, with_room
 from tracesim.engine.protocol import BATCH_ROWS, generator_state, shard_generator
 from tracesim.errors import NoAnswer, TracesimError, listing
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS
 from tracesim.model.network import Network
-from tracesim.trace.rows import NetworkRows, Rows, blank_rows, labels, slice_rows
+from tracesim.trace.codebook import (
+    codebook_of,
+)
+from tracesim.trace.rows import Rows, blank_rows, slice_rows
 
 # A move takes a row, and may bring a preemption, a start of service and a patience clock.
 _ROWS_PER_MOVE = 4
@@ -21,18 +25,25 @@ _ROWS_PER_MOVE = 4
 class NetworkSimulator:
     """A `Simulator` for networks."""
 
+    features: ClassVar[frozenset[str]] = CLASSIC_NETWORKS | ANY_ROUTING_RULE
+
     def __init__(self, network: Network, seed: int, shard: int, snapshot: dict[str, Any] | None = None) -> None:
         self._network = network
-        self._names = labels(network), [place.name for place in network.places]
+        self._names = codebook_of(network).labels, [place.name for place in network.places]
         self._first_places = np.array(network.first_places(), np.int64)
         self._rng = shard_generator(seed, shard, snapshot["random"] if snapshot else None)
         empty = build_engine_state(network)
         self._engine = (
             restore(empty, snapshot, *self._names) if snapshot else with_room(empty, len(self._first_places) + 1)
         )
-        largest_event = _ROWS_PER_MOVE * (most_moves(network) + len(self._first_places) + 1) + len(network.sources)
-        self._rows = NetworkRows(*blank_rows(network, BATCH_ROWS + largest_event))
+        rows_per_move = _ROWS_PER_MOVE + max(len(sender.variables) for sender in network.senders())
+        largest_event = rows_per_move * (most_moves(network) + len(self._first_places) + 1) + len(network.sources)
+        self._rows = blank_rows(codebook_of(network).columns, BATCH_ROWS + largest_event)
         self.halted: TracesimError | None = None
+
+    @staticmethod
+    def check_resumable(network: Network) -> None:
+        """A run holds all of its network, so nothing can have changed."""
 
     @property
     def events(self) -> int:
@@ -48,7 +59,7 @@ class NetworkSimulator:
             reason, stuck = run_events(
                 self._engine, self._rows, self._rng, self._first_places, BATCH_ROWS - 1, int(events), float(time)
             )
-            if reason == state.PAUSED_LOOP:
+            if reason == state.BATCH_DONE:
                 break
             room, most = len(self._engine.jobs), limits.JOBS + limits.BATCH
             if reason == state.NEEDS_ROOM and room < most:
@@ -63,7 +74,7 @@ class NetworkSimulator:
     def _explain(self, reason: int, stuck: int) -> str:
         stations = self._network.stations
         if reason == state.DEADLOCK:
-            names = listing(stations[n].name for n in sorted(self._engine.touched[1, :stuck]))
+            names = listing(stations[n].name for n in sorted(self._engine.deadlocked[:stuck]))
             return (
                 f"there is a deadlock: stations {names} each hold jobs that are blocked by another of them. Raise a "
                 'capacity, or let one of them use when_full = "drop".'

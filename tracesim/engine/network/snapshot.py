@@ -5,10 +5,18 @@ from typing import Any
 import numpy as np
 
 from tracesim.engine.network import state
-from tracesim.engine.network.agenda import STAMP_BITS
-from tracesim.engine.network.state import BLOCKED, NONE, PAUSED, SERVING, STATUS_NAMES, WAITING, EngineState
+from tracesim.engine.network.agenda import ABANDONMENT, ARRIVAL, COMPLETION, tie_break
+from tracesim.engine.network.state import EngineState
 from tracesim.engine.network.tables import with_room
 from tracesim.jit.linked import AFTER, BEFORE
+from tracesim.trace.codebook import (
+    BLOCKED,
+    NONE,
+    PAUSED,
+    SERVING,
+    STATUS_NAMES,
+    WAITING,
+)
 
 
 def take_snapshot(engine: EngineState, labels: dict[str, list[str]], place_names: list[str]) -> dict[str, Any]:
@@ -26,6 +34,7 @@ def take_snapshot(engine: EngineState, labels: dict[str, list[str]], place_names
     return {
         "time": float(core["time"]),
         "events": int(core["events"]),
+        "variables": engine.values.tolist(),
         "sources": {
             "duration": engine.sources["duration"].tolist(),
             "remaining": (engine.sources["due"] - core["time"]).tolist(),
@@ -57,7 +66,7 @@ def take_snapshot(engine: EngineState, labels: dict[str, list[str]], place_names
 def restore(
     empty: EngineState, snapshot: dict[str, Any], labels: dict[str, list[str]], place_names: list[str]
 ) -> EngineState:
-    """Return the machine in the state of a snapshot."""
+    """Return the engine in the state of a snapshot."""
     listed, stored = snapshot["jobs"], snapshot["engine"]
     engine = with_room(empty, stored["next_job"])
     core = engine.core[0]
@@ -67,6 +76,8 @@ def restore(
     engine.free[: core["free"]] = stored["free"]
     engine.sources["due"], engine.sources["duration"] = stored["source_due"], snapshot["sources"]["duration"]
     engine.stations["virtual"], engine.stations["updated"] = stored["virtual"], stored["updated"]
+
+    engine.values[:] = engine.variables["written"] = snapshot.get("variables", [])
 
     numbers = np.array(listed["job"], np.int64)
     jobs = np.zeros(len(numbers), state.JOB)
@@ -114,8 +125,8 @@ def _restore_lists(engine: EngineState, numbers: np.ndarray) -> None:
 
 
 def _restore_agenda(engine: EngineState, numbers: np.ndarray) -> None:
-    places, sources = len(engine.places), len(engine.sources)
-    entries = [((2 * places + n) << STAMP_BITS, n, due) for n, due in enumerate(engine.sources["due"])]
+    sources = len(engine.sources)
+    entries = [(tie_break(ARRIVAL, n, 0), n, due) for n, due in enumerate(engine.sources["due"])]
     # From last to first, so that each sharing station's jobs end up as a sorted chain, which is a skew heap.
     for number in numbers[np.lexsort([engine.jobs[key][numbers] for key in ("order", "place", "due")])][::-1]:
         job = engine.jobs[number]
@@ -123,15 +134,15 @@ def _restore_agenda(engine: EngineState, numbers: np.ndarray) -> None:
         if station["shares"] and job["status"] == SERVING:
             job["left"], station["leader"] = station["leader"], number
         elif job["code"] and job["status"] != PAUSED:
-            rank = job["place"] + places * (job["status"] == WAITING)
-            entries.append((rank << STAMP_BITS | abs(job["order"]), sources + number, job["due"]))
+            kind = ABANDONMENT if job["status"] == WAITING else COMPLETION
+            entries.append((tie_break(kind, job["place"], job["order"]), sources + number, job["due"]))
     for station in engine.stations[engine.stations["leader"] != NONE]:
         job = engine.jobs[station["leader"]]
         due = station["updated"] + max(0.0, job["due"] - station["virtual"]) / min(
             1.0, station["servers"] / station["serving"]
         )
-        entries.append((job["place"] << STAMP_BITS | job["order"], sources + station["leader"], due))
+        entries.append((tie_break(COMPLETION, job["place"], job["order"]), sources + station["leader"], due))
     # A sorted array is a binary heap.
-    heap = np.sort(np.array(entries, state.PENDING), order=["due", "tie"])
+    heap = np.sort(np.array(entries, state.PENDING), order=["due", "tie_break"])
     engine.pending[: len(heap)], engine.core["pending"] = heap, len(heap)
     engine.slots[heap["owner"]] = np.arange(len(heap))

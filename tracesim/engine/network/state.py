@@ -6,35 +6,41 @@ import numpy as np
 
 from tracesim.jit.records import record
 
-NONE = -1
 UNLIMITED = 2**40
-
-# A job's status.
-ABSENT, WAITING, SERVING, PAUSED, BLOCKED = range(5)
-STATUS_NAMES = ("absent", "waiting", "serving", "paused", "blocked")
 # What preemption does to a class's service.
 NEVER, RESUMES, REPEATS, RESTARTS = range(4)
 # Why the event loop returned.
-PAUSED_LOOP, NEEDS_ROOM, DEADLOCK, NO_CLOCK, TIME_STOPPED = range(5)
+BATCH_DONE, NEEDS_ROOM, DEADLOCK, NO_CLOCK, TIME_STOPPED = range(5)
 
-# `first`, `size`: its stretch of the branches. Sources come first, then places.
-ROUTE = record("first size shortest")
-BRANCH = record("target", "cumulative")
-SOURCE = record("law code batch", "due duration")
-# `queue`: the list in which it waits. `service`: its first alternative.
-PLACE = record("station queue service patience patience_code preemption count")
-# `condition`: where its program starts, or NONE.
+# The sources' routes come first, then the places'. Each has `size` branches from `first` on. `rule` is its routing
+# rule's position in the registry, or NONE for a random draw, and the rule's variables begin at `first_variable`.
+ROUTE = record("first size rule first_variable end_variable")
+# `cumulative` is the chance of this branch or an earlier one.
+BRANCH = record("target station", "cumulative")
+# A variable's code in the trace, and the value that was last written there.
+VARIABLE = record("code written")
+# `trigger` and `code` are the trace's codes for its arrival and for setting its clock.
+SOURCE = record("law trigger code batch", "due duration")
+# `queue` is the list in which its jobs wait, and `service` its first alternative. From `completion` on, the fields are
+# the trace's codes.
+PLACE = record(
+    "station queue service patience preemption count completion abandonment enters dropped blocked patience_code"
+)
+# `condition` is where its program starts, or NONE.
 SERVICE = record("law code condition")
-# `held`: servers that are serving or blocked. Under processor sharing `virtual` is the work that each job has had by
-# the time `updated`, and `leader` is the job that will finish first.
+# `held` counts the servers that are serving or blocked. Under processor sharing (`shares`), `virtual` is the work that
+# each job has had by the time `updated`, and `leader` is the job that will finish first.
 STATION = record(
     "servers held serving count capacity blocks shares lcfs preempts first_queue end_queue touched leader visited",
     "virtual updated",
 )
-# `order` sorts the jobs of every list. `due` is the time of completion or abandonment; under processor sharing, the
-# virtual time of completion; while paused, the work that remains.
+# `code` is the trace's code for its clock, and `order` sorts the jobs of every list. `due` is the time of completion or
+# abandonment; under processor sharing it is the virtual time of completion, and while paused the work that remains.
 JOB = record("place status code target order left right", "duration due")
-PENDING = record("tie owner", "due")
+# A running clock. Among those that are due together, the one with the least `tie_break` runs out first.
+PENDING = record("tie_break owner", "due")
+# `stamp` counts up to give jobs their `order`. `pending`, `free`, `touched` and `entered` are the used lengths of the
+# arrays with those names. `running_lists`, `blocked_lists` and `job_links` are where those nodes begin in `links`.
 CORE = record(
     "has_atoms started events stamp pending free next_job row touched entered blocked same_time blocked_lists "
     "running_lists job_links",
@@ -49,15 +55,20 @@ class EngineState(NamedTuple):
     laws: np.ndarray
     routes: np.ndarray
     branches: np.ndarray
+    variables: np.ndarray
+    values: np.ndarray
     sources: np.ndarray
     places: np.ndarray
     services: np.ndarray
     stations: np.ndarray
+    # The conditions of state-dependent service, and room to evaluate one.
     programs: np.ndarray
     stack: np.ndarray
+    # The stations that this event has changed, the impatient jobs that it has moved, and the stations in a deadlock.
     touched: np.ndarray
     entered: np.ndarray
-    # These grow with the number of jobs.
+    deadlocked: np.ndarray
+    # These grow with the number of jobs. `free` holds the job numbers that can be used again.
     jobs: np.ndarray
     free: np.ndarray
     links: np.ndarray

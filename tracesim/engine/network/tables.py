@@ -7,25 +7,32 @@ import numpy as np
 from tracesim import limits
 from tracesim.engine.network import state
 from tracesim.engine.network.conditions import assemble
-from tracesim.engine.network.state import NONE, UNLIMITED, EngineState
+from tracesim.engine.network.state import UNLIMITED, EngineState
 from tracesim.language.resolve import resolve_condition
 from tracesim.laws.law import Law
 from tracesim.laws.table import pack_laws
-from tracesim.model.network import Network
-from tracesim.trace.rows import FIRST_LAW, NO_JOB
+from tracesim.model.network import EXIT, Network
+from tracesim.model.routing.registry import ROUTING_RULES
+from tracesim.trace.codebook import (
+    NONE,
+    Codebook,
+    codebook_of,
+)
+from tracesim.trace.rows import NO_JOB
 
 _PREEMPTION = {None: state.NEVER, "resume": state.RESUMES, "repeat": state.REPEATS, "restart": state.RESTARTS}
 
 
 def build_engine_state(network: Network) -> EngineState:
-    """Return the machine of an empty network, with no room for jobs yet."""
+    """Return the state of an empty network, with no room for jobs yet."""
     laws, offsets = pack_laws(network.laws().values())
-    codes = {label: code for code, label in enumerate(network.laws(), FIRST_LAW)}
+    codebook = codebook_of(network)
     queues = {key: n for n, key in enumerate(sorted({(place.station, place.priority) for place in network.places}))}
     sources = np.zeros(len(network.sources), state.SOURCE)
-    for row, source in zip(sources, network.sources, strict=True):
-        row["law"], row["code"], row["batch"] = offsets[source.interarrival], codes[source.name], source.batch
-    places, services, programs = _places(network, queues, offsets, codes)
+    for row, source, codes in zip(sources, network.sources, codebook.of_timers, strict=False):
+        row["law"], row["batch"] = offsets[source.interarrival], source.batch
+        row["trigger"], row["code"] = codes["trigger"], codes["sets"]
+    places, services, programs = _places(network, queues, offsets, codebook)
 
     # The lists are, in order: waiting at each queue, open to preemption at each queue, blocked by each station.
     core = np.zeros(1, state.CORE)
@@ -39,13 +46,16 @@ def build_engine_state(network: Network) -> EngineState:
         laws=laws,
         routes=routes,
         branches=branches,
+        variables=np.array([(code, 0) for code in codebook.of_variables], state.VARIABLE),
+        values=np.zeros(len(codebook.of_variables), np.int64),
         sources=sources,
         places=places,
         services=services,
         stations=_stations(network, queues),
         programs=programs,
         stack=np.zeros(4 * limits.EXPRESSION_LENGTH),
-        touched=np.zeros((2, len(network.stations)), np.int64),
+        touched=np.zeros(len(network.stations), np.int64),
+        deadlocked=np.zeros(len(network.stations), np.int64),
         entered=np.zeros(most_moves(network) + sum(place.jobs for place in network.places), np.int64),
         jobs=np.zeros(0, state.JOB),
         free=np.zeros(0, np.int64),
@@ -63,7 +73,7 @@ def most_moves(network: Network) -> int:
 
 
 def with_room(engine: EngineState, jobs: int) -> EngineState:
-    """Return the machine with room for the job numbers below `jobs`."""
+    """Return the state with room for the job numbers below `jobs`."""
     extra = jobs - len(engine.jobs)
 
     def grown(array: np.ndarray, fill: int) -> np.ndarray:
@@ -79,17 +89,19 @@ def with_room(engine: EngineState, jobs: int) -> EngineState:
 
 
 def _places(
-    network: Network, queues: dict[tuple[int, int], int], offsets: dict[Law, int], codes: dict[str, int]
+    network: Network, queues: dict[tuple[int, int], int], offsets: dict[Law, int], codebook: Codebook
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     places = np.zeros(len(network.places), state.PLACE)
     services: list[tuple[int, int, int]] = []
     programs: list[float] = []
-    for row, place in zip(places, network.places, strict=True):
+    for field in ("completion", "abandonment", "enters", "dropped", "blocked"):
+        places[field] = codebook.of_places[field]
+    places["patience_code"] = codebook.of_places["patience"]
+    for row, place, codes in zip(places, network.places, codebook.of_places, strict=True):
         row["station"], row["queue"] = place.station, queues[place.station, place.priority]
         row["service"], row["preemption"] = len(services), _PREEMPTION[place.preemption]
         row["patience"] = offsets[place.patience] if place.patience else NONE
-        row["patience_code"] = codes.get(f"{place.name}:patience", 0)
-        for code, service in enumerate(place.services, codes[place.name]):
+        for code, service in enumerate(place.services, codes["service"]):
             services.append((offsets[service.law], code, NONE if service.when is None else len(programs)))
             if service.when is not None:
                 programs += assemble(resolve_condition(service.when, network))
@@ -111,9 +123,14 @@ def _stations(network: Network, queues: dict[tuple[int, int], int]) -> np.ndarra
 
 
 def _routes(network: Network) -> tuple[np.ndarray, np.ndarray]:
-    routes: list[tuple[int, int, bool]] = []
-    branches: list[tuple[int, float]] = []
-    for route in [source.route for source in network.sources] + [place.route for place in network.places]:
-        routes.append((len(branches), len(route.targets), route.shortest))
-        branches += zip(route.targets, itertools.accumulate(route.probabilities), strict=True)
+    routes: list[tuple[int, ...]] = []
+    branches: list[tuple[int, int, float]] = []
+    variables = 0
+    for sender in network.senders():
+        route, first_variable = sender.route, variables
+        variables += len(sender.variables)
+        rule = list(ROUTING_RULES).index(route.rule) if route.rule else NONE
+        routes.append((len(branches), len(route.targets), rule, first_variable, variables))
+        stations = [NONE if target == EXIT else network.places[target].station for target in route.targets]
+        branches += zip(route.targets, stations, itertools.accumulate(route.probabilities), strict=True)
     return np.array(routes, state.ROUTE), np.array(branches, state.BRANCH)

@@ -9,36 +9,19 @@ from typing import Any
 import numpy as np
 
 from tracesim.importers.layouts.visits import INTERRUPTED, REJECTED, RENEGED, REROUTED, SERVED
-from tracesim.importers.write.state import (
-    ABSENT,
-    ARRIVE,
-    BLOCK,
-    BLOCKED,
-    INTERRUPT,
-    LEAVE,
-    SERVING,
-    START,
-    WAITING,
-    LogColumns,
-    PlaybackState,
-    open_row,
-    plan,
-    pop,
-    write_clock,
-    write_move,
-)
+from tracesim.importers.write.state import ARRIVE, BLOCK, INTERRUPT, LEAVE, START, LogColumns, PlaybackState, plan, pop
 from tracesim.jit.compiler import inline, kernel
-from tracesim.trace.rows import (
+from tracesim.trace.codebook import (
+    ABSENT,
+    BLOCKED,
     CANCEL,
-    FIRST_LAW,
-    FIRST_TARGET,
-    FIRST_TRIGGER,
-    LEAVES,
-    NO_JOB,
-    NOTHING,
-    OTHER,
-    NetworkRows,
+    NONE,
+    SERVING,
+    TO_EXIT,
+    WAITING,
 )
+from tracesim.trace.row_writer import open_row, write_job_clock, write_move, write_timer
+from tracesim.trace.rows import NO_JOB, NOTHING, OTHER, Rows
 
 GROUP_ROWS = 2**16
 # An event is kept whole unless it would pass this many rows, which only a vast batch can.
@@ -46,7 +29,7 @@ MOST_ROWS = 2**20
 
 
 @kernel
-def play(log: LogColumns, playback: PlaybackState, rows: NetworkRows, until: float) -> int:
+def play(log: LogColumns, playback: PlaybackState, rows: Rows, until: float) -> int:
     """Fill in about GROUP_ROWS rows with the next whole events up to `until`, and return how many there are."""
     core = playback.core[0]
     core.row = -1
@@ -65,10 +48,10 @@ def play(log: LogColumns, playback: PlaybackState, rows: NetworkRows, until: flo
             break
         core.time = time
         if trigger != NOTHING or core.row < 0:
-            open_row(playback, rows, trigger or OTHER)
-            core.source = trigger - FIRST_TRIGGER if number == NO_JOB else -1
-            if core.source >= 0:
-                write_clock(playback, rows, FIRST_LAW + core.source, NO_JOB, log.gap[core.arrival])
+            open_row(rows, core, trigger or OTHER)
+            core.source = _next_source(log, playback) if number == NO_JOB and trigger != NOTHING else NONE
+            if core.source != NONE:
+                write_timer(rows, core, log.source_codes[core.source].sets, log.gap[core.arrival], 1.0)
         if number == NO_JOB:
             _arrive(log, playback, rows)
         else:
@@ -82,22 +65,28 @@ def _trigger(log: LogColumns, playback: PlaybackState, number: int, step: int, t
     """Return the trigger of a step's event, or NOTHING if the step belongs to the event before it."""
     core, job = playback.core[0], playback.jobs[number]
     if step == ARRIVE:
-        source = log.source_of[log.place[log.first_spell[core.arrival]]]
-        return NOTHING if time == core.time and source == core.source else FIRST_TRIGGER + source
+        source = _next_source(log, playback)
+        return NOTHING if time == core.time and source == core.source else log.source_codes[source].trigger
     if step > LEAVE or job.kind == REROUTED:
         return NOTHING if time == core.time else OTHER
-    return FIRST_TRIGGER + log.sources + job.place + len(log.station_of) * (job.kind == RENEGED)
+    codes = log.place_codes[job.place]
+    return codes.abandonment if job.kind == RENEGED else codes.completion
 
 
 @inline
-def _arrive(log: LogColumns, playback: PlaybackState, rows: NetworkRows) -> None:
+def _next_source(log: LogColumns, playback: PlaybackState) -> int:
+    return log.source_of[log.place[log.first_spell[playback.core[0].arrival]]]
+
+
+@inline
+def _arrive(log: LogColumns, playback: PlaybackState, rows: Rows) -> None:
     core, places = playback.core[0], len(log.station_of)
     spell = log.first_spell[core.arrival]
     place = log.place[spell]
     core.arrival += 1
     playback.routes[places + log.source_of[place], place] += 1
     if log.kind[spell] == REJECTED:
-        write_move(playback, rows, NO_JOB, FIRST_TARGET + places + place)
+        write_move(rows, core, NO_JOB, log.place_codes[place].dropped)
         return
     if core.free:
         core.free -= 1
@@ -110,20 +99,20 @@ def _arrive(log: LogColumns, playback: PlaybackState, rows: NetworkRows) -> None
         return
     job = playback.jobs[number]
     _load(log, job, spell)
-    write_move(playback, rows, number, FIRST_TARGET + place)
+    write_move(rows, core, number, log.place_codes[place].enters)
     _set_status(log, playback, job, WAITING)
     plan(playback, number)
 
 
 @inline
-def _take_step(log: LogColumns, playback: PlaybackState, rows: NetworkRows, number: int) -> None:
-    job, places = playback.jobs[number], len(log.station_of)
+def _take_step(log: LogColumns, playback: PlaybackState, rows: Rows, number: int) -> None:
+    core, job, places = playback.core[0], playback.jobs[number], len(log.station_of)
     if job.step == START:
         job.duration = job.end - job.start if job.kind == SERVED else np.nan
-        write_clock(playback, rows, log.clock_of[job.place], number, job.duration)
+        write_job_clock(rows, core, log.place_codes[job.place].service, number, job.duration)
         _set_status(log, playback, job, SERVING)
     elif job.step == INTERRUPT:
-        write_clock(playback, rows, CANCEL, number, np.nan)
+        write_job_clock(rows, core, CANCEL, number, np.nan)
         _set_status(log, playback, job, WAITING)
         job.start = np.nan
         if job.kind == INTERRUPTED and _goes_on(log, job):
@@ -134,7 +123,7 @@ def _take_step(log: LogColumns, playback: PlaybackState, rows: NetworkRows, numb
     elif job.step == BLOCK:
         target = _target(log, job)
         job.target = target if target < places else job.place
-        write_move(playback, rows, number, FIRST_TARGET + 2 * places + job.target)
+        write_move(rows, core, number, log.place_codes[job.target].blocked)
         _set_status(log, playback, job, BLOCKED)
     else:
         _leave(log, playback, rows, number)
@@ -143,19 +132,19 @@ def _take_step(log: LogColumns, playback: PlaybackState, rows: NetworkRows, numb
 
 
 @inline
-def _leave(log: LogColumns, playback: PlaybackState, rows: NetworkRows, number: int) -> None:
+def _leave(log: LogColumns, playback: PlaybackState, rows: Rows, number: int) -> None:
     core, job, places = playback.core[0], playback.jobs[number], len(log.station_of)
     target = _target(log, job)
     playback.routes[job.place, target] += job.kind != RENEGED or target != places
     _set_status(log, playback, job, ABSENT)
     if target == places:
-        write_move(playback, rows, number, LEAVES)
+        write_move(rows, core, number, TO_EXIT)
     elif log.arrival[job.spell + 1] > job.departure:
         job.place, job.kind, job.start = target, SERVED, job.departure
         job.end = job.departure = log.arrival[job.spell + 1]
         _set_status(log, playback, job, WAITING)
     elif log.kind[job.spell + 1] == REJECTED:
-        write_move(playback, rows, number, FIRST_TARGET + places + target)
+        write_move(rows, core, number, log.place_codes[target].dropped)
     else:
         _load(log, job, job.spell + 1)
         _set_status(log, playback, job, WAITING)
@@ -163,7 +152,7 @@ def _leave(log: LogColumns, playback: PlaybackState, rows: NetworkRows, number: 
         playback.free[core.free] = number
         core.free += 1
     else:
-        write_move(playback, rows, number, FIRST_TARGET + target)
+        write_move(rows, core, number, log.place_codes[target].enters)
 
 
 @inline
@@ -194,7 +183,7 @@ def _set_status(log: LogColumns, playback: PlaybackState, job: Any, status: int)
         playback.busy_time[number, held, min(station.waiting, 1)] += core.time - max(station.updated, core.counted_from)
     station.updated = core.time
     station.waiting += (status == WAITING) - (job.status == WAITING)
-    station.held += (status > WAITING) - (job.status > WAITING)
+    station.held += (status in (SERVING, BLOCKED)) - (job.status in (SERVING, BLOCKED))
     core.stamp += 1
     job.order = -core.stamp if status == WAITING and job.status == SERVING else core.stamp
     job.status = status

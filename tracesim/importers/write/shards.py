@@ -13,16 +13,21 @@ from tracesim.importers.infer.places import Places
 from tracesim.importers.read.records import Records
 from tracesim.importers.write import state
 from tracesim.importers.write.playback import MOST_ROWS, play
-from tracesim.importers.write.state import BLOCKED, SERVING, LogColumns, PlaybackState
+from tracesim.importers.write.state import LogColumns, PlaybackState
 from tracesim.model.network import Network
+from tracesim.trace.codebook import (
+    BLOCKED,
+    SERVING,
+    STATUS_NAMES,
+    codebook_of,
+)
 from tracesim.trace.manifest import Goal, Shard, part_name
 from tracesim.trace.parts import Layout, PartWriter, Snapshot
-from tracesim.trace.rows import FIRST_LAW, FIRST_TARGET, NO_JOB, START, NetworkRows, blank_rows, labels, slice_rows
+from tracesim.trace.rows import NO_JOB, NOTHING, START, Rows, blank_rows, slice_rows
 
 PART_ROWS = 2**20
 # Busy servers are counted up to this many.
 MOST_SERVERS = 1023
-_STATUS_NAMES = np.array(["absent", "waiting", "serving", "blocked"], object)
 
 
 class ShardWriter:
@@ -30,8 +35,7 @@ class ShardWriter:
 
     def __init__(self, records: Records, places: Places, arrivals: Arrivals, network: Network, folder: Path) -> None:
         self._arrivals, self._network, self._folder = arrivals, network, folder
-        self._layout, self._clocks = Layout(network), labels(network)["clock"]
-        codes = {name: code for code, name in enumerate(self._clocks)}
+        self._layout, self._codebook = Layout(network), codebook_of(network)
         count, sources = len(network.places), len(network.sources)
         self._log = LogColumns(
             place=records["place"],
@@ -45,9 +49,9 @@ class ShardWriter:
             gap=arrivals.gap,
             source_of=arrivals.source_of,
             station_of=np.array(places.station_of, np.int64),
-            clock_of=np.array([codes[name] for name in places.names], np.int64),
+            place_codes=self._codebook.of_places,
+            source_codes=self._codebook.of_timers,
             between=places.between,
-            sources=sources,
         )
         room = min(limits.JOBS, len(arrivals.spell)) + 1
         self.playback = PlaybackState(
@@ -59,7 +63,7 @@ class ShardWriter:
             routes=np.zeros((count + sources, count + 1), np.int64),
             busy_time=np.zeros((len(network.stations), MOST_SERVERS + 1, 2)),
         )
-        self._rows = NetworkRows(*blank_rows(network, MOST_ROWS + 8))
+        self._rows = blank_rows(self._codebook.columns, MOST_ROWS + 8)
         # For each source, when its clock was last set and to what.
         self._set_at, self._gaps = np.zeros(sources), np.zeros(sources)
 
@@ -88,18 +92,18 @@ class ShardWriter:
                 writer = PartWriter(self._layout)
             writer.add(rows)
             now, events = float(rows.time[-1]), events + int(np.count_nonzero(rows.trigger))
-            sets = np.flatnonzero((rows.clock >= FIRST_LAW) & (rows.clock_job == NO_JOB))
-            sources = rows.clock[sets] - FIRST_LAW
+            sets = np.flatnonzero((rows.clock != NOTHING) & (rows.clock_job == NO_JOB))
+            sources = self._codebook.clock_changes["timer"][rows.clock[sets]]
             self._set_at[sources], self._gaps[sources] = rows.time[sets], rows.duration[sets]
 
-    def _play(self, until: float, origin: float) -> NetworkRows:
+    def _play(self, until: float, origin: float) -> Rows:
         size = play(self._log, self.playback, self._rows, until)
         if self.playback.core[0]["overflow"]:
             raise InputError(
                 f"the log has more jobs inside at once than the limit of {limits.JOBS:,}. Check its departures."
             )
         self._rows.time[:size] -= origin
-        return NetworkRows(*slice_rows(self._rows, 0, size))
+        return slice_rows(self._rows, 0, size)
 
     def _inside(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the numbers and states of the jobs, so that those of any one queue stand in its order."""
@@ -108,19 +112,18 @@ class ShardWriter:
         numbers = numbers[np.argsort(jobs["order"][numbers])]
         return numbers, jobs[numbers]
 
-    def _start_rows(self, begin: float) -> NetworkRows:
+    def _start_rows(self, begin: float) -> Rows:
         """Set the sources' clocks, and put in place the jobs that came before the trimmed beginning."""
         numbers, jobs = self._inside()
         blocked, serving, sources = jobs["status"] == BLOCKED, jobs["status"] == SERVING, len(self._gaps)
-        rows = NetworkRows(*blank_rows(self._network, sources + len(jobs) + int(blocked.sum())))
+        rows = blank_rows(self._codebook.columns, sources + len(jobs) + int(blocked.sum()))
+        codes = self._codebook.of_places
         rows.trigger[0] = START
-        rows.clock[:sources], rows.duration[:sources] = FIRST_LAW + np.arange(sources), self._gaps
+        rows.clock[:sources], rows.duration[:sources] = self._codebook.of_timers["sets"], self._gaps
         rows.job[sources:] = np.append(numbers, numbers[blocked])
-        rows.to[sources:] = FIRST_TARGET + np.append(
-            jobs["place"], 2 * len(self._network.places) + jobs["target"][blocked]
-        )
+        rows.to[sources:] = np.append(codes["enters"][jobs["place"]], codes["blocked"][jobs["target"][blocked]])
         at = sources + np.flatnonzero(serving)
-        rows.clock[at], rows.clock_job[at] = self._log.clock_of[jobs["place"][serving]], numbers[serving]
+        rows.clock[at], rows.clock_job[at] = codes["service"][jobs["place"][serving]], numbers[serving]
         rows.duration[at] = (jobs["start"] + jobs["duration"] - begin)[serving]
         self.playback.jobs["start"][numbers[serving]] = begin
         self.playback.jobs["duration"][numbers[serving]] = rows.duration[at]
@@ -130,13 +133,13 @@ class ShardWriter:
         numbers, jobs = self._inside()
         serving = jobs["status"] == SERVING
         names = np.array([*(place.name for place in self._network.places), ""], object)
-        clocks = np.where(serving, self._log.clock_of[jobs["place"]], 0)
+        clocks = np.where(serving, self._codebook.of_places["service"][jobs["place"]], NOTHING)
         listed: dict[str, Any] = {
             "job": numbers,
             "place": names[jobs["place"]],
-            "status": _STATUS_NAMES[jobs["status"]],
+            "status": np.array(STATUS_NAMES, object)[jobs["status"]],
             "blocked_by": names[np.where(jobs["status"] == BLOCKED, jobs["target"], -1)],
-            "clock": np.array(self._clocks, object)[clocks],
+            "clock": np.array(self._codebook.labels["clock"], object)[clocks],
             "duration": np.where(serving, jobs["duration"], 0.0),
             "remaining": np.where(serving, jobs["start"] - origin + jobs["duration"] - now, 0.0),
         }

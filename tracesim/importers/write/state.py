@@ -1,4 +1,4 @@
-"""The state of a log's playback: the jobs that are inside, the heap of their next steps, and the rows being written."""
+"""The state of a log's playback: the jobs that are inside, and the heap of their next steps."""
 
 from typing import Any, NamedTuple
 
@@ -7,9 +7,12 @@ import numpy as np
 from tracesim.importers.layouts.visits import SERVED
 from tracesim.jit.compiler import inline, routine
 from tracesim.jit.records import record
-from tracesim.trace.rows import NO_JOB, NOTHING, NetworkRows
+from tracesim.trace.codebook import (
+    BLOCKED,
+    SERVING,
+    WAITING,
+)
 
-ABSENT, WAITING, SERVING, BLOCKED = range(4)
 # Steps at one instant are taken in this order.
 BLOCK, LEAVE, RELEASE, ARRIVE, INTERRUPT, START = range(6)
 
@@ -33,9 +36,10 @@ class LogColumns(NamedTuple):
     gap: np.ndarray
     source_of: np.ndarray
     station_of: np.ndarray
-    clock_of: np.ndarray
+    # The trace's codes for each place, and for each source.
+    place_codes: np.ndarray
+    source_codes: np.ndarray
     between: int
-    sources: int
 
 
 class PlaybackState(NamedTuple):
@@ -92,28 +96,3 @@ def _sooner(one: Any, other: Any) -> bool:
     if one.due != other.due:
         return one.due < other.due
     return one.step < other.step if one.step != other.step else one.stamp < other.stamp
-
-
-@inline
-def open_row(playback: PlaybackState, rows: NetworkRows, trigger: int) -> None:
-    core = playback.core[0]
-    core.row += 1
-    row = core.row
-    rows.time[row], rows.trigger[row], rows.job[row], rows.to[row] = core.time, trigger, NO_JOB, NOTHING
-    rows.clock[row], rows.clock_job[row], rows.duration[row] = NOTHING, NO_JOB, 0.0
-
-
-@inline
-def write_move(playback: PlaybackState, rows: NetworkRows, job: int, to: int) -> None:
-    # A row's move comes before its clock, so it cannot share a row with a job's clock that was set earlier.
-    if rows.to[playback.core[0].row] != NOTHING or rows.clock_job[playback.core[0].row] != NO_JOB:
-        open_row(playback, rows, NOTHING)
-    rows.job[playback.core[0].row], rows.to[playback.core[0].row] = job, to
-
-
-@inline
-def write_clock(playback: PlaybackState, rows: NetworkRows, clock: int, job: int, duration: float) -> None:
-    if rows.clock[playback.core[0].row] != NOTHING:
-        open_row(playback, rows, NOTHING)
-    row = playback.core[0].row
-    rows.clock[row], rows.clock_job[row], rows.duration[row] = clock, job, duration

@@ -1,0 +1,86 @@
+"""The compiled scan: it replays rows, keeps the tallies, and ends each segmentation's cycles."""
+
+from analyze.scan.accumulators import VALUE, Accumulators, close_batch, end_cycle, sample_levels, shift
+from analyze.scan.gsmp import Lanes, follow_trigger, follow_variable
+from analyze.scan.network.passages import JobPassages, follow_clock, follow_move
+from analyze.scan.points import ends_cycle
+from analyze.scan.splitting import Splitter
+from tracesim.jit.compiler import inline, kernel
+from tracesim.replay.identity import mix
+from tracesim.replay.state import ReplayState
+from tracesim.replay.steps import apply_clock, apply_move, apply_variable, begin_event, ends_event, has_variable
+from tracesim.trace.codebook import ABSENT, IS_BLOCKED, NONE
+from tracesim.trace.rows import NO_JOB, NOTHING, Rows
+
+
+@kernel
+def scan_rows(
+    acc: Accumulators,
+    state: ReplayState,
+    splitter: Splitter,
+    jobs: JobPassages | None,
+    lanes: Lanes | None,
+    rows: Rows,
+    row: int,
+) -> int:
+    """Scan from `row` until the rows end or `acc` is full, and return the row to go on from.
+
+    A network has `jobs` and a GSMP has `lanes`. The code for the one that is None is not compiled.
+    """
+    core, tallies = acc.core[0], acc.tallies
+    now, full, core.slot = core.base, False, 0
+    while row < len(rows.time) and not full:
+        now, trigger = rows.time[row], rows.trigger[row]
+        elapsed = now - core.base
+        begin_event(state, now, trigger)
+        tallies[core.first_trigger + trigger, VALUE] += 1
+        # A duration that a model's own code draws may depend on the old state and the trigger, which then count too.
+        origin = hidden_state = arrived = 0
+        if lanes is not None:
+            origin = mix(state.core[0].variables_key + trigger)
+            follow_trigger(acc, state, lanes, trigger)
+        while True:
+            if jobs is not None and rows.to[row] != NOTHING:
+                before, after = apply_move(state, rows, row)
+                tallies[(core.first_arrival if before == ABSENT else core.first_move) + rows.to[row], VALUE] += 1
+                arrived += before == ABSENT and after != ABSENT
+                core.present += (after != ABSENT) - (before != ABSENT)
+                _count_job(acc, before, after, elapsed)
+                if len(acc.tracks) and rows.job[row] != NO_JOB:
+                    is_blocked = state.moves[rows.to[row]].action == IS_BLOCKED
+                    follow_move(acc, state, jobs, row, rows.job[row], before, after, is_blocked)
+            if has_variable(rows, row):
+                variable, value = rows.variable[row], rows.value[row]
+                previous = apply_variable(state, rows, row)
+                shift(tallies, core.first_variable + variable, float(value - previous), elapsed)
+                if lanes is not None and (previous == 0) != (value == 0):
+                    follow_variable(acc, state, lanes, variable, value)
+            if rows.clock[row] != NOTHING:
+                before, after = apply_clock(state, rows, row)
+                if jobs is not None and after != ABSENT:
+                    _count_job(acc, before, after, elapsed)
+                    if len(acc.tracks):
+                        follow_clock(acc, state, jobs, rows.clock_job[row], before, after)
+                if lanes is not None and lanes.drawn_by_code[rows.clock[row]]:
+                    hidden_state = origin
+            row += 1
+            if ends_event(rows, row - 1):
+                break
+
+        if core.samples:
+            sample_levels(acc, now)
+        finds_empty = arrived == core.present > 0 and state.triggers[trigger].timer != NONE
+        for n in range(len(acc.segmentations)):
+            if ends_cycle(acc, state, splitter, jobs, lanes, n, trigger, finds_empty, hidden_state):
+                full |= end_cycle(acc, n, elapsed)
+        core.slot += 1
+    close_batch(acc, now)
+    return row
+
+
+@inline
+def _count_job(acc: Accumulators, before: int, after: int, elapsed: float) -> None:
+    if before != ABSENT:
+        shift(acc.tallies, before, -1.0, elapsed)
+    if after != ABSENT:
+        shift(acc.tallies, after, 1.0, elapsed)

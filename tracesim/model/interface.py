@@ -1,0 +1,144 @@
+"""What every kind of model offers, so that the trace, the replay and the scan need not ask which kind it is.
+
+A model's state is made of jobs, variables and timers. A network has jobs, and a timer for each source. A GSMP has
+variables, and a timer for each event; its lists of sources, stations and places are empty.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+from tracesim.laws.law import Law
+from tracesim.model.elements import Log, Place, Source, Station
+
+T = TypeVar("T")
+
+# Stations and sources are the nodes of a model, numbered in that order. What belongs to no node has this owner.
+WHOLE_MODEL = -1
+
+
+class Timer(NamedTuple):
+    """A clock that belongs to a node or to the whole model, and not to a job.
+
+    It runs out in an event of its own name. An `adjustable` one can also be cancelled, or change its speed.
+    """
+
+    name: str
+    laws: tuple[Law, ...]
+    owner: int = WHOLE_MODEL
+    adjustable: bool = False
+
+
+class StateVariable(NamedTuple):
+    """A whole number of the state, which is 0 at first.
+
+    One that is `of_tasks` has a value for each job: the number of the job whose task it is, or 0.
+    """
+
+    name: str
+    owner: int = WHOLE_MODEL
+    of_tasks: bool = False
+
+
+class ClockLaw(NamedTuple):
+    """A law from which a clock can be set: that of a `timer`, or of the service or `patience` at a `place`."""
+
+    label: str
+    law: Law
+    owner: int
+    timer: int | None = None
+    place: int | None = None
+    patience: bool = False
+
+
+class ModelInterface:
+    """The base of `Network` and `Process`."""
+
+    __slots__ = ()
+
+    # The manifest's word for the kind. The few tables with an entry for each kind use it as their key.
+    kind: ClassVar[str]
+    name: str
+    measures: dict[str, str]
+    sources: tuple[Source, ...] = ()
+    stations: tuple[Station, ...] = ()
+    places: tuple[Place, ...] = ()
+    log: Log | None = None
+
+    def timers(self) -> list[Timer]:
+        raise NotImplementedError
+
+    def state_variables(self) -> list[StateVariable]:
+        raise NotImplementedError
+
+    def summary(self) -> str:
+        """Say in a few words what it is, as in "a network with 3 stations and 1 source"."""
+        raise NotImplementedError
+
+    def clock_laws(self) -> Iterator[ClockLaw]:
+        for number, timer in enumerate(self.timers()):
+            for label, law in _labelled(timer.name, timer.laws):
+                yield ClockLaw(label, law, timer.owner, timer=number)
+        for number, place in enumerate(self.places):
+            for label, law in _labelled(place.name, tuple(service.law for service in place.services)):
+                yield ClockLaw(label, law, place.station, place=number)
+            if place.patience:
+                yield ClockLaw(f"{place.name}:patience", place.patience, place.station, place=number, patience=True)
+
+    def laws(self) -> dict[str, Law]:
+        """Map the label of each clock to its law."""
+        return {clock.label: clock.law for clock in self.clock_laws()}
+
+    def node_names(self) -> list[str]:
+        return [station.name for station in self.stations] + [source.name for source in self.sources]
+
+    def source_node(self, source: int) -> int:
+        return len(self.stations) + source
+
+    def places_of(self, station: int) -> frozenset[int]:
+        return frozenset(n for n, place in enumerate(self.places) if place.station == station)
+
+    def place_names(self) -> dict[str, frozenset[int]]:
+        """Map each name of a station or place to the places that it stands for."""
+        members: list[list[int]] = [[] for _ in self.stations]
+        for n, place in enumerate(self.places):
+            members[place.station].append(n)
+        names = {station.name: frozenset(members[n]) for n, station in enumerate(self.stations)}
+        return names | {place.name: frozenset({n}) for n, place in enumerate(self.places)}
+
+    def variable_names(self) -> dict[str, tuple[int, ...]]:
+        """Map each name of a variable, or of an array of them, to the variables that it stands for."""
+        return families([variable.name for variable in self.state_variables()])
+
+    def station_of(self, place: int) -> Station:
+        return self.stations[self.places[place].station]
+
+    def first_places(self) -> list[int]:
+        """Return each initial job's place. Jobs are numbered from 1, in file order."""
+        return [n for n, place in enumerate(self.places) for _ in range(place.jobs)]
+
+
+def _labelled(name: str, laws: tuple[Law, ...]) -> Iterator[tuple[str, Law]]:
+    return ((name if n == 1 else f"{name}#{n}", law) for n, law in enumerate(laws, 1))
+
+
+def families(names: tuple[str, ...] | list[str]) -> dict[str, tuple[int, ...]]:
+    """Map each name, and each family's name, to the positions that it stands for."""
+    found: dict[str, list[int]] = {}
+    for n, name in enumerate(names):
+        found.setdefault(name.partition("[")[0], []).append(n)
+    return {name: tuple(members) for name, members in found.items()} | {name: (n,) for n, name in enumerate(names)}
+
+
+def once_per_model(function: Callable[[Any], T]) -> Callable[[Any], T]:
+    """Remember a function's result for the last model, since every shard and every scan asks for the same one."""
+    last: list[tuple[Any, T]] = []
+
+    def remembered(model: Any) -> T:
+        for known, result in list(last):
+            if known is model:
+                return result
+        result = function(model)
+        last[:] = [(model, result)]
+        return result
+
+    return remembered

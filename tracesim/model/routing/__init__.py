@@ -1,0 +1,1 @@
+"""Routing rules, one in each file. `docs/development.md` shows how to add one."""
