@@ -42,6 +42,7 @@ def test_a_path_that_cannot_go_on_is_reported_as_it_is_locally(cluster, tmp_path
     assert "last job had left" in far and far == stop_reason(generate, model, tmp_path, seed=1, force=True)
 
 
+@pytest.mark.slow
 def test_a_worker_killed_during_generate_changes_nothing(cluster, tmp_path):
     far, options = tmp_path / "far", ("--events", 6e6, "--seed", 4, "--shards", 3, "--scheduler", cluster.address)
     with in_background("tracesim", "generate", "mm1", "-o", far, *options) as writer:
@@ -57,9 +58,15 @@ def test_a_worker_killed_during_generate_changes_nothing(cluster, tmp_path):
 @pytest.mark.parametrize(
     ("words", "kill"),
     [
-        (("estimate", "RUN", "-m", "visit(server)", "-m", "P(wait(server) > 5)"), True),
+        pytest.param(
+            ("estimate", "RUN", "-m", "visit(server)", "-m", "P(wait(server) > 5)"), True, marks=pytest.mark.slow
+        ),
         (("compare", "RUN", "-m", "visit(server)"), False),
-        (("coverage", "mm1", "-m", "number(server)", "--runs", 12, "--events", 2e5, "--seed", 1), True),
+        pytest.param(
+            ("coverage", "mm1", "-m", "number(server)", "--runs", 12, "--events", 2e5, "--seed", 1),
+            True,
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["estimate", "compare", "coverage"],
 )
@@ -104,6 +111,7 @@ def test_workers_with_another_version_are_refused(cluster, monkeypatch):
 
 
 # This one ends the module's cluster, so it comes last.
+@pytest.mark.slow
 def test_a_lost_scheduler_leaves_a_run_that_can_be_finished(cluster, tmp_path):
     far, options = tmp_path / "far", ("--events", 2e8, "--seed", 4, "--shards", 2, "--scheduler", cluster.address)
     with in_background("tracesim", "generate", "mm1", "-o", far, *options) as writer:

@@ -58,6 +58,7 @@ def assert_same_mean(ours, theirs):
     assert abs(mean - other_mean) < 4.5 * np.hypot(error, other_error) < 0.12 * mean
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MODELS)
 def test_each_port_agrees_with_a_plain_simulation(kind):
     path, packets = simulate(network(kind), 1_000_000), reference_packets(kind)
