@@ -1,4 +1,4 @@
-"""From the mean numbers and flows at each place to the measures that are plain means, by Little's law."""
+"""Measures that are plain means, computed from the mean numbers and flows at each place by Little's law."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from tracesim.language.nodes import Between, Mean, Move, Number, Rate, Share, St
 from tracesim.model.network import EXIT, Network
 from tracesim.model.topology import job_types, leading_to
 
+# A rate or a probability for each move (origin, target). EXIT stands for the outside at either end.
 Moves = dict[tuple[int, int], float]
 
 
@@ -24,7 +25,7 @@ def never_happens() -> Undefined:
 
 
 def starts(passage: Stay | Between, origin: int, target: int) -> bool:
-    """Whether this move starts the passage, if none is underway after it."""
+    """Whether this move starts the passage, for a job that is not on it or that ends it by the same move."""
     if isinstance(passage, Between):
         return _matches(passage.start, origin, target)
     return target in passage.places and (passage.kind != "passage" or origin not in passage.places)
@@ -42,7 +43,7 @@ def _matches(move: Move, origin: int, target: int) -> bool:
 
 
 def counted_places(network: Network, stay: Stay) -> frozenset[int]:
-    """Return the places of a stay, less those of job types that never end it."""
+    """Return the places of a stay, without those of job types that never leave them and so never end it."""
     if stay.kind != "passage":
         return stay.places
     return stay.places.difference(*(kind.places for kind in job_types(network) if kind.places <= stay.places))
@@ -64,7 +65,7 @@ def traffic(network: Network, places: Collection[int], inflow: np.ndarray, cut: 
         for (origin, target), share in routed(network, np.ones(len(network.places))).items()
         if origin in places and target != cut
     }
-    return _accumulate(shares, inflow)
+    return _solve_flows(shares, inflow)
 
 
 def routed(network: Network, flows: np.ndarray) -> Moves:
@@ -87,7 +88,7 @@ def arrivals(network: Network) -> np.ndarray:
     return rates
 
 
-def _accumulate(shares: Moves, inflow: np.ndarray) -> np.ndarray:
+def _solve_flows(shares: Moves, inflow: np.ndarray) -> np.ndarray:
     """Solve x[b] = inflow[b] + Σ x[a]·shares[a, b]."""
     inner = {move: share for move, share in shares.items() if EXIT not in move}
     onward = sparse.csc_array(
@@ -129,7 +130,10 @@ class Averages:
         return entering | routed(self.network, self.flows)
 
     def _between(self, passage: Between) -> float:
-        """Count the visits that come after a start and will be followed by an end. Routes alone decide both."""
+        """Return the mean time between two moves: the mean visits to each place on the way, times their mean lengths.
+
+        A visit counts if it comes after a start and is followed by an end. Both depend only on the routes.
+        """
         moves, size = self.moves(), len(self.flows)
         shares = {move: rate / self.flows[move[0]] for move, rate in moves.items() if move[0] != EXIT}
         going_on = {move: share for move, share in shares.items() if not ends(passage, *move)}
@@ -142,10 +146,10 @@ class Averages:
                 graph[origin].add(target)
             elif origin != EXIT:
                 ending[origin] += shares[origin, target]
-        hopeful = leading_to(np.flatnonzero(ending).tolist(), graph)
-        going_on = {move: share for move, share in going_on.items() if move[0] in hopeful}
-        underway = _accumulate({move: p for move, p in going_on.items() if not starts(passage, *move)}, started)
-        visits = underway * _accumulate({(b, a): p for (a, b), p in going_on.items()}, ending)
+        can_end = leading_to(np.flatnonzero(ending).tolist(), graph)
+        going_on = {move: share for move, share in going_on.items() if move[0] in can_end}
+        underway = _solve_flows({move: p for move, p in going_on.items() if not starts(passage, *move)}, started)
+        visits = underway * _solve_flows({(b, a): p for (a, b), p in going_on.items()}, ending)
         used = (visits > 0) & (self.flows > 0)
         return _ratio(float(visits[used] @ (self.number[used] / self.flows[used])), float(underway @ ending))
 

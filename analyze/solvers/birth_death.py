@@ -16,9 +16,11 @@ from tracesim.language.nodes import Mean, Measure, QuantileOf, Stay, Term, leave
 from tracesim.model.features import LIMITED_ROOM, SCHEDULING
 from tracesim.model.network import EXIT, Network
 
-# Queue lengths up to which a TAVC or the distribution of a time is worked out.
+# Limit on the number of queue lengths, for a TAVC or the distribution of a time.
 LENGTHS = 200_000
 _ADMITTED, _DROPPED, _LEFT, _RETURNED, _GAVE_UP = range(5)
+# What each of those kinds of jump adds to the number of jobs.
+_CHANGES = np.array([1, 0, -1, 0, -1])
 
 
 class BirthDeath:
@@ -52,7 +54,7 @@ class BirthDeath:
             ]
         )
         self._kinds, origins = np.nonzero(rates)
-        targets = np.minimum(origins + np.array([1, 0, -1, 0, -1])[self._kinds], number[-1])
+        targets = np.minimum(origins + _CHANGES[self._kinds], number[-1])
         if not arriving:
             raise never_happens()
         self._jumps = Jumps(origins, targets, rates[self._kinds, origins], weights)
@@ -106,7 +108,7 @@ class BirthDeath:
         raise NoAnswer("it gives only times from arrival to departure")
 
     def _duration(self, stay: Stay) -> Duration:
-        """Follow a job by its position in the queue, which is 0 in service."""
+        """Return the law of a stay, from a chain whose state is one job's position in the queue, or 0 in service."""
         station = self._network.stations[0]
         if station.discipline != "fcfs" or (stay.kind == "passage" and self._returns):
             raise NoAnswer("it gives only mean times where later jobs can get ahead")

@@ -1,4 +1,4 @@
-"""The states in which a closed network stays in the long run, and what is counted on them."""
+"""Enumerating the recurrent states of a closed network, and expressing measures as rewards on them."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -20,15 +20,20 @@ from tracesim.language.nodes import Between, Mean, Stay, Term, passage_of
 STATES = 20_000
 JUMPS = 200_000
 JOBS = 500
-# Long queues and many stations make each state dear. This bounds the jobs and rooms copied in listing them.
+# Long queues and many stations make each state costly. This limits the jobs and stations' states copied in `explore`,
+# and is checked once in so many states.
 _COPIES = 20_000_000
+_CHECK_EVERY = 64
+# A mask that matches every marked job's label.
+_ANY_MARK = -1
 
 
 @dataclass(frozen=True)
-class StateReward:
-    """One passage of the watched jobs, weighted by place.
+class PassageCounts:
+    """Weighted counts of the marked jobs on one passage.
 
-    By state: how many are underway, and how many of those gain time. By jump: how many begin and end.
+    For each state, `underway` counts the jobs on it, and `running` those whose time accrues (a wait does not accrue in
+    service). For each jump, `begun` and `ended` count the jobs that start and finish it.
     """
 
     underway: np.ndarray
@@ -39,7 +44,10 @@ class StateReward:
 
 @dataclass(frozen=True)
 class Chain:
-    """A closed class of states. `kinds` has each jump's position in `events`. `share` of the starts lead here."""
+    """A closed communicating class of states.
+
+    `kinds` has each jump's index in `events`. `share` is the fraction of the initial states that lead to this class.
+    """
 
     dynamics: Dynamics
     passages: tuple[Between, ...]
@@ -50,12 +58,12 @@ class Chain:
     share: float
 
     def by_state(self, count: Callable[[int, StationState], float], places: Iterable[int]) -> np.ndarray:
-        """Sum a function of a station and its room over the stations of these places."""
+        """For each state, sum `count(station, its state)` over the stations of these places."""
         total = np.zeros(len(self.states))
         for station in {self.dynamics.network.places[place].station for place in places}:
             column = [station_states[station] for station_states, _ in self.states]
-            values = {station_state: count(station, station_state) for station_state in set(column)}
-            total += [values[station_state] for station_state in column]
+            values = {local: count(station, local) for local in set(column)}
+            total += [values[local] for local in column]
         return total
 
     def by_jump(self, count: Callable[[Transition], float]) -> np.ndarray:
@@ -65,22 +73,18 @@ class Chain:
         assert isinstance(level, nodes.Number | nodes.Utilization)
         places, stations = level.places, self.dynamics.stations
         if isinstance(level, nodes.Number):
-            return self.by_state(
-                lambda _, station_state: sum(job.place in places for job in station_state.jobs()), places
-            )
+            return self.by_state(lambda _, local: sum(job.place in places for job in local.jobs()), places)
         busy = self.by_state(
-            lambda n, station_state: (
-                stations[n].speed(station_state) * sum(j.place in places for j in station_state.serving)
-            ),
+            lambda n, local: stations[n].speed(local) * sum(j.place in places for j in local.serving),
             places,
         )
         # Shares of a server must add up to a whole one, for comparisons such as utilization(cpu) == 1.
         return np.round(busy, 13) / servers_of(self.dynamics.network, places)
 
-    def tally(self, passage: Stay | Between, weights: dict[int, float]) -> StateReward:
-        """Count the passages of the watched jobs at the places that have a weight."""
+    def count_passages(self, passage: Stay | Between, weights: dict[int, float]) -> PassageCounts:
+        """Count the marked jobs on a passage. Each counts for its place's weight, or for 0 if that has none."""
         if isinstance(passage, Stay):
-            inside, bit = counted_places(self.dynamics.network, passage) & set(weights), -1
+            inside, bit = counted_places(self.dynamics.network, passage) & set(weights), _ANY_MARK
         else:
             inside, bit = frozenset(weights), underway_bit(self.passages.index(passage))
 
@@ -94,12 +98,10 @@ class Chain:
             goes_on = weight(origin, label) and not ends(passage, origin, target)
             return weights.get(target, 0.0) if label and starts(passage, origin, target) and not goes_on else 0.0
 
-        underway = running = self.by_state(lambda _, station_state: total(station_state.jobs()), inside)
+        underway = running = self.by_state(lambda _, local: total(local.jobs()), inside)
         if isinstance(passage, Stay) and passage.kind == "wait":
-            running = self.by_state(
-                lambda _, station_state: total(station_state.jobs()[len(station_state.serving) :]), inside
-            )
-        return StateReward(
+            running = self.by_state(lambda _, local: total(local.jobs()[len(local.serving) :]), inside)
+        return PassageCounts(
             underway,
             running,
             self.by_jump(lambda event: sum(begun(*move) for move in event.moves)),
@@ -114,19 +116,22 @@ class Chain:
             case nodes.Share(places=places):
                 return RewardRatio(count=self.by_jump(lambda event: sum(move[1] in places for move in event.moves)))
             case Mean(of=Stay() | Between() as passage):
-                tally = self.tally(passage, weights)
-                return RewardRatio(tally.running, count=tally.ended)
+                counts = self.count_passages(passage, weights)
+                return RewardRatio(counts.running, count=counts.ended)
             case Mean(of=function) if not passage_of(term):
                 return RewardRatio(evaluate(function, self.level))
         return None
 
-    def forgetting(self) -> np.ndarray:
-        """Return, by jump, whether every clock that runs on through it is exponential."""
-        return self.by_jump(lambda event: event.forgets) > 0
+    def memoryless_jumps(self) -> np.ndarray:
+        """Return, for each jump, whether every service that continues past it is exponential."""
+        return self.by_jump(lambda event: event.memoryless) > 0
 
 
 def explore(dynamics: Dynamics, first: Iterable[State], passages: tuple[Between, ...] = ()) -> list[Chain]:
-    """Return the closed classes that the first states lead to. Their shares are right if each leads to only one."""
+    """Return the closed classes that can be reached from the states `first`, or raise NoAnswer if they are too large.
+
+    `Chain.share` is valid only if each of those states leads to a single class.
+    """
     numbers: dict[State, int] = {}
     entries = []
     for state in first:
@@ -135,7 +140,7 @@ def explore(dynamics: Dynamics, first: Iterable[State], passages: tuple[Between,
     states = list(numbers)
     events: dict[Transition, int] = {}
     rows = []
-    budget = _COPIES + sum(rules.copied for rules in dynamics.stations)
+    budget = _COPIES + sum(station.copied for station in dynamics.stations)
     for origin, state in enumerate(states):
         for rate, following, event in dynamics.jumps(state, passages):
             target = numbers.setdefault(following, len(states))
@@ -145,7 +150,7 @@ def explore(dynamics: Dynamics, first: Iterable[State], passages: tuple[Between,
         if not rows or rows[-1][0] != origin:
             raise deadlock()
         _check_size(len(states), len(rows))
-        if origin % 64 == 0 and sum(rules.copied + len(rows) for rules in dynamics.stations) > budget:
+        if origin % _CHECK_EVERY == 0 and sum(station.copied + len(rows) for station in dynamics.stations) > budget:
             raise NoAnswer(f"with so many jobs or stations it stops at {len(states):,} states, and there are more")
     table = np.array(rows)
     origins, targets, kinds = table[:, :3].astype(np.int64).T

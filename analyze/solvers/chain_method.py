@@ -26,10 +26,10 @@ from tracesim.model.features import LIMITED_ROOM, SCHEDULING
 from tracesim.model.network import Network
 from tracesim.model.topology import JobType, job_types
 
-# Ways of choosing the marked jobs, times jobs, up to which the choice is checked to make no difference.
+# Every choice of marked jobs is tried, to check that it makes no difference. This limits choices × jobs.
 _CHOICES = 300_000
 
-# Sets of positions in one state, each of them a way of choosing the watched jobs.
+# Alternative choices of the marked jobs, each as their positions in the anchor, which is one fixed recurrent state.
 Markings = tuple[frozenset[int], ...]
 
 
@@ -45,6 +45,7 @@ class MarkovChain:
         classes = explore(self._dynamics, self._dynamics.first_states())
         used = [[chain.events[kind] for kind in np.unique(chain.kinds)] for chain in classes]
         for chain, events in zip(classes, used, strict=True):
+            # A station that blocks jobs, and that no job ever leaves, is in a deadlock.
             hops = [[network.places[n].station for n in move[:2]] for event in events for move in event.moves]
             if {full for _, blocked in chain.states for full, _ in blocked} - {a for a, b in hops if a != b}:
                 raise deadlock()
@@ -56,9 +57,9 @@ class MarkovChain:
         self._plain = classes[0]
         self._moves = {move[:2] for event in used[0] for move in event.moves}
         self._anchor = self._plain.states[0]
-        self._places = [job.place for station_state in self._anchor[0] for job in station_state.jobs()]
+        self._places = [job.place for local in self._anchor[0] for job in local.jobs()]
         self._built: dict[tuple[Markings, tuple[Between, ...]], list[Chain] | NoAnswer] = {}
-        self._marked = functools.cache(self._follow)
+        self._marked = functools.cache(self._mark_each_job)
 
     def value(self, term: Term) -> float:
         passage = passage_of(term)
@@ -74,47 +75,50 @@ class MarkovChain:
         """Return the TAVC of each scheme for which the chain has regeneration points and is small enough."""
         passages = [p for _, term in measure.terms if isinstance(p := passage_of(term), Stay | Between)]
         if not all(_is_ratio(term) for _, term in measure.terms):
-            return self._nonlinear(measure, passages[0]) if len(passages) == len(measure.terms) else {}
+            return self._tavc_of_function(measure, passages[0]) if len(passages) == len(measure.terms) else {}
         found: dict[str, float] = {}
         betweens = tuple(dict.fromkeys(passage for passage in passages if isinstance(passage, Between)))
-        makers = [kind for kind in self._types if any(kind in self._makers(passage) for passage in passages)]
+        makers = [kind for kind in self._types if any(kind in self._types_making(passage) for passage in passages)]
         with contextlib.suppress(NoAnswer):
-            found |= self._all_jobs(measure, passages, betweens)
+            found |= self._tavc_of_all_jobs(measure, passages, betweens)
         with contextlib.suppress(NoAnswer):
             for jobs, scheme in ((1, "marked-job"), (2, "marked-job:jobs=2")) if passages else ():
-                chain = self._single(self._markings(makers, jobs), betweens)
-                if chain.forgetting().any():
+                chain = self._only_chain(self._markings(makers, jobs), betweens)
+                if chain.memoryless_jumps().any():
                     found[scheme] = chain.jumps.tavc((c, self._ratio(chain, term, jobs)) for c, term in measure.terms)
         return found
 
-    def _all_jobs(
+    def _tavc_of_all_jobs(
         self, measure: Measure, passages: list[Stay | Between], betweens: tuple[Between, ...]
     ) -> dict[str, float]:
-        chain = self._single((frozenset(range(len(self._places))),), betweens) if betweens else self._plain
+        chain = self._only_chain((frozenset(range(len(self._places))),), betweens) if betweens else self._plain
         tavc = chain.jumps.tavc((factor, self._ratio(chain, term, None)) for factor, term in measure.terms)
-        clear = chain.forgetting()
+        regenerates = chain.memoryless_jumps()
         # Little's law needs the number of passages underway to be a function of the plain state.
         by_counts = len(chain.states) == len(self._plain.states)
-        schemes = {"number-in-queue": by_counts and bool(clear.any())}
+        schemes = {"number-in-queue": by_counts and bool(regenerates.any())}
         for passage in passages:
-            tally = chain.tally(passage, self._weights(passage, None))
-            clear &= tally.underway[chain.jumps.origins] == tally.ended
-        schemes["labeled-jobs"] = bool(clear.any())
+            counts = chain.count_passages(passage, self._weights(passage, None))
+            regenerates &= counts.underway[chain.jumps.origins] == counts.ended
+        schemes["labeled-jobs"] = bool(regenerates.any())
         schemes["splitting"] = by_counts and any(
-            station_state.aged for station_states, _ in chain.states for station_state in station_states
+            local.aged for station_states, _ in chain.states for local in station_states
         )
         return {scheme: tavc for scheme, applies in schemes.items() if applies}
 
-    def _nonlinear(self, measure: Measure, passage: Stay | Between) -> dict[str, float]:
-        """Cover functions of one passage that one type makes. Others need the joint law of overlapping passages."""
+    def _tavc_of_function(self, measure: Measure, passage: Stay | Between) -> dict[str, float]:
+        """Return the TAVCs of a function or quantile of a passage time.
+
+        Only one passage of one job type is covered. More would need the joint law of passages that overlap.
+        """
         terms = [(c, term) for c, term in measure.terms if isinstance(term, Mean | QuantileOf)]
         if any(passage_of(term) != passage for _, term in terms):
             return {}
         marked = self._marked(passage)
-        (chain, tally), *others = marked.classes
-        if others or not (chain.forgetting() & (tally.underway[chain.jumps.origins] == tally.ended)).any():
+        (chain, counts), *others = marked.classes
+        if others or not (chain.memoryless_jumps() & (counts.underway[chain.jumps.origins] == counts.ended)).any():
             return {}
-        alone = len(self._makers(passage)[0].jobs) == 1
+        alone = len(self._types_making(passage)[0].jobs) == 1
         schemes = ["marked-job", "labeled-jobs"] if alone else ["marked-job"]
         match terms:
             case [(factor, QuantileOf(of=time, probability=probability))] if time == passage:
@@ -134,10 +138,12 @@ class MarkovChain:
         return ratio
 
     def _weights(self, passage: Stay | Between, marked: int | None) -> dict[int, float]:
-        """Return how many jobs a watched one stands for, when `marked` of each type are watched, or else all."""
-        return {n: len(kind.jobs) / (marked or len(kind.jobs)) for kind in self._makers(passage) for n in kind.places}
+        """Return, by place, how many jobs a marked one stands for. Each type has `marked` such jobs, or all if None."""
+        return {
+            n: len(kind.jobs) / (marked or len(kind.jobs)) for kind in self._types_making(passage) for n in kind.places
+        }
 
-    def _makers(self, passage: Stay | Between) -> list[JobType]:
+    def _types_making(self, passage: Stay | Between) -> list[JobType]:
         """Return the types whose jobs both start and end the passage in the long run."""
         starting = {origin for origin, target in self._moves if starts(passage, origin, target)}
         ending = {origin for origin, target in self._moves if ends(passage, origin, target)}
@@ -160,20 +166,17 @@ class MarkovChain:
         for number, station in enumerate(self._network.stations):
             if station.discipline == "lcfs":
                 station_states = {station_states[number] for station_states, _ in self._plain.states}
-                last = [
-                    {places[job.place].priority: job.place for job in station_state.waiting}
-                    for station_state in station_states
-                ]
+                last = [{places[job.place].priority: job.place for job in local.waiting} for local in station_states]
                 starved |= {place for priority, place in last[0].items() if all(priority in seen for seen in last)}
         return starved
 
-    def _follow(self, passage: Stay | Between) -> MarkedPassages:
-        """Mark each job in turn. Jobs that can take each other's roles fall into the same class of states."""
+    def _mark_each_job(self, passage: Stay | Between) -> MarkedPassages:
+        """Mark each job in turn and pool their passages. Interchangeable jobs lead to the same class of states."""
         weights = self._weights(passage, None)
         markings = tuple(frozenset({n}) for n, place in enumerate(self._places) if place in weights)
         chains = self._chains(markings, (passage,) if isinstance(passage, Between) else ())
-        tallies = [(chain, chain.tally(passage, weights)) for chain in chains]
-        making = [(chain, tally) for chain, tally in tallies if tally.ended.any()]
+        counted = [(chain, chain.count_passages(passage, weights)) for chain in chains]
+        making = [(chain, counts) for chain, counts in counted if counts.ended.any()]
         if not making:
             raise never_happens()
         return MarkedPassages(making)
@@ -185,7 +188,7 @@ class MarkovChain:
         choices = itertools.product(*(itertools.combinations(own, jobs) for own in positions))
         return tuple(frozenset(itertools.chain(*choice)) for choice in choices)
 
-    def _single(self, markings: Markings, passages: tuple[Between, ...]) -> Chain:
+    def _only_chain(self, markings: Markings, passages: tuple[Between, ...]) -> Chain:
         chain, *others = self._chains(markings, passages)
         if others:
             raise NoAnswer("it matters which jobs are marked")
@@ -194,7 +197,7 @@ class MarkovChain:
     def _chains(self, markings: Markings, passages: tuple[Between, ...]) -> list[Chain]:
         key = (markings, passages)
         if key not in self._built:
-            first = (self._dynamics.constrain(self._anchor, marking) for marking in markings)
+            first = (self._dynamics.mark(self._anchor, marking) for marking in markings)
             try:
                 self._built[key] = explore(self._dynamics, first, passages)
             except NoAnswer as error:

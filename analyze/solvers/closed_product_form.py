@@ -30,7 +30,9 @@ class ClosedProductForm:
         for places, count in zip(self._stations.values(), servers, strict=True):
             if math.isfinite(count):
                 require_product_form(network, places)
-        self._require_mixing({station for station, n in zip(self._stations, servers, strict=True) if math.isfinite(n)})
+        self._require_irreducible(
+            {station for station, n in zip(self._stations, servers, strict=True) if math.isfinite(n)}
+        )
         means = np.array([place.services[0].law.mean for place in network.places])
         visits = np.array([self._visits(kind) for kind in self._types])
         work = np.array([visits[:, places] @ means[places] for places in self._stations.values()])
@@ -70,11 +72,12 @@ class ClosedProductForm:
         inflow[min(kind.places)] = 1.0
         return traffic(self._network, kind.places, inflow, cut=min(kind.places))
 
-    def _require_mixing(self, queues: set[int]) -> None:
-        """Check that the network forgets how it started, since the product form averages over all its states.
+    def _require_irreducible(self, queues: set[int]) -> None:
+        """Raise NoAnswer unless the steady state is the same from every start, as the product form assumes.
 
-        It does if one state can be reached from all. Types that can stand aside at some station are put there. The
-        others are gathered in one queue, whose order can be changed at will if any two of them can swap.
+        It is enough that one state can be reached from all others. To build that state, park each job type that visits
+        a station where order does not matter at that station. Gather the other types in one queue, the hub. Every order
+        of that queue can be reached if, of any two types, one can overtake the other.
         """
         network = self._network
         if sum(len(kind.jobs) for kind in self._types) > 1:
@@ -83,11 +86,12 @@ class ClosedProductForm:
                     raise NoAnswer("jobs whose service times are all fixed or from a list may stay in step for ever")
         ordered = {s for s in queues if network.stations[s].discipline != "ps" and len(self._stations[s]) > 1}
         stations = [[network.places[n].station for n in kind.places] for kind in self._types]
-        bound = [kind for kind, route in zip(self._types, stations, strict=True) if ordered.issuperset(route)]
-        if bound and not any(self._can_reorder(hub, bound) for hub in ordered):
+        always_in_line = [kind for kind, route in zip(self._types, stations, strict=True) if ordered.issuperset(route)]
+        if always_in_line and not any(self._can_reorder(hub, always_in_line) for hub in ordered):
             raise NoAnswer("jobs of different classes may keep their order for ever")
 
     def _can_reorder(self, hub: int, types: list[JobType]) -> bool:
+        """Whether each type has one class at the station `hub`, and their jobs can queue there in any order."""
         entries = [kind.places.intersection(self._stations[hub]) for kind in types]
         if any(len(places) != 1 for places in entries):
             return False

@@ -1,4 +1,4 @@
-"""Functions of the state, given the state's distribution."""
+"""Means and quantiles of functions of the state, given its distribution, and the queue lengths of one station."""
 
 from collections.abc import Mapping
 
@@ -9,8 +9,10 @@ from tracesim.language.evaluate import evaluate
 from tracesim.language.nodes import Level, Mean, Passage, QuantileOf
 
 STATES = 4_000_000
-# An unbounded count is followed until its probability has fallen to e^-DEPTH of the largest.
+# An unbounded count is cut off where its probability has fallen to e^-DEPTH (1e-40) of the largest.
 DEPTH = 92.0
+# The cut-off is harmless if the states beyond this depth hold no more than this share of a mean.
+_TAIL_DEPTH, _NEGLIGIBLE_SHARE = 0.9 * DEPTH, 1e-9
 
 Levels = Mapping[Level | Passage, np.ndarray]
 
@@ -26,7 +28,7 @@ def state_term(term: Mean | QuantileOf, levels: Levels, weights: np.ndarray, cut
         return np.nan if np.isnan(values).any() else float(values[order[min(int(rank), len(order) - 1)]])
     if cut_off:
         sizes = np.abs(values) * weights
-        if sizes[weights < weights.max() * np.exp(-0.9 * DEPTH)].sum() > 1e-9 * sizes.sum() + 1e-30:
+        if sizes[weights < weights.max() * np.exp(-_TAIL_DEPTH)].sum() > _NEGLIGIBLE_SHARE * sizes.sum() + 1e-30:
             raise NoAnswer("the function grows so fast that its mean may be infinite")
     return float(values @ weights)
 

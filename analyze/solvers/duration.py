@@ -19,8 +19,10 @@ from tracesim.language.nodes import Expression, Mean, QuantileOf
 
 # Up to this size a dense exponential is cheap, and its cost does not grow with the spread of the rates.
 _DENSE = 200
-# Steps × entries of the matrix, for one exponential.
+# Limit on steps × entries of the matrix, for one exponential. A step has a fixed cost too, counted in entries, and
+# costs several times more if the clock can pause.
 _WORK = 500_000_000
+_STEP_OVERHEAD, _PAUSE_COST = 5_000, 5
 _TOO_LONG = "the time is too long beside the fastest service"
 
 
@@ -33,7 +35,7 @@ class Duration:
         self._whole = Transient(generator)
         active, paused = generator[running], generator[~running]
         self._onward, self._pausing, self._resuming = active[:, running], active[:, ~running], paused[:, running]
-        self._paused = Transient(paused[:, ~running], often=True) if self._resuming.nnz else None
+        self._paused = Transient(paused[:, ~running], many_solves=True) if self._resuming.nnz else None
 
     def value(self, term: Mean | QuantileOf) -> float:
         if isinstance(term, Mean):
@@ -87,32 +89,34 @@ class Duration:
         return result
 
     def _derivative(self, values: np.ndarray) -> np.ndarray:
-        """Apply the generator of the chain from which the pauses have been cut out."""
+        """Multiply by the generator of the chain as seen only while the clock runs."""
         if self._paused:
             return self._onward @ values + self._pausing @ self._paused.solve(self._resuming @ values)
         return self._onward @ values
 
     def _propagate(self, time: float, values: np.ndarray) -> np.ndarray:
+        """Return exp(G·time)·values, where G is the generator that `_derivative` applies."""
         if not values.any():
             return np.zeros(len(values))
-        pace, faded = -self._onward.diagonal().min(), 1e-40 * np.abs(values).max()
+        fastest, negligible = -self._onward.diagonal().min(), 1e-40 * np.abs(values).max()
         if len(values) <= _DENSE:
             generator = np.column_stack([self._derivative(unit) for unit in np.eye(len(values))])
-            values = linalg.expm(generator * min(time, SPREAD / pace)) @ values
-            if time > SPREAD / pace and np.abs(values).max() > faded:
+            values = linalg.expm(generator * min(time, SPREAD / fastest)) @ values
+            if time > SPREAD / fastest and np.abs(values).max() > negligible:
                 raise NoAnswer(_TOO_LONG)
             return values
-        # Uniformization. Unlike scipy's expm_multiply it can stop when nothing is left, and it only adds.
-        mean = pace * time
-        cost = (self._onward.nnz + 5_000) * (5 if self._paused else 1)
+        # Uniformization. Unlike scipy's expm_multiply it can stop once the values are negligible, and its Poisson
+        # weights are all positive, so nothing cancels. It ends ten standard deviations beyond their mean.
+        mean = fastest * time
+        cost = (self._onward.nnz + _STEP_OVERHEAD) * (_PAUSE_COST if self._paused else 1)
         total = np.zeros(len(values))
         for step in itertools.count():
             total += math.exp(step * math.log(mean) - mean - math.lgamma(step + 1)) * values
-            if step > mean + 10 * math.sqrt(mean) + 30 or np.abs(values).max() < faded:
+            if step > mean + 10 * math.sqrt(mean) + 30 or np.abs(values).max() < negligible:
                 break
             if step * cost > _WORK:
                 raise NoAnswer(_TOO_LONG)
-            values = values + self._derivative(values) / pace
+            values = values + self._derivative(values) / fastest
         return total
 
 

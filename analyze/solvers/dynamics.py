@@ -1,6 +1,7 @@
-"""The jumps of a closed network with phase-type service.
+"""The transitions of a closed network with phase-type service, as a Markov chain.
 
-A finished job is routed first. Then the jobs that it was blocking move up, and only then do servers choose.
+When a service ends, the job is routed first. Then the jobs that it was blocking move, and only then do free servers
+take waiting jobs. A `local` state is that of one station.
 """
 
 import functools
@@ -16,25 +17,30 @@ from tracesim.language.nodes import Between, Level, Number, Passage, leaves
 from tracesim.language.resolve import resolve_condition
 from tracesim.model.network import Network
 
-# A job's label is 0 unless it is watched. Then it has this bit, and one more for each passage that it has underway.
-WATCHED = 1
+# A job's label is 0 unless it is marked. Then it has this bit, and an `underway_bit` for each passage that it is on.
+MARKED = 1
 
-# The room of each station, and who is blocked: pairs of the full station and the sender, oldest first for each.
+# The state of each station, and a pair (full station, sending station) for each blocked job. The pairs are sorted by
+# the full station, and then oldest first.
 State = tuple[tuple[StationState, ...], tuple[tuple[int, int], ...]]
 # A move's origin and target, and the job's label before it.
 Step = tuple[int, int, int]
 
 
 class Transition(NamedTuple):
-    """The place at which a service ended, the moves that followed, and whether no aged clock ran on through it."""
+    """What happens at a jump: the place at which a service ends, if one does, and the moves that follow.
+
+    `memoryless` says that every service that continues past the jump is exponential, so the chain may regenerate there.
+    """
 
     finished: int | None = None
     moves: tuple[Step, ...] = ()
-    forgets: bool = False
+    memoryless: bool = False
 
 
 def underway_bit(position: int) -> int:
-    return 2 << position
+    """Return the bit of a label that is set while the job is on the passage with this index."""
+    return MARKED << (position + 1)
 
 
 class Dynamics:
@@ -42,7 +48,9 @@ class Dynamics:
         self.network = network
         used = by_station(network, closed_places(network))
         self.stations = [StationDynamics(network, n, used.get(n, ())) for n in range(len(network.stations))]
-        self._limits = [station.capacity if station.when_full == "block" else None for station in network.stations]
+        self._blocking_capacities = [
+            station.capacity if station.when_full == "block" else None for station in network.stations
+        ]
         self._conditions = {
             place: [resolve_condition(service.when, network) for service in services if service.when]
             for places in used.values()
@@ -51,53 +59,48 @@ class Dynamics:
         }
         found = {leaf for conditions in self._conditions.values() for when in conditions for leaf in leaves(when)}
         self._levels = [leaf for leaf in found if isinstance(leaf, Number)]
-        self._seen = functools.cache(self._count_levels)
-        self._options = functools.cache(self._choose_services)
+        self._levels_at = functools.cache(self._count_levels)
+        self._services_for = functools.cache(self._choose_services)
 
     def first_states(self) -> Iterator[State]:
-        """Yield the states in which the network can start, with every job watched."""
+        """Yield the states in which the network can start, with every job marked."""
         queues: list[tuple[Job, ...]] = [() for _ in self.stations]
         for place in self.network.first_places():
             station = self.network.places[place].station
-            queues[station] = self.stations[station].queued(queues[station], Job(place, NOT_BEGUN, WATCHED))
-        station_states = [
-            rules.station_state((), queue, ()) for rules, queue in zip(self.stations, queues, strict=True)
-        ]
-        return ((settled, ()) for _, settled, _ in self._settle(station_states, list(range(len(station_states)))))
+            queues[station] = self.stations[station].enqueue(queues[station], Job(place, NOT_BEGUN, MARKED))
+        station_states = [station.state_of((), queue, ()) for station, queue in zip(self.stations, queues, strict=True)]
+        return ((settled, ()) for _, settled, _ in self._dispatch(station_states, list(range(len(station_states)))))
 
-    def constrain(self, state: State, positions: Container[int]) -> State:
-        """Return the state with only these jobs watched, counting through `StationState.jobs` station by station."""
+    def mark(self, state: State, positions: Container[int]) -> State:
+        """Return the state with only these jobs marked. Positions count through each `StationState.jobs` in turn."""
         station_states, first = [], 0
-        for rules, station_state in zip(self.stations, state[0], strict=True):
-            jobs = [
-                Job(job.place, job.phase, WATCHED * (n in positions))
-                for n, job in enumerate(station_state.jobs(), first)
-            ]
-            served, present = len(station_state.serving), len(station_state.serving) + len(station_state.waiting)
-            blocked = zip(jobs[present:], (target for _, target in station_state.blocked), strict=True)
-            station_states.append(rules.station_state(jobs[:served], jobs[served:present], blocked))
-            first += station_state.size
+        for station, local in zip(self.stations, state[0], strict=True):
+            jobs = [Job(job.place, job.phase, MARKED * (n in positions)) for n, job in enumerate(local.jobs(), first)]
+            served, present = len(local.serving), len(local.serving) + len(local.waiting)
+            blocked = zip(jobs[present:], (target for _, target in local.blocked), strict=True)
+            station_states.append(station.state_of(jobs[:served], jobs[served:present], blocked))
+            first += local.size
         return tuple(station_states), state[1]
 
     def jumps(self, state: State, passages: tuple[Between, ...]) -> Iterator[tuple[float, State, Transition]]:
-        """Yield each jump's rate, target and event. Labels keep track of these passages."""
+        """Yield (rate, next state, event) for each jump. Marked jobs record which `passages` they are on."""
         station_states, blocked = state
-        aged = sum(station_state.aged for station_state in station_states)
-        for station, station_state in enumerate(station_states):
-            for rate, after, job in self.stations[station].steps(station_state):
-                left = (*station_states[:station], after, *station_states[station + 1 :])
+        aged = sum(local.aged for local in station_states)
+        for station, local in enumerate(station_states):
+            for rate, after, job in self.stations[station].phase_ends(local):
+                remaining = (*station_states[:station], after, *station_states[station + 1 :])
                 if job is None:
-                    yield rate, (left, blocked), Transition()
+                    yield rate, (remaining, blocked), Transition()
                     continue
-                running = aged - station_state.aged + after.aged
-                for target, share in self._targets(job, left):
-                    moved = list(left)
-                    moves, changed, still = self._send(job, target, moved, blocked, passages)
-                    for chance, settled, discarded in self._settle(moved, changed):
+                continuing = aged - local.aged + after.aged
+                for target, share in self._targets(job, remaining):
+                    moved = list(remaining)
+                    moves, changed, still_blocked = self._send(job, target, moved, blocked, passages)
+                    for chance, settled, discarded in self._dispatch(moved, changed):
                         yield (
                             rate * share * chance,
-                            (settled, still),
-                            Transition(job.place, moves, running == discarded),
+                            (settled, still_blocked),
+                            Transition(job.place, moves, continuing == discarded),
                         )
 
     def _targets(self, job: Job, station_states: tuple[StationState, ...]) -> Iterator[tuple[int, float]]:
@@ -117,9 +120,12 @@ class Dynamics:
         blocked: tuple[tuple[int, int], ...],
         passages: tuple[Between, ...],
     ) -> tuple[tuple[Step, ...], list[int], tuple[tuple[int, int], ...]]:
-        """Move or block a job that has left its station. Return the moves, the changed stations and who is blocked."""
+        """Move or block a finished job, then move the jobs that this unblocks. `station_states` is changed in place.
+
+        Return the moves, the stations that changed, and the new blocked pairs.
+        """
         here, there = self.network.places[job.place].station, self.network.places[target].station
-        limit = self._limits[there]
+        limit = self._blocking_capacities[there]
         if here != there and limit is not None and station_states[there].size >= limit:
             station_states[here] = self.stations[here].block(station_states[here], job, target)
             return (), [], tuple(sorted((*blocked, (there, here)), key=lambda pair: pair[0]))
@@ -136,13 +142,13 @@ class Dynamics:
             (there, here), blocked = blocked[first], blocked[:first] + blocked[first + 1 :]
             station_states[here], job, target = self.stations[here].release(station_states[here], there)
 
-    def _settle(
+    def _dispatch(
         self, station_states: list[StationState], changed: list[int]
     ) -> Iterator[tuple[float, tuple[StationState, ...], int]]:
-        """Let the servers of the changed stations choose, and yield the outcomes as `StationDynamics.dispatch` does."""
-        options = (
-            self._options(tuple(map(sum, zip(*map(self._seen, station_states), strict=True)))) if self._levels else ()
-        )
+        """Start services at the changed stations. Yield (probability, stations' states, aged services discarded)."""
+        options: tuple[tuple[int, int], ...] = ()
+        if self._levels:
+            options = self._services_for(tuple(map(sum, zip(*map(self._levels_at, station_states), strict=True))))
         uncertain, discarded = {}, 0
         for station in changed:
             outcomes = self.stations[station].dispatch(station_states[station], options)
@@ -152,15 +158,16 @@ class Dynamics:
                 uncertain[station] = outcomes
         for choice in itertools.product(*uncertain.values()):
             chance = 1.0
-            for station, (share, station_state, _) in zip(uncertain, choice, strict=True):
+            for station, (share, local, _) in zip(uncertain, choice, strict=True):
                 chance *= share
-                station_states[station] = station_state
+                station_states[station] = local
             yield chance, tuple(station_states), discarded
 
-    def _count_levels(self, station_state: StationState) -> list[int]:
-        return [sum(job.place in level.places for job in station_state.jobs()) for level in self._levels]
+    def _count_levels(self, local: StationState) -> list[int]:
+        return [sum(job.place in level.places for job in local.jobs()) for level in self._levels]
 
     def _choose_services(self, numbers: tuple[int, ...]) -> tuple[tuple[int, int], ...]:
+        """Pair each place that has several service laws with the first whose `when` holds at these levels."""
         values: dict[Level | Passage, int] = dict(zip(self._levels, numbers, strict=True))
         return tuple(
             (place, [*(bool(evaluate(when, values.__getitem__)) for when in conditions), True].index(True))

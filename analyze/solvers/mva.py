@@ -18,9 +18,9 @@ from scipy.special import gammaln, logsumexp, xlogy
 from tracesim.errors import NoAnswer
 
 JOBS = 20_000
-# Populations × stations × job types, and as much again for each further server and each further solution.
+# Limit on the steps: about populations × job types × (stations + servers), for each pass of the recursion.
 WORK = 50_000_000
-# What a step from one total population to the next costs, in those units.
+# The fixed cost of adding one job to the total population, in those steps.
 _STEP = 400
 
 
@@ -37,7 +37,7 @@ class Demands:
         return tuple(population + 1 for population in self.populations)
 
     @property
-    def pools(self) -> list[int]:
+    def multiserver(self) -> list[int]:
         """The stations with several servers and a queue."""
         return np.flatnonzero((self.servers > 1) & np.isfinite(self.servers)).tolist()
 
@@ -46,11 +46,11 @@ class Demands:
 
 
 def mean_values(demands: Demands) -> tuple[np.ndarray, np.ndarray]:
-    """Return each type's cycles per unit time, and by station the wait that a unit of its demand meets there."""
+    """Return each type's cycles per unit time, and its mean wait per unit of service, by station and type."""
     _check_size(demands)
     idle = {}
-    whole = _log_constants(demands) if demands.pools else None
-    for station in demands.pools:
+    whole = _log_constants(demands) if demands.multiserver else None
+    for station in demands.multiserver:
         spare = np.arange(demands.servers[station] - 1, 0, -1)
         weighted = _with_polynomial(_log_constants(demands.without(station)), demands.work[station], spare)
         idle[station] = np.exp(weighted - whole).ravel()
@@ -70,19 +70,21 @@ def marginal(demands: Demands, station: int, counted: np.ndarray) -> np.ndarray:
 
 
 def _check_size(demands: Demands) -> None:
-    jobs, types, pools = sum(demands.populations), len(demands.populations), demands.pools
+    jobs, types, multiserver = sum(demands.populations), len(demands.populations), demands.multiserver
     if jobs > JOBS:
         raise NoAnswer(f"there are {jobs:,} jobs, above the limit of {JOBS:,}")
-    servers = int(demands.servers[pools].sum())
+    servers = int(demands.servers[multiserver].sum())
     steps = math.prod(demands.shape) * types * (len(demands.servers) + types + servers) + _STEP * types * jobs
-    if steps * (len(pools) + 2 if pools else 1) > WORK:
+    if steps * (len(multiserver) + 2 if multiserver else 1) > WORK:
         raise NoAnswer(f"its job types, populations and servers take more than the limit of {WORK:,} steps")
 
 
 def _recurse(demands: Demands, idle: dict[int, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Add one job at a time. Return the last throughputs and residences per unit demand, and all log constants.
+    """Run the recursion, adding one job at a time.
 
-    A pool that is missing from `idle` acts as one fast server.
+    Return the throughputs and the residence times per unit of demand at the full population, and the log normalizing
+    constants of all populations. `idle` has the term Σ (c − 1 − j)·p(j) of multiserver stations, by population. A
+    station that is missing from it acts as one server that is c times as fast.
     """
     work, shape = demands.work, demands.shape
     lattice = np.indices(shape).reshape(len(shape), -1)
@@ -110,7 +112,7 @@ def _recurse(demands: Demands, idle: dict[int, np.ndarray]) -> tuple[np.ndarray,
 def _log_constants(demands: Demands) -> np.ndarray:
     """Return the logarithm of the normalizing constant for every population up to the whole."""
     logs = _recurse(demands, {})[2]
-    for station in demands.pools:
+    for station in demands.multiserver:
         servers = demands.servers[station]
         logs = _with_polynomial(logs, demands.work[station], 1 - np.arange(servers) / servers)
     return logs

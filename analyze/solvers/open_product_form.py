@@ -33,7 +33,7 @@ from tracesim.model.features import SCHEDULING
 from tracesim.model.network import EXIT, Network
 from tracesim.model.topology import open_places
 
-# Products of lengths, in convolving or thinning distributions.
+# Limit on the multiplications in convolving or thinning distributions.
 _WORK = 500_000_000
 
 
@@ -71,7 +71,10 @@ class OpenProductForm:
         return self._duration(passage).value(term)
 
     def _state_term(self, term: Mean | QuantileOf) -> float:
-        """Sum over the joint counts of the groups of places that the expression tells apart."""
+        """Return a function of the counts, summed over their joint distribution.
+
+        Places that occur in the same levels of the expression have the same role, and their counts are added up first.
+        """
         levels = [leaf for leaf in set(leaves(term.of)) if isinstance(leaf, Number | Utilization)]
         groups: dict[frozenset[Number | Utilization], np.ndarray] = {}
         for station, places in self._stations.items():
@@ -111,7 +114,7 @@ class OpenProductForm:
         return thinned
 
     def _duration(self, stay: Stay) -> Duration:
-        """Join the places' waits and services. Each place has a state for waiting, followed by its phases."""
+        """Return the phase-type law of a stay. Each place has one state for waiting, and one for each service phase."""
         network, moves = self._network, self._averages.moves()
         places = [place for place in sorted(stay.places) if self._averages.flows[place] > 0]
         if not places:

@@ -71,7 +71,7 @@ def _differences(operands: list[Polynomial]) -> list[Polynomial]:
 
 
 def _at(operator: str, operands: list[Polynomial], time: float) -> Polynomial:
-    """Return the result around a time at which no choice is about to change."""
+    """Return the operator's result as a polynomial, on the piece that has `time` in its interior."""
     values = [float(operand(time)) for operand in operands]
     result = float(evaluate(Apply(operator, tuple(map(Constant, values))), lambda _: time))
     if operator in ("min", "max") and result in values:

@@ -28,19 +28,19 @@ class SingleServer:
         means = np.array([law.mean for law in laws])
         loads = flows * means
         residuals = np.array([flow * law.moment(2) / 2 if flow else 0.0 for flow, law in zip(flows, laws, strict=True)])
-        # The rate at which jobs arrive behind others of their batch, counting each pair.
+        # Pairs of jobs that arrive in the same batch, per unit time. In each pair, one waits for the other.
         pairs = np.zeros(len(flows))
         for source in network.sources:
             if source.route.targets[0] != EXIT:
                 pairs[source.route.targets[0]] += math.comb(source.batch, 2) / source.interarrival.mean
         priorities = np.array([place.priority for place in network.places])
-        yielding = np.array([can_be_interrupted(network, place) for place in network.places])
+        preemptible = np.array([can_be_interrupted(network, place) for place in network.places])
         waiting = np.zeros(len(flows))
         for n in np.flatnonzero(flows):
             ahead, urgent = priorities <= priorities[n], loads[priorities < priorities[n]].sum()
-            residual = residuals[ahead | ~yielding].sum() + (pairs * means**2)[ahead].sum()
+            residual = residuals[ahead | ~preemptible].sum() + (pairs * means**2)[ahead].sum()
             before = flows[n] * residual / (1 - loads[ahead].sum()) + pairs[n] * means[n]
-            waiting[n] = (before + yielding[n] * loads[n] * urgent) / (1 - urgent)
+            waiting[n] = (before + preemptible[n] * loads[n] * urgent) / (1 - urgent)
         self._averages = Averages(network, flows, waiting + loads, waiting)
 
     def value(self, term: Term) -> float:
