@@ -11,10 +11,16 @@ from typing import Any
 from tracesim import limits
 from tracesim.errors import InputError, suggest
 
+# A little over 1e-6, so that rounding does not refuse three times 0.333333.
+_SUM_TOLERANCE = 1.000001e-6
+
 
 @dataclass(frozen=True)
 class Entry:
-    """A value of a model file, with the place where it stands."""
+    """A value of a model file. Its methods return it as a given type, or raise an InputError that says where it is.
+
+    `origin` names the file and `path` the key, as in `stations.cpu.service`. File names are relative to `folder`.
+    """
 
     value: Any
     origin: str = "model"
@@ -90,7 +96,7 @@ class Entry:
         return int(value)
 
     def check_name(self, name: str) -> str:
-        """Refuse a name that the trace's labels could not tell apart from another."""
+        """Return the name, unless it is unprintable, too long, or would make the labels of a trace ambiguous."""
         if not name.strip() or len(name) > limits.NAME_LENGTH or not name.isprintable() or set(name) & set(".:#"):
             raise self.error(f"a name has 1 to {limits.NAME_LENGTH} printable characters, and no '.', ':' or '#'.")
         if name == "exit" or (name.startswith("(") and name.endswith(")")):
@@ -101,15 +107,15 @@ class Entry:
 def shares(entry: Entry, weights: list[float]) -> list[float]:
     """Check that probabilities sum to 1 within 1e-6, and make the sum exact."""
     total = math.fsum(weights)
-    if abs(total - 1) > 1.000001e-6:
+    if abs(total - 1) > _SUM_TOLERANCE:
         raise entry.error(f'the probabilities sum to {total:.8g}, not 1. Fractions such as "1/3" are exact.')
     return [weight / total for weight in weights]
 
 
 def read_fraction(text: str) -> float:
     """Return the value of a text such as "0.5" or "1/3", or NaN."""
-    above, _, below = text.partition("/")
+    numerator, _, denominator = text.partition("/")
     try:
-        return float(above) / float(below or 1)
+        return float(numerator) / float(denominator or 1)
     except (ValueError, ZeroDivisionError):
         return math.nan

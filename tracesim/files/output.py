@@ -1,4 +1,4 @@
-"""Writing a file that the user named: whole or not at all, and never over something that matters."""
+"""Writing an output file atomically. It never replaces a part of a run, and replaces other files only with `force`."""
 
 import contextlib
 import os
@@ -25,7 +25,7 @@ def check_output(path: Path, endings: tuple[str, ...], force: bool) -> None:
 
 @contextlib.contextmanager
 def drafting(path: Path, force: bool) -> Iterator[Path]:
-    """Yield a draft to write, and give it the name `path` if that succeeds."""
+    """Yield a temporary path to write. It is renamed to `path` if the block succeeds, and deleted otherwise."""
     draft = path.with_name(f".draft-{os.urandom(4).hex()}.tmp")
     try:
         yield draft

@@ -1,4 +1,4 @@
-"""Writing a table to a Parquet or CSV file: in bounded memory, and whole or not at all."""
+"""Writing a table to a Parquet or CSV file: atomically, and in bounded memory."""
 
 import itertools
 import os
@@ -69,17 +69,18 @@ def _write_csv(file: pa.NativeFile, schema: pa.Schema, batches: Iterable[pa.Reco
     names = [f"'{name}" if name.startswith(tuple(_FORMULA_MARKS)) else name for name in schema.names]
     rows = 0
     for number, batch in enumerate(batches):
-        safe = pa.RecordBatch.from_arrays([_as_text(column) for column in batch.columns], names=names)
+        safe = pa.RecordBatch.from_arrays([_escape_formulas(column) for column in batch.columns], names=names)
         csv.write_csv(safe, file, csv.WriteOptions(include_header=number == 0))
         rows += batch.num_rows
     return rows
 
 
-def _as_text(column: pa.Array) -> pa.Array:
+def _escape_formulas(column: pa.Array) -> pa.Array:
+    """Put an apostrophe before each text that a spreadsheet would run as a formula."""
     import pyarrow.compute as pc
 
     if pa.types.is_dictionary(column.type):
-        return _as_text(column.dictionary).take(column.indices)
+        return _escape_formulas(column.dictionary).take(column.indices)
     if pa.types.is_string_view(column.type):
         column = column.cast(pa.large_string())
     if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):

@@ -13,11 +13,12 @@ import numpy as np
 from tracesim.gsmp.frame import build_frame
 from tracesim.gsmp.loop import INTERPRETED
 from tracesim.gsmp.model import Declarations
-from tracesim.gsmp.state_type import refuse_truncation, viewer
+from tracesim.gsmp.state_type import refuse_truncation, state_view
 from tracesim.gsmp.step import define_step, step_text
 from tracesim.jit.compiler import CACHE_FAULTS, cache_folder, compile_cached, source_key
 
-_numbers = itertools.count()
+_step_numbers = itertools.count()
+# Patterns in numba's error, with advice for each. The first that matches is used, and the last matches anything.
 _ADVICE = (
     (r"stored as a whole number", "Use // to divide, or int()."),
     (r"Unknown attribute '\w+' of type State_", "Check the variable's name."),
@@ -32,7 +33,7 @@ _ADVICE = (
 
 
 class CompiledStep(NamedTuple):
-    """`address` is valid while `owner` lives."""
+    """The address of a step's machine code, which stays valid as long as a reference to `owner` is kept."""
 
     address: int
     owner: Any = None
@@ -46,16 +47,15 @@ def compile_step(declared: Declarations, module: str | None) -> CompiledStep:
     """
     signature = numba.int64(numba.typeof(build_frame(declared)), numba.typeof(np.random.default_rng(0)))
     if module is not None:
-        key = hashlib.sha256((source_key(__name__) + source_key(module) + step_text(declared)).encode()).hexdigest()[
-            :16
-        ]
+        sources = source_key(__name__) + source_key(module) + step_text(declared)
+        key = hashlib.sha256(sources.encode()).hexdigest()[:16]
         if folder := cache_folder(f"step-{key}"):
             # A cache that is damaged, or on a full disk, must not stop the work.
             with contextlib.suppress(*CACHE_FAULTS):
                 step, _ = _dispatchers(declared, f"step_{key}")
                 compile_cached(step, signature, folder)
-                return _located(step)
-    step, functions = _dispatchers(declared, f"step_{next(_numbers)}")
+                return _with_address(step)
+    step, functions = _dispatchers(declared, f"step_{next(_step_numbers)}")
     try:
         with warnings.catch_warnings(action="ignore"):
             step.compile(signature)
@@ -67,26 +67,29 @@ def compile_step(declared: Declarations, module: str | None) -> CompiledStep:
 
         tell(f"warning: {_explain(error, functions)}")
         return CompiledStep(INTERPRETED)
-    return _located(step)
+    return _with_address(step)
 
 
 def _dispatchers(declared: Declarations, name: str) -> tuple[Any, list[Any]]:
-    """EngineState code is found by name, so different steps must have different names."""
+    """Return numba's dispatchers for the step and for the model's functions, none of them compiled yet.
+
+    Machine code is looked up by name, so different steps must have different names.
+    """
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     # Without `_nrt` they would inherit the step's lack of numba's runtime, and could not allocate.
     checked = numba.njit(boundscheck=True, forceinline=True, _nrt=True, **wrappers)
-    views = viewer(declared.variables, writable=True), viewer(declared.variables, writable=False)
+    views = state_view(declared.variables, writable=True), state_view(declared.variables, writable=False)
     step, functions = define_step(declared, name, checked, *views)
     return numba.njit(_nrt=False, **wrappers)(step), functions
 
 
-def _located(step: Any) -> CompiledStep:
+def _with_address(step: Any) -> CompiledStep:
     (compiled,) = step.overloads.values()
     return CompiledStep(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name), step)
 
 
 def _explain(error: Exception, functions: list[Any]) -> str:
-    """Cut numba's report down to the place and the cause."""
+    """Turn numba's error into a warning that gives the line of the model, the cause and a remedy."""
     report = re.sub(r"\x1b\[[\d;]*m", "", str(error))
     codes = [function.py_func.__code__ for function in functions]
     files = {code.co_filename.replace("\\", "/").rpartition("/")[2]: code.co_filename for code in codes}

@@ -1,4 +1,4 @@
-"""Messages about a model's code, and about a path that cannot go on."""
+"""Error messages for faults in a model's code, and for a simulation that cannot continue."""
 
 import traceback
 from collections.abc import Collection
@@ -12,7 +12,7 @@ from tracesim.gsmp.model import Declarations
 from tracesim.gsmp.rules import ROLES
 from tracesim.model.process import Process
 
-_SHOWN = 40
+_MOST_SHOWN = 40
 
 
 def last_line(error: BaseException, files: Collection[str]) -> str | None:
@@ -34,13 +34,13 @@ def show_state(declared: Declarations, values: np.ndarray) -> str:
     for variable in declared.variables:
         part = values[start : start + len(variable.initial)].tolist()
         start += len(part)
-        text = listing(map(str, part), _SHOWN)
+        text = listing(map(str, part), _MOST_SHOWN)
         shown.append(f"{variable.name}=[{text}]" if variable.is_array else f"{variable.name}={text}")
-    return f"({listing(shown, _SHOWN)})"
+    return f"({listing(shown, _MOST_SHOWN)})"
 
 
 def halt(declared: Declarations, process: Process, frame: Frame, cause: int | BaseException) -> InputError:
-    """Say why the event loop stopped, from the frame as it was left."""
+    """Return the error that explains why the event loop stopped. `cause` is its status, or what the model raised."""
     core, before = frame.core[0], show_state(declared, frame.old)
     when, trigger = f"time {core['time']:.6g}", process.events[core["trigger"]].name
     if cause == NO_CLOCK:

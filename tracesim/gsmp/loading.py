@@ -1,4 +1,8 @@
-"""From a model's file to a `Process`, and from a `Process` back to the functions that drive it."""
+"""Loading a model as a `Process`, and recovering its functions in order to simulate it.
+
+A `Process` is plain data that a run stores. Its `recipe` says where the functions come from: a built-in model and its
+parameters, or a file with its hash, settings and imports.
+"""
 
 import hashlib
 import json
@@ -24,7 +28,7 @@ from tracesim.gsmp.rules import check_repeatable
 from tracesim.model.process import Process
 
 _MODULE = "tracesim_model"
-_REMEMBERED = 64
+_CACHED_MODELS = 64
 # Executing a file changes `sys.path` and `sys.modules` for a while.
 _loading = threading.RLock()
 _executed: dict[str, Declarations] = {}
@@ -49,7 +53,7 @@ def describe_builtin(kind: str, root: Entry, name: str) -> Process:
 
 
 def describe_file(path: Path, settings: Mapping[str, Any]) -> Process:
-    """Execute a model's file."""
+    """Execute a model's file with these `--set` values, and return the process that it declares."""
     source = read_text(path, limits.MODEL_BYTES)
     recipe = {"path": os.path.abspath(path), "sha256": _hash(source), "source": source, "settings": _storable(settings)}
     return _execute(recipe, source).describe(path.stem, recipe)
@@ -58,8 +62,8 @@ def describe_file(path: Path, settings: Mapping[str, Any]) -> Process:
 def rebuild(process: Process, resuming: bool) -> tuple[Declarations, str | None]:
     """Return a process's declarations, and for a built-in one the name of its module.
 
-    Only the file at the recorded path is ever executed, and only if it is unchanged. A run that is underway in this
-    process does not mind an edit.
+    Only the file at the recorded path is ever executed, and only if it is unchanged. If this Python process has already
+    executed it, those declarations are reused, and the file is checked again only when `resuming` a stored run.
     """
     recipe = process.recipe
     try:
@@ -108,7 +112,7 @@ def _key(recipe: dict[str, Any]) -> str:
 
 
 def _storable(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the settings as a manifest will give them back."""
+    """Return the settings as they will be after a round trip through the manifest's JSON."""
     stored = {}
     for key, value in settings.items():
         try:
@@ -141,19 +145,19 @@ def _execute(recipe: dict[str, Any], source: str) -> Declarations:
         finally:
             current_parameters.reset(token)
             sys.modules.pop(_MODULE, None)
-            neighbours = _forget_neighbours(parameters.folder, set(sys.modules) - known)
+            local_files = _unload_local_modules(parameters.folder, set(sys.modules) - known)
             if str(parameters.folder) in sys.path:
                 sys.path.remove(str(parameters.folder))
         declared = _only_model(path, module)
         parameters.check_all_used()
-        recipe["imports"] = {str(file): _hash(read_text(file, limits.MODEL_BYTES)) for file in neighbours}
+        recipe["imports"] = {str(file): _hash(read_text(file, limits.MODEL_BYTES)) for file in local_files}
         _executed[_key(recipe)] = declared
-        if len(_executed) > _REMEMBERED:
+        if len(_executed) > _CACHED_MODELS:
             del _executed[next(iter(_executed))]
     return declared
 
 
-def _forget_neighbours(folder: Path, imported: set[str]) -> list[Path]:
+def _unload_local_modules(folder: Path, imported: set[str]) -> list[Path]:
     """Unload the modules that came from beside a model, since another model may have its own with the same names."""
     files = {name: folder / f"{name}.py" for name in sorted(imported)}
     own = {name: file for name, file in files.items() if getattr(sys.modules[name], "__file__", None) == str(file)}

@@ -10,20 +10,20 @@ from tracesim import limits
 from tracesim.errors import InputError
 from tracesim.files.document import Entry
 from tracesim.gsmp.parameters import Parameters, current_parameters
-from tracesim.gsmp.rules import ModelFunction, as_rule
+from tracesim.gsmp.rules import ModelFunction, check_function
 from tracesim.laws.law import UNKNOWN, Law
 from tracesim.laws.parse import parse_law
 from tracesim.model.process import Event, Process
 
-# Of variables, and of events, with every member of an array or family counted.
+# Limit on the variables, and on the events, with every member of an array or family counted.
 MOST_MEMBERS = 10_000
-# Each declaration of an event is compiled on its own.
+# Limit on the declarations of events, since each is compiled on its own.
 MOST_FAMILIES = 200
-# The manifest lists each event's laws in full.
+# Limit on the parameter values of all laws, since the manifest lists each event's laws in full.
 MOST_LAW_NUMBERS = 5_000_000
-# Measures are evaluated in floating point.
+# Measures are evaluated in floating point, which holds whole numbers exactly up to here.
 _LARGEST_VALUE = 2**53
-# Columns of an exported trace, and options that stand beside the variables in a scheme.
+# As names of variables, these would clash with columns of an exported trace or with options of a scheme.
 _RESERVED = ("time", "trigger", "event", "shard", "split")
 
 Function = Callable[..., Any]
@@ -48,12 +48,15 @@ class Family:
 
 @dataclass(eq=False)
 class Declarations:
+    """What a `Model` has declared. `unfinished` counts calls of `Model.event` that have decorated no function."""
+
     variables: list[DeclaredVariable] = field(default_factory=list)
     families: list[Family] = field(default_factory=list)
     measures: dict[str, str] = field(default_factory=dict)
     unfinished: int = 0
 
     def describe(self, name: str, recipe: dict[str, Any]) -> Process:
+        """Return the model as plain data, without its functions. `recipe` says how to get them again."""
         variables = [name for v in self.variables for name in _member_names(v.name, v.is_array, len(v.initial))]
         events = [
             Event(name, tuple(dict.fromkeys(laws)))
@@ -130,7 +133,7 @@ class Model:
             functions = {"transition": transition, "active": active, "speed": speed, "choose": choose}
             if callable(law) and choose is None:
                 functions["duration"] = law
-            rules = {role: as_rule(given, role, label) for role, given in functions.items() if given is not None}
+            rules = {role: check_function(given, role, label) for role, given in functions.items() if given is not None}
             laws = ((UNKNOWN,),) * count if "duration" in rules else _read_laws(entry, count, choose is not None)
             self._count_numbers(entry, laws)
             families.append(Family(label, size is not None, laws, rules))

@@ -13,7 +13,7 @@ from tracesim.model.overrides import apply_settings
 
 @dataclass
 class Parameters:
-    """`folder` is where the model's data files are sought."""
+    """The `--set` values, the folder of the model's data files, and the parameters that it has declared so far."""
 
     settings: Mapping[str, Any] = field(default_factory=dict)
     folder: Path = Path()

@@ -23,6 +23,8 @@ from tracesim.gsmp.model import DeclaredVariable
 
 
 class StateType(types.Type):
+    """The numba type of `s`. Its name depends only on the variables, so that cached code can be found again."""
+
     def __init__(self, variables: list[DeclaredVariable], writable: bool) -> None:
         self.positions = {variable.name: n for n, variable in enumerate(variables)}
         array = types.Array(types.int64, 1, "C", readonly=not writable)
@@ -45,8 +47,7 @@ class _Members(AttributeTemplate):
         return state.members.get(name)
 
 
-def _stretch(context: Any, builder: Any, state: StateType, value: Any, name: str) -> tuple[Any, Any]:
-    """Return a variable's address and size."""
+def _address_and_size(context: Any, builder: Any, state: StateType, value: Any, name: str) -> tuple[Any, Any]:
     pointers = cgutils.create_struct_proxy(state)(context, builder, value=value)
     start, end = (
         builder.load(builder.gep(pointers.starts, [cgutils.intp_t(state.positions[name] + n)])) for n in (0, 1)
@@ -56,11 +57,11 @@ def _stretch(context: Any, builder: Any, state: StateType, value: Any, name: str
 
 @lower_getattr_generic(StateType)
 def _get(context: Any, builder: Any, state: StateType, value: Any, name: str) -> Any:
-    address, size = _stretch(context, builder, state, value, name)
+    address, size = _address_and_size(context, builder, state, value, name)
     if state.members[name] == types.int64:
         return builder.load(address)
     array = context.make_array(state.members[name])(context, builder)
-    item = cgutils.intp_t(8)
+    item = cgutils.intp_t(types.int64.bitwidth // 8)
     context.populate_array(array, data=address, shape=[size], strides=[item], itemsize=item, meminfo=None)
     return array._getvalue()
 
@@ -72,11 +73,11 @@ def _set(context: Any, builder: Any, signature: Any, values: Any, name: str) -> 
         raise TypingError(f"only an event's transition may change '{name}'")
     if state.members[name] != types.int64:
         raise TypingError(f"'{name}' is an array, so assign to its members, as in s.{name}[:] = 0")
-    builder.store(values[1], _stretch(context, builder, state, values[0], name)[0])
+    builder.store(values[1], _address_and_size(context, builder, state, values[0], name)[0])
 
 
-def viewer(variables: list[DeclaredVariable], writable: bool) -> Any:
-    """Return a function for compiled code that makes a state from the arrays of values and of starts."""
+def state_view(variables: list[DeclaredVariable], writable: bool) -> Any:
+    """Return `view(values, starts)` for compiled code. It makes a state from the values and the variables' offsets."""
     state = StateType(variables, writable)
 
     @intrinsic
@@ -95,7 +96,7 @@ def viewer(variables: list[DeclaredVariable], writable: bool) -> Any:
 
 
 def refuse_truncation(dispatcher: Any) -> None:
-    """Raise if a compiled function stores a float as a whole number, which numba does without a word."""
+    """Raise if a compiled function stores a float as a whole number, which numba would silently truncate."""
     for compiled in dispatcher.overloads.values():
         kinds = compiled.type_annotation.typemap
         for statement in compiled.type_annotation.calltypes:

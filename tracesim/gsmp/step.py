@@ -1,7 +1,8 @@
-"""A model's step: one function that applies the trigger's transition, and then asks every event about its clock.
+"""Generating a model's step: the function that the event loop calls at each event.
 
-Its text is written for each model, so that numba can inline the model's functions. No user's text goes into it. The
-same text runs as plain Python where numba fails.
+The step applies the transition of the event that occurred. Then it records in the frame, for every event, whether it is
+active, its speed, and the law or duration of a new clock. Its source is generated for each model, so that numba can
+inline the model's functions, and holds no text from the user. It runs as plain Python if numba cannot compile it.
 """
 
 import math
@@ -14,12 +15,12 @@ import numpy as np
 from tracesim import limits
 from tracesim.gsmp.frame import BAD_ANSWER, FINE, NO_EVENT, Frame
 from tracesim.gsmp.model import Declarations, Family
-from tracesim.gsmp.rules import ROLES, rebuilt
+from tracesim.gsmp.rules import ROLES, wrap_with_helpers
 from tracesim.gsmp.state import State
 
 Step = Callable[[Frame, np.random.Generator], int]
 
-_OPENING = f"""
+_PROLOGUE = f"""
     core, clocks, starts = frame.core[0], frame.clocks, frame.variable_starts
     changing, s, old = writable(frame.new, starts), readable(frame.new, starts), readable(frame.old, starts)
     fired, trigger, trigger_i = core["trigger"], {NO_EVENT}, 0
@@ -27,8 +28,8 @@ _OPENING = f"""
         trigger, trigger_i = clocks[fired]["family"], clocks[fired]["member"]
     i, core["asked"], core["role"] = trigger_i, fired, {ROLES.index("transition")}
 """
-# For each role: what a usable answer satisfies, and where it goes.
-_ANSWERS = {
+# For each role: the condition that its function's result must meet, and the statement that stores it.
+_CHECK_AND_STORE = {
     "speed": ("0 <= answer < inf", 'clock["next_speed"] = answer'),
     "choose": ('0 <= answer < clock["choices"] and answer == int(answer)', 'clock["choice"] = int(answer)'),
     "duration": (f"0 <= answer <= {limits.LARGEST_DURATION}", 'clock["drawn"] = answer'),
@@ -39,7 +40,7 @@ def step_text(declared: Declarations) -> str:
     """Return the body of the step. It depends on no size, law or initial value."""
     lines = []
     for number, family in enumerate(declared.families):
-        # `return s.down - 1` in place of `s.down -= 1` would otherwise change nothing, in silence.
+        # `return s.down - 1` in place of `s.down -= 1` would silently change nothing, so it is an error.
         lines += [
             f"if trigger == {number}:",
             f"    if {_call(family, number, 'transition')} is not None:",
@@ -49,16 +50,17 @@ def step_text(declared: Declarations) -> str:
         lines += [
             f"for event in range(frame.family_starts[{number}], frame.family_starts[{number + 1}]):",
             f'    clock, i, core["asked"] = clocks[event], event - frame.family_starts[{number}], event',
-            *(f"    {line}" for line in _questions(family, number)),
+            *(f"    {line}" for line in _clock_lines(family, number)),
         ]
-    return _OPENING + "".join(f"    {line}\n" for line in [*lines, f"return {FINE}"])
+    return _PROLOGUE + "".join(f"    {line}\n" for line in [*lines, f"return {FINE}"])
 
 
-def _questions(family: Family, number: int) -> list[str]:
+def _clock_lines(family: Family, number: int) -> list[str]:
+    """Return the lines that call a family's functions for one clock, and check and store their results."""
     # Adding 0 makes an error of a missing `return`, which would otherwise mean that the event is never active.
     active = f"{_call(family, number, 'active')} + 0 != 0" if "active" in family.rules else "True"
     lines = [f'core["role"] = {ROLES.index("active")}', f'clock["active"] = {active}']
-    for role, (usable, store) in _ANSWERS.items():
+    for role, (usable, store) in _CHECK_AND_STORE.items():
         if role in family.rules:
             is_new = "" if role == "speed" else ' and (clock["code"] == 0 or event == fired)'
             lines += [
@@ -84,7 +86,9 @@ def define_step(
     wrapped: dict[FunctionType, Any] = {}
     names: dict[str, Any] = {"__name__": __name__, "inf": math.inf, "writable": writable, "readable": readable}
     for number, family in enumerate(declared.families):
-        names |= {f"{role}_{number}": rebuilt(rule.function, wrap, wrapped) for role, rule in family.rules.items()}
+        names |= {
+            f"{role}_{number}": wrap_with_helpers(rule.function, wrap, wrapped) for role, rule in family.rules.items()
+        }
     # numba caches only functions that come from a file, so the step counts as part of this one.
     exec(compile(f"def {name}(frame, rng):{step_text(declared)}", __file__, "exec"), names)
     return names[name], list(wrapped.values())

@@ -1,4 +1,4 @@
-"""A numba pipeline in which a computed array index never counts from the end.
+"""A numba pipeline that turns off wraparound for computed array indices, which therefore must not be negative.
 
 numba tests every signed index for being negative. That took over a quarter of the time of the event loop and of the
 scan, so this pass makes each computed index unsigned. A constant index, such as -1, keeps its meaning.
@@ -22,6 +22,7 @@ def _unsigned_type(kind: Any) -> Any:
 
 @intrinsic
 def _unsigned(_: Any, container: Any, index: Any) -> Any:
+    """Cast an array's index to unsigned. The index of any other container is left alone."""
     result = _unsigned_type(index) if isinstance(container, types.Array) else index
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -32,6 +33,8 @@ def _unsigned(_: Any, container: Any, index: Any) -> Any:
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _UnsignedIndices(FunctionPass):
+    """Rewrites `a[i]` as `a[_unsigned(a, i)]`, in reads and in writes."""
+
     _name = "tracesim_unsigned_indices"
 
     def __init__(self) -> None:

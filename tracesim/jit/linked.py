@@ -1,6 +1,7 @@
 """Circular doubly linked lists in one array, for compiled code.
 
-Row n of `links` holds the nodes after and before node n. A list is named by a node that stands for both its ends.
+Row n of `links` holds the nodes after and before node n. Each list has a sentinel node, which comes before its first
+item and after its last. In an empty list the sentinel links to itself.
 """
 
 import numpy as np
@@ -18,11 +19,12 @@ def insert_after(links: np.ndarray, anchor: int, node: int) -> None:
 
 
 @inline
-def append(links: np.ndarray, ends: int, node: int) -> None:
-    insert_after(links, links[ends, BEFORE], node)
+def append(links: np.ndarray, sentinel: int, node: int) -> None:
+    insert_after(links, links[sentinel, BEFORE], node)
 
 
 @inline
 def unlink(links: np.ndarray, node: int) -> None:
+    """Remove a node from its list. Its own links are left as they were."""
     following, preceding = links[node, AFTER], links[node, BEFORE]
     links[preceding, AFTER], links[following, BEFORE] = following, preceding

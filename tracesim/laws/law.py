@@ -76,7 +76,7 @@ class Law(Struct, frozen=True):
 
     @property
     def has_atoms(self) -> bool:
-        """Whether two durations can be equal."""
+        """Whether some value may have a probability above 0, so that events can tie."""
         return self.dist in ("deterministic", "empirical", "unknown")
 
     @property

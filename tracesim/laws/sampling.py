@@ -8,34 +8,37 @@ from numpy.random import Generator
 from tracesim.jit.compiler import inline, routine
 from tracesim.laws import table
 
-_SPLITTER = 2.0**16 + 1
+_DROPPED_BITS = 16
+_VELTKAMP_FACTOR = 2.0**_DROPPED_BITS + 1
 
 
 @inline
 def draw(laws: np.ndarray, law: int, rng: Generator) -> float:
     """Draw a duration from the law at that offset of `pack_laws`."""
+    first = law + table.FIRST_PARAMETER
     if laws[law] == table.EXPONENTIAL:
-        return _shorten(laws[law + 2] * rng.standard_exponential())
+        return _round_duration(laws[first] * rng.standard_exponential())
     if laws[law] == table.DETERMINISTIC:
-        return laws[law + 2]
+        return laws[first]
     if laws[law] == table.EMPIRICAL:
-        return laws[law + 2 + int(rng.random() * laws[law + 1])]
-    return _shorten(_draw_continuous(laws, law, rng))
+        return laws[first + int(rng.random() * laws[law + table.SIZE])]
+    return _round_duration(_draw_continuous(laws, law, rng))
 
 
 @inline
-def _shorten(value: float) -> float:
-    """Round to 37 significant bits (Veltkamp's split).
+def _round_duration(value: float) -> float:
+    """Round from 53 to 37 significant bits (Veltkamp's split), which saves the trace two bytes an event.
 
-    After 65,536 events the simulated time cannot resolve the bits that go, and the trace is two bytes an event smaller.
+    The dropped bits would be lost anyway when added to a simulated time that is 65,536 times the duration or more.
     """
-    scaled = value * _SPLITTER
+    scaled = value * _VELTKAMP_FACTOR
     return scaled - (scaled - value)
 
 
 @routine
 def _draw_continuous(laws: np.ndarray, law: int, rng: Generator) -> float:
-    family, size, first = int(laws[law]), int(laws[law + 1]), law + 2
+    family, size, first = int(laws[law]), int(laws[law + table.SIZE]), law + table.FIRST_PARAMETER
+    # The family's first two parameters, in the order of `table`: (low, high), (shape, scale), (mu, sigma) and so on.
     a, b = laws[first], laws[first + 1]
     if family == table.UNIFORM:
         return a + (b - a) * rng.random()
@@ -52,11 +55,12 @@ def _draw_continuous(laws: np.ndarray, law: int, rng: Generator) -> float:
     if family == table.HALFNORMAL:
         return a * abs(rng.standard_normal())
     if family == table.TRIANGULAR:
-        high = laws[first + 2]
-        along = rng.random() * (high - a)
-        if along < b - a:
-            return a + math.sqrt(along * (b - a))
-        return high - math.sqrt((high - a - along) * (high - b))
+        low, mode, high = a, b, laws[first + 2]
+        along = rng.random() * (high - low)
+        if along < mode - low:
+            return low + math.sqrt(along * (mode - low))
+        return high - math.sqrt((high - low - along) * (high - mode))
+    # A hyperexponential law has n weights and then n rates. A Coxian law has n rates and then n - 1 probabilities.
     phases, phase = (size + 1) // 2, 0
     if family == table.HYPEREXPONENTIAL:
         left = rng.random() - a
@@ -64,6 +68,7 @@ def _draw_continuous(laws: np.ndarray, law: int, rng: Generator) -> float:
             phase += 1
             left -= laws[first + phase]
         return rng.standard_exponential() / laws[first + phases + phase]
+    # What remains is the Coxian family.
     total = rng.standard_exponential() / a
     while phase < phases - 1 and rng.random() < laws[first + phases + phase]:
         phase += 1

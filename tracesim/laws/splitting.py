@@ -1,11 +1,15 @@
-"""How a clock that is not exponential can still forget its past.
+"""Splitting: finding instants at which the remaining time of a non-exponential clock does not depend on its age.
 
-A density f with λ_f = sup(-f'/f) finite is that of Z + E, with E exponential at any rate λ ≥ λ_f (Moka and Juneja 2013,
-Theorem 4.1). Where -f'/f is unbounded near 0, the same holds for the part of f beyond a cut-off.
+A cycle may end while such a clock runs only at those instants. There are two methods. Below, f is the law's density, F
+its distribution function and S = 1 - F.
 
-The light-tailed laws here are all log-concave. For those, what remains of a clock of age y ≤ b has, with probability
-f(y)·S(b) / (f(b)·S(y)), the law of what remains at age b, where S is the survival function. That is the coin of their
-(9.1), with a chance that depends on the age.
+`Component`. If λ_f = sup(-f'/f) is finite, a duration can be written as Z + E, with E exponential at any rate λ ≥ λ_f
+(Moka and Juneja 2013, Theorem 4.1). Once Z has passed, the clock is memoryless. Where -f'/f is unbounded near 0, the
+same holds for the part of f beyond a cut-off.
+
+`Coin`. The light-tailed laws here are all log-concave. Fix an age b. For a clock of age y ≤ b, toss a coin that shows
+heads with probability f(y)·S(b) / (f(b)·S(y)). On heads, its remaining time has the law of that of a clock of age b,
+whatever y is. This is their (9.1), with a probability that depends on the age.
 """
 
 import functools
@@ -17,12 +21,17 @@ import numpy as np
 
 from tracesim.laws.law import Law
 
+# Points at which a cut-off or a window is tried.
 _GRID = 2000
+# λ_f of a Coxian law is sought on a coarse grid of ages, and then several times on a finer one around the peak.
+_COARSE_POINTS, _ZOOMS, _POINTS_EACH_SIDE = 300, 3, 20
+# The grid can miss the peak slightly, and a rate below λ_f is not valid.
+_SAFETY_FACTOR = 1 + 1e-8
 
 
 @dataclass(frozen=True)
 class Component:
-    """An exponential part with any rate from `rate` (λ_f) up, which begins no earlier than the age `cutoff`."""
+    """A duration ends in an exponential part of any rate ≥ `rate` (λ_f), which begins at the age `cutoff` or later."""
 
     rate: float
     cutoff: float = 0.0
@@ -30,7 +39,7 @@ class Component:
 
 @dataclass(frozen=True)
 class Coin:
-    """A coin may be tossed for a clock that is no older than `window`."""
+    """A clock no older than `window` (b above) may, on a coin's toss, be treated as having exactly that age."""
 
     window: float
 
@@ -105,6 +114,7 @@ def _best_window(law: Law) -> float:
 
 
 def _coxian_rate(rates: np.ndarray, onward: np.ndarray) -> float:
+    """Return λ_f of a Coxian law, by numerical search."""
     from scipy.linalg import expm
 
     generator = np.diag(-rates) + np.diag(rates[:-1] * onward, 1)
@@ -117,10 +127,10 @@ def _coxian_rate(rates: np.ndarray, onward: np.ndarray) -> float:
         with np.errstate(all="ignore"):
             return np.nan_to_num(-(phases @ generator @ exits) / (phases @ exits), nan=0.0, posinf=0.0)
 
-    ages = np.geomspace(1e-9 / rates.max(), 50 / rates.min(), 300)
+    ages = np.geomspace(1e-9 / rates.max(), 50 / rates.min(), _COARSE_POINTS)
     step = ages[1] / ages[0]
-    for _ in range(3):
+    for _ in range(_ZOOMS):
         peak = _argmax(decay, ages)
-        ages, step = np.geomspace(peak / step, peak * step, 41), step ** (1 / 20)
+        ages, step = np.geomspace(peak / step, peak * step, 2 * _POINTS_EACH_SIDE + 1), step ** (1 / _POINTS_EACH_SIDE)
     # As the age grows, -f'/f tends to the smallest rate.
-    return max(float(decay(ages).max()) * (1 + 1e-8), float(rates.min()))
+    return max(float(decay(ages).max()) * _SAFETY_FACTOR, float(rates.min()))

@@ -1,7 +1,7 @@
 """Laws packed into one array of numbers, for compiled code.
 
-A law is a stretch of the array: its family's code, the number of parameters, and the parameters in the order that
-`Law` lists them. Compiled code names a law by the stretch's offset.
+Each law takes consecutive entries: its family's code, the number of parameter values, and those values in the order of
+`_PARAMETERS`, with lists written out. Compiled code refers to a law by the offset of its first entry.
 """
 
 from collections.abc import Iterable
@@ -9,6 +9,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from tracesim.laws.law import Law
+
+# Positions within a law, after its family's code at 0.
+SIZE, FIRST_PARAMETER = 1, 2
 
 _PARAMETERS = {
     "exponential": ("mean",),
@@ -46,11 +49,11 @@ _PARAMETERS = {
 
 def pack_laws(laws: Iterable[Law]) -> tuple[np.ndarray, dict[Law, int]]:
     """Return the array, and the offset of each law in it."""
-    # Samplers read two parameters before they look at the family, so the array ends in padding.
     numbers: list[float] = []
     offsets: dict[Law, int] = {}
     for law in dict.fromkeys(laws):
         offsets[law] = len(numbers)
         values = [float(x) for name in _PARAMETERS[law.dist] for x in np.atleast_1d(law[name])]
         numbers += [list(_PARAMETERS).index(law.dist), len(values), *values]
+    # Compiled code reads two parameters before it looks at the family, so the array ends in padding.
     return np.array([*numbers, 0.0, 0.0]), offsets

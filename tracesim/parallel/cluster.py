@@ -14,7 +14,7 @@ _WORKER_SECONDS = 60
 
 
 class Cluster:
-    """`Workers` behind a scheduler. Dask runs a task again if its worker dies, so tasks must be repeatable."""
+    """`Workers` on a Dask cluster. Dask runs a task again if its worker dies, so a task must be safe to run twice."""
 
     local = False
 
@@ -65,6 +65,7 @@ def open_cluster(address: str) -> Iterator[Cluster]:
 
 
 def _check_workers(client: Any, address: str) -> None:
+    """Wait for a worker to join, and require every worker to have this version of tracesim."""
     try:
         client.wait_for_workers(1, timeout=_WORKER_SECONDS)
     except TimeoutError:

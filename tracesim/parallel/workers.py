@@ -10,12 +10,16 @@ from typing import Any, Protocol
 
 from tracesim.errors import InputError
 
+# The thread of a pool keeps the pool's stop flag here.
 _current = threading.local()
+_PENDING_PER_WORKER = 2
 
 
 class Workers(Protocol):
+    """Runs up to `size` tasks at a time."""
+
     size: int
-    # Whether tasks share this process's memory, so that they can hand live objects on.
+    # Whether tasks share this process's memory, so that they can take and return objects that cannot be pickled.
     local: bool
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]: ...
@@ -26,7 +30,10 @@ class Abandoned(Exception):
 
 
 def check_wanted() -> None:
-    """Call this between batches of a long task, so that Ctrl-C or another task's error ends it soon."""
+    """Raise Abandoned if this thread's pool is closing, after Ctrl-C or another task's error.
+
+    A long task calls this between batches, so that it ends soon. On a cluster it does nothing.
+    """
     stop = getattr(_current, "stop", None)
     if stop is not None and stop.is_set():
         raise Abandoned
@@ -71,7 +78,7 @@ def in_order(workers: Workers, function: Callable[..., Any], tasks: Iterable[tup
     underway: deque[Future[Any]] = deque()
     for arguments in tasks:
         underway.append(workers.submit(function, *arguments))
-        if len(underway) > 2 * workers.size:
+        if len(underway) > _PENDING_PER_WORKER * workers.size:
             yield underway.popleft().result()
     while underway:
         yield underway.popleft().result()

@@ -1,8 +1,13 @@
 """The local area networks of Iglehart and Shedler (1983), Examples 1 to 3.
 
-Each module has the keys of its file (`REQUIRED`, with examples, and `OPTIONAL`), `read`, which checks them into
-`PARAMETERS`, and `build`. Their compiled code is cached whatever the parameters, so an event's functions must learn
-sizes from the state, and never from an enclosing scope.
+Each module defines:
+
+- `REQUIRED` and `OPTIONAL`: the keys of its model file, the former with an example value each;
+- `read`, which checks their values and returns an instance of its `PARAMETERS` class;
+- `build`, which makes the `Model` from that.
+
+One cached compilation serves all parameters, so an event's functions must read sizes from the state, and never from an
+enclosing scope.
 """
 
 from types import ModuleType

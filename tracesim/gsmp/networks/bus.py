@@ -4,9 +4,10 @@ A port with a packet sets its flip-flop and waits R + T, where R is the control 
 and T is a little more than the bus's delay from end to end. It starts once the bus is idle at its tap and it sees no
 flip-flop set to its left, and resets its own.
 
-Each change of a signal travels as a front, hop by hop. A front's variable is the number of the hop that it is on,
-counted from 1 at its port, and 0 when there is none. A port's packets are at least R + T apart, and no front travels
-that long, so a port never has two fronts of one kind.
+A tap is where a port joins the bus, and a hop is the stretch between two taps. Each change of a signal travels hop by
+hop as a front: the `head` and `tail` of a packet in both directions, and the `rise` and `fall` of a flip-flop to the
+right. A front's variable is the number of the hop that it is on, counted from 1 at its port, and 0 when there is none.
+A port's packets are at least R + T apart, and no front travels that long, so a port never has two fronts of one kind.
 """
 
 import math
@@ -23,7 +24,7 @@ from tracesim.laws.parse import parse_law
 MOST_PORTS = 100
 REQUIRED = {"ports": "4", "propagation": "0.02", "transmission": EXAMPLE_LAW, "interarrival": EXAMPLE_LAW}
 OPTIONAL = ("control", "margin")
-# The algorithm needs strict inequalities, and a closer call could count as a tie.
+# The algorithm needs some delays to be strictly longer than others. A smaller relative excess could count as a tie.
 _LEAST_EXCESS = 1e-5
 
 
@@ -66,7 +67,7 @@ def _pass_tap(s: State, fronts: Any, port: int, direction: int) -> int:
     return tap
 
 
-def _listen(s: State, tap: int) -> None:
+def _update_busy(s: State, tap: int) -> None:
     """Count the transmissions whose head has passed a tap and whose tail has not."""
     s.busy[tap] = s.sending[tap]
     for port in range(len(s.busy)):
@@ -100,23 +101,23 @@ def build(given: BusParameters) -> Model:
     def finish(s: State, i: int) -> None:
         s.sending[i] = 0
         s.tail_left[i], s.tail_right[i] = i > 0, i < len(s.busy) - 1
-        _listen(s, i)
+        _update_busy(s, i)
 
     @model.event(left, size=ports, active=lambda s, i: s.tail_left[i], choose=lambda s, i: s.tail_left[i] - 1)
     def see_tail_left(s: State, i: int) -> None:
-        _listen(s, _pass_tap(s, s.tail_left, i, -1))
+        _update_busy(s, _pass_tap(s, s.tail_left, i, -1))
 
     @model.event(right, size=ports, active=lambda s, i: s.tail_right[i], choose=lambda s, i: s.tail_right[i] - 1)
     def see_tail_right(s: State, i: int) -> None:
-        _listen(s, _pass_tap(s, s.tail_right, i, 1))
+        _update_busy(s, _pass_tap(s, s.tail_right, i, 1))
 
     @model.event(left, size=ports, active=lambda s, i: s.head_left[i], choose=lambda s, i: s.head_left[i] - 1)
     def see_head_left(s: State, i: int) -> None:
-        _listen(s, _pass_tap(s, s.head_left, i, -1))
+        _update_busy(s, _pass_tap(s, s.head_left, i, -1))
 
     @model.event(right, size=ports, active=lambda s, i: s.head_right[i], choose=lambda s, i: s.head_right[i] - 1)
     def see_head_right(s: State, i: int) -> None:
-        _listen(s, _pass_tap(s, s.head_right, i, 1))
+        _update_busy(s, _pass_tap(s, s.head_right, i, 1))
 
     @model.event(along, size=ports, active=lambda s, i: s.fall[i], choose=lambda s, i: s.fall[i] - 1)
     def see_fall(s: State, i: int) -> None:
@@ -139,7 +140,7 @@ def build(given: BusParameters) -> Model:
         s.queued[i], s.ready[i], s.sending[i] = 0, 0, 1
         s.head_left[i] = i > 0
         s.head_right[i] = s.fall[i] = i < len(s.busy) - 1
-        _listen(s, i)
+        _update_busy(s, i)
 
     model.measure("throughput", "rate(finish)")
     model.measure("utilization", "sending")
