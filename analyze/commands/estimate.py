@@ -86,11 +86,10 @@ def _with_stations(results: "Results[Estimate]", run: "Run", is_default: bool) -
     """Put a table with a row for each station above the details, where the measures are the stations' own."""
     from analyze.measures.defaults import STATION_COLUMNS, station_measures
     from analyze.report.tables import estimate_table, plus_minus
-    from tracesim.model.network import Network
     from tracesim.trace.run import model_of
 
     details, model = table(*estimate_table(results)), model_of(run)
-    if not is_default or model.measures or not isinstance(model, Network) or len(model.stations) < 2:
+    if not is_default or model.measures or len(model.stations) < 2:
         return details
     stations, cells = station_measures(model), {result.measure: plus_minus(result) for result in results}
     columns = [column for column in STATION_COLUMNS if any(column in row for row in stations.values())]
@@ -103,9 +102,9 @@ def _tell_points(results: "Results[Estimate]", run: "Run") -> None:
 
     most: dict[str, int] = {}
     for r in results:
-        if r.events_left_out is not None:
+        if r.state or r.events_left_out:
             how = f"{r.scheme}: {cycle_start(r) or 'a warm-up is dropped'}"
-            most[how] = max(most.get(how, 0), r.events_left_out)
+            most[how] = max(most.get(how, 0), r.events_left_out or 0)
     for how, left_out in most.items():
         tell(f"{how}; up to {left_out:,} of {run.events:,} events are left out.")
 

@@ -10,7 +10,7 @@ this is Theorem 3.2 of Moka and Juneja (2013).
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ import numpy as np
 
 from analyze.refusals import TooShort
 from analyze.scan.estimand import Estimand, Ratio
-from analyze.scan.moments import Expectations
+from analyze.scan.moments import Expectations, Moments
 from analyze.scan.plan import TIME, Channel, Linear
 from tracesim.errors import NoAnswer
 
@@ -62,7 +62,7 @@ class Fit:
         self.means, self.cycles, self.count = means, cycles, means.count
         self.cycle_length = means.mean(means.of(TIME))
         if self.cycle_length <= 0:
-            raise TooShort("no time passes in its cycles.", 4)
+            raise TooShort("no time passes in the part of the run that is used.", 4)
         weights = _best_weights(means, estimand)
         self.parts = [
             _part(means, ratio, w) for w, ratios in zip(weights, estimand.replicas, strict=True) for ratio in ratios
@@ -115,6 +115,14 @@ class Fit:
         return min(self.k11 * self.time / (2 * self.k22), self.count - 1) if self.k22 else self.count - 1
 
 
+def fitter(sums: np.ndarray, rows: Mapping[Channel, int], basis: Estimand, tick: float) -> Callable[[Estimand], Fit]:
+    """Return a function that fits estimands on the channels of `basis` to pieces whose sums are these columns."""
+    moments = Moments(basis)
+    moments.add(np.ascontiguousarray(sums), np.array([rows[channel] for channel in basis.channels]), 0, sums.shape[1])
+    means = moments.freeze()
+    return lambda estimand: Fit(means, estimand, None, tick)
+
+
 def _is_count(channel: Channel) -> bool:
     if isinstance(channel, Linear):
         return not any(
@@ -130,7 +138,9 @@ def _part(means: Expectations, ratio: Ratio, weight: float) -> FittedRatio:
     numerator, denominator = means.of(ratio.numerator), means.of(ratio.denominator)
     size = means.mean(denominator)
     if size <= 0:
-        raise TooShort("nothing that it counts happens in the run's whole cycles. Check that it can happen.", math.inf)
+        raise TooShort(
+            "nothing that it counts happens in the part of the run that is used. Check that it can happen.", math.inf
+        )
     value = means.mean(numerator) / size
     return FittedRatio(
         ratio,

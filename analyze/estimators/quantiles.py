@@ -1,4 +1,4 @@
-"""Quantiles, by inverting the regenerative interval for the probability below them (Woodruff's method)."""
+"""Quantiles, by inverting the interval for the probability below them (Woodruff's method)."""
 
 import math
 from collections.abc import Callable
@@ -11,6 +11,9 @@ from analyze.refusals import TooShort
 from analyze.scan.estimand import Estimand
 from analyze.scan.histogram import Histogram
 from tracesim.errors import NoAnswer
+
+# The widest half-width of the probability that still bounds a quantile, as a multiple of the tail beyond it.
+_FURTHEST_OVERRUN = 4
 
 
 @dataclass(frozen=True)
@@ -50,17 +53,23 @@ def invert(
     fit = min(at_most, below, key=lambda edge: (not edge.variance, abs(edge.estimate - term.probability)))
     found = interval(fit)
     half = (found.high - found.low) / 2
-    if (
-        fit.variance
-        and not (term.probability - half > 0 and term.probability + half < 1)
-        and abs(fit.estimate - term.probability) < half
-    ):
-        raise TooShort("too few cycles reach so far into the tail to bound the quantile.", 4, regenerates=True)
+    tail = min(term.probability, 1 - term.probability)
+    # Half of the interval for the probability may lie beyond 0 or 1, where the histogram says nothing.
+    overruns = bool(fit.variance) and half >= tail and abs(fit.estimate - term.probability) < half
+    if overruns and half > _FURTHEST_OVERRUN * tail:
+        raise TooShort("too little of the run reaches so far into the tail to bound the quantile.", 4, regenerates=True)
     # The histogram also holds what lies outside whole cycles, and this shift takes that out again.
     target = term.probability + histogram.share_to_centre() - at_most.estimate - (found.estimate - fit.estimate)
     reach = normal(level) * found.std_error
     slope = (histogram.quantile(target + reach) - histogram.quantile(target - reach)) / (2 * reach) if reach else 0.0
     estimate, low, high = (histogram.quantile(target + change) for change in (0.0, -half, half))
+    if overruns:
+        # Go on from the side that is known as an exponential tail would.
+        stretch = half / tail / math.log1p(half / tail)
+        if term.probability > 0.5:
+            high = max(high, estimate + stretch * (estimate - low))
+        else:
+            low = min(low, estimate - stretch * (high - estimate))
     return Inverted(Interval(estimate, low, high, slope * found.std_error), fit, at_most.estimate, slope)
 
 

@@ -1,151 +1,204 @@
-"""Batch means: dropping a warm-up, and joining short stretches into batches that are nearly independent.
+"""Batch means: drop a warm-up from each shard, and join its short segments into batches that are nearly independent.
 
-The warm-up is a twentieth of a shard. Where the marginal standard error rule (MSER), on the average over the shards,
-finds a cut that halves its criterion, it is twice that cut.
-Batches count as independent if batches a quarter as long have a lag-1 correlation of at most 0.3, which leaves about
-0.06 between the real ones.
+Refusing runs for what their data show leaves a biased rest, which covers too rarely. So where the model gives the
+relaxation time, that alone decides whether a run is long enough, and the data only add warm-up or take batches away.
 """
 
-from collections.abc import Callable
+import functools
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from analyze.estimators.adjusted import adjusted
-from analyze.estimators.fit import Fit, Interval
-from analyze.intervals.method import IntervalMethod, IntervalOptions, Pieces, Settling
-from analyze.measures.context import Context
-from analyze.measures.levels import tally_sum
+from analyze.estimators.adjusted import for_few_pieces
+from analyze.estimators.fit import Fit, Interval, fitter
+from analyze.intervals.method import IntervalMethod, IntervalOptions, Pieces, RunSize
+from analyze.intervals.settling import Settling
 from analyze.refusals import TooShort
-from analyze.scan.estimand import Estimand, Ratio
-from analyze.scan.moments import Moments
-from analyze.scan.plan import TIME, Batches
+from analyze.scan.estimand import Estimand
+from analyze.scan.plan import Batches
 from analyze.scan.summary import SegmentSums
 from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
-from tracesim.model.network import Network
 
-FEWEST_EVENTS = 5_000
-_STRETCHES = 4096
-_WATCHED_STATIONS = 6
-_BATCH_COUNTS = (32, 16)
-_TEST_FACTOR = 4
-_LARGEST_CORRELATION = 0.3
-_LARGEST_WARM_UP = 0.4
-_LEAST_WARM_UP_IN = 20
-
-# Gives each column of sums its deviation from the overall estimate.
-Deviations = Callable[[np.ndarray], np.ndarray]
+FEWEST_EVENTS = 500
+_SEGMENTS, _SEGMENTS_IN_A_SHARD = 4096, 32
+_BATCH_COUNTS, _FEWEST_BATCHES = (32, 16, 8), 4
+# In relaxation times: the length of each further batch, of the fewest together, and of one chance for a rare event.
+_BATCH_LENGTH, _LEAST_LENGTH, _TRIAL_LENGTH = 6, 12, 2
+# A lag-1 correlation of 0.3 between quarters of batches leaves about 0.06 between whole ones.
+_QUARTERS, _SLIGHT_CORRELATION = 4, 0.3
+# A path that wanders or drifts has a correlation of about 0.85 between this many parts.
+_PARTS, _PARTS_OF_A_SHARD, _STRONG_CORRELATION = 32, 8, 0.6
+# As shares of a shard.
+_LEAST_WARM_UP, _LATEST_TRANSIENT, _MOST_WARM_UP = 0.05, 0.4, 0.5
+# This many shards can tell a trend from a chance excursion, at this many standard errors.
+_MANY_SHARDS, _SIGNIFICANT = 16, 3.5
 
 
 class BatchMeans(IntervalMethod):
     name = "batch-means"
+    pieces_are = "batches"
     features = CLASSIC_NETWORKS | ANY_ROUTING_RULE | LOGS | GSMPS
+    watches_series = True
 
-    def segmentation(self, events: int, shards: int) -> Batches:
-        return Batches(max(1, events // max(_STRETCHES, 32 * shards)))
-
-    def settling(self, context: Context) -> Settling:
-        """Watch the numbers of jobs, since a throughput is steady even while they drift."""
-        model = context.model
-        if not isinstance(model, Network):
-            return Settling()
-        stations = range(0, len(model.stations), -(-len(model.stations) // _WATCHED_STATIONS))
-        sets = dict.fromkeys([frozenset(range(len(model.places))), *map(model.places_of, stations)])
-        return Settling(tuple(Estimand(((Ratio(1.0, tally_sum("present", places), TIME),),)) for places in sets))
+    def segmentation(self, size: RunSize) -> Batches:
+        return Batches(max(1, size.events // max(_SEGMENTS, _SEGMENTS_IN_A_SHARD * size.shards)))
 
     def pieces(self, sums: SegmentSums, estimand: Estimand, settling: Settling, options: IntervalOptions) -> Pieces:
-        return _batches(sums, estimand, settling)
+        events = sum(shard.events for shard in sums.shards)
+        needed = max(FEWEST_EVENTS, _SEGMENTS_IN_A_SHARD * len(sums.shards))
+        if events < needed:
+            problem = f"{events:,} events are too few for batch means, which needs at least {needed:,}."
+            raise TooShort(problem, 10 * needed / max(events, 1))
+        if self.name not in sums.derived:
+            sums.derived[self.name] = _Segments(sums)
+        segments, own = sums.derived[self.name], _weighted(estimand)
+        # Judged by a rare event's own series, its largest burst would be cut off as a warm-up.
+        warm_up = _warm_up(segments, settling.series or (own,), settling)
+        count = _batch_count(segments, warm_up, (own, *settling.series), settling)
+        batches = segments.join(segments.sums, warm_up, count)[0]
+        used = int(segments.kept(warm_up).sum()) * segments.events
+        trials = max(batches.shape[1], _trials(segments, warm_up, settling))
+        is_positive = all((segments.sums[sums.rows[channel]] >= 0).all() for channel in estimand.channels)
 
-    def interval(self, fit: Fit, options: IntervalOptions) -> Interval:
-        return adjusted(fit, options.level)
+        def interval(fit: Fit) -> Interval:
+            shown = _excursion(fit) if is_positive and not settling.relaxation.complete else 0.0
+            return for_few_pieces(fit, options.level, max(settling.excursion, shown))
 
-    def warnings(self, fit: Fit, sums: SegmentSums) -> list[str]:
+        return Pieces(fitter(batches, sums.rows, estimand, sums.tick), interval, events - used, trials)
+
+    def warnings(self, fit: Fit, sums: SegmentSums, settling: Settling) -> list[str]:
+        basis = "rest on approximations from the loads" if settling.relaxation.complete else "are judged from the data"
         return [
-            "Batch means is not regenerative: its warm-up and batch size are judged from the data, so the interval may "
-            "cover less often than it says. Confirm it with a longer run."
+            f"Batch means is not regenerative: its warm-up and batch size {basis}, so the interval may cover less "
+            f"often than it says. Confirm it with a longer {'log' if settling.is_log else 'run'}."
         ]
 
 
-def _batches(summary: SegmentSums, estimand: Estimand, settling: Settling) -> Pieces:
-    events = sum(shard.events for shard in summary.shards)
-    if events < FEWEST_EVENTS or not summary.cycles:
+class _Segments:
+    """The equal segments of all the shards, side by side. What is found about a series is kept for the next measure."""
+
+    def __init__(self, sums: SegmentSums) -> None:
+        size = max(shard.groups.size for shard in sums.shards)
+        for shard in sums.shards:
+            while shard.groups.size < size:
+                shard.groups.double()
+        shards = [shard for shard in sums.shards if shard.groups.cycles >= size]
+        self.sums = np.hstack([shard.groups.sums[:, : shard.groups.cycles // size] for shard in shards])
+        self.lengths = np.array([shard.groups.cycles // size for shard in shards])
+        # Where a few shards are longer than the rest, their ends alone would be too noisy to judge by.
+        self.length = int(np.median(self.lengths))
+        self.events = size * shards[0].last_point // shards[0].groups.cycles
+        self.duration = sum(shard.time for shard in shards) / sum(shard.events for shard in shards) * self.events
+        self._starts, self._rows, self._tick = np.cumsum(self.lengths) - self.lengths, sums.rows, sums.tick
+        self._deviations = functools.cache(self._find_deviations)
+        self.transient = functools.cache(self._find_transient)
+        self.correlation = functools.cache(self._find_correlation)
+
+    def kept(self, warm_up: int) -> np.ndarray:
+        return (self.lengths - warm_up).clip(0)
+
+    def join(self, values: np.ndarray, warm_up: int, count: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sums of about `count` batches, at least one from each shard, and the shard of each."""
+        kept = self.kept(warm_up)
+        counts = np.ceil(count * kept / kept.sum() - 0.25).clip(1).astype(int).clip(max=kept)
+        shard = np.repeat(np.arange(len(kept)), counts)
+        number = np.arange(len(shard)) - (np.cumsum(counts) - counts)[shard]
+        firsts = (np.cumsum(kept) - kept)[shard] + number * kept[shard] // counts[shard]
+        is_kept = np.arange(values.shape[-1]) >= np.repeat(self._starts + warm_up, self.lengths)
+        return np.add.reduceat(values[..., is_kept], firsts, axis=-1), shard
+
+    def _find_deviations(self, series: Estimand) -> np.ndarray:
+        fit = fitter(self.sums, self._rows, series, self._tick)(series)
+        return fit.influence_of(lambda channel: self.sums[self._rows[channel]]) * bool(fit.variance)
+
+    def _find_correlation(self, series: Estimand, warm_up: int, count: int) -> float:
+        """Return the lag-1 correlation of that many batches. Shards that disagree raise it too."""
+        sizes, shard = self.join(np.ones(self.sums.shape[1]), warm_up, count)
+        values = self.join(self._deviations(series), warm_up, count)[0]
+        values = (values - sizes * values.sum() / sizes.sum()) / np.sqrt(sizes)
+        neighbours = shard[1:] == shard[:-1]
+        before, after = values[:-1][neighbours], values[1:][neighbours]
+        spread = np.mean(values**2) * len(before)
+        return float(before @ after / spread) if spread else 0.0
+
+    def _by_shard(self, series: Estimand) -> np.ndarray:
+        return self._deviations(series)[self._starts[self.lengths >= self.length, None] + np.arange(self.length)]
+
+    def has_trend(self, series: Estimand) -> bool:
+        """Whether the shards agree that their second quarter differs from their second half."""
+        values, half = self._by_shard(series), self.length // 2
+        changes = values[:, half:].mean(axis=1) - values[:, half // 2 : half + 1].mean(axis=1)
+        return bool(abs(changes.mean()) * math.sqrt(len(changes)) > _SIGNIFICANT * changes.std(ddof=1))
+
+    def _find_transient(self, series: Estimand) -> int:
+        """Return the cut of the marginal standard error rule (MSER) for the average over the shards, or 0."""
+        backwards = self._by_shard(series).mean(axis=0)[::-1]
+        backwards = backwards - backwards[: max(1, self.length // 2)].mean()
+        counts = np.arange(1, self.length + 1)
+        errors = ((np.cumsum(backwards**2) - np.cumsum(backwards) ** 2 / counts) / counts**2)[::-1]
+        best = int(np.argmin(errors[: self.length * 3 // 5 + 1]))
+        # A smaller gain comes as readily from cutting off a chance excursion, which belongs in the estimate.
+        return best if errors[best] < errors[int(_LEAST_WARM_UP * self.length)] / 2 else 0
+
+
+def _weighted(estimand: Estimand) -> Estimand:
+    """A quantile's ratios have no weight of their own, and it is judged by the probability below it."""
+    return Estimand(tuple(tuple(replace(r, coefficient=r.coefficient or 1.0) for r in rs) for rs in estimand.replicas))
+
+
+def _warm_up(segments: _Segments, series: tuple[Estimand, ...], settling: Settling) -> int:
+    """Return how many segments to drop from the start of every shard."""
+    relaxation, shards = settling.relaxation, len(segments.lengths)
+    duration, needed = segments.length * segments.duration, relaxation.warm_up(shards)
+    least = max(needed / _MOST_WARM_UP, needed + _LEAST_LENGTH * relaxation.time / shards)
+    if duration < least:
         raise TooShort(
-            f"{events:,} events are too few for batch means, which needs at least {FEWEST_EVENTS:,}.",
-            max(2.0, 2 * FEWEST_EVENTS / max(events, 1)),
+            f"the model takes a time of about {relaxation.time:.3g} to forget its state, so batch means needs shards "
+            f"that last {least:.3g}, and these last {duration:.3g}.",
+            1.5 * least / duration if duration else 4,
         )
-    size = max(shard.groups.size for shard in summary.shards)
-    for shard in summary.shards:
-        while shard.groups.size < size:
-            shard.groups.double()
-    whole = [shard.groups.sums[:, : shard.groups.cycles // size] for shard in summary.shards]
-    used_channels = dict.fromkeys(c for each in (estimand, *settling.series) for c in each.channels)
-    position = {channel: n for n, channel in enumerate(used_channels)}
-    shards = [sums[[summary.rows[channel] for channel in position]] for sums in whole]
-    together = np.hstack(shards)
-
-    def fitter(sums: np.ndarray, basis: Estimand) -> Callable[[Estimand], Fit]:
-        moments = Moments(basis)
-        moments.add(np.ascontiguousarray(sums), np.array([position[c] for c in basis.channels]), 0, sums.shape[1])
-        means = moments.freeze()
-        return lambda estimand: Fit(means, estimand, None, summary.tick)
-
-    def deviations(estimand: Estimand) -> Deviations:
-        fit = fitter(together, estimand)(estimand)
-        return lambda sums: fit.influence_of(lambda channel: sums[position[channel]]) * bool(fit.variance)
-
-    # A quantile's ratios have no weight of their own, and it is judged by the probability below it.
-    own = deviations(
-        Estimand(
-            tuple(tuple(replace(r, coefficient=r.coefficient or 1.0) for r in ratios) for ratios in estimand.replicas)
-        )
-    )
-    warm_up_series = [deviations(series) for series in settling.series]
-    # Judged by a rare event's own series, the largest burst of it would be cut off as a warm-up.
-    batches, warm_up = form_batches(shards, warm_up_series or [own], [own, *warm_up_series])
-    stretch = max(shard.last_point for shard in summary.shards) // max(shard.groups.cycles for shard in summary.shards)
-    used = sum(max(0, sums.shape[1] - warm_up) for sums in shards) * size * stretch
-    return Pieces(fitter(batches, estimand), events - used)
+    transient = max(map(segments.transient, series))
+    late = [each for each in series if segments.transient(each) > _LATEST_TRANSIENT * segments.length]
+    if any(map(segments.has_trend, late)) if shards >= _MANY_SHARDS else late and not relaxation.complete:
+        motion = "settling" if settling.stable else "drifting"
+        raise _unsettled(f"the path is still {motion} near the middle of its shards", settling)
+    wanted = max(2 * transient, _LEAST_WARM_UP * segments.length, needed and needed / segments.duration)
+    return min(math.ceil(wanted), int(_MOST_WARM_UP * segments.length))
 
 
-def form_batches(
-    shards: list[np.ndarray], settling: list[Deviations], judged: list[Deviations]
-) -> tuple[np.ndarray, int]:
-    """Return the batches' sums, a column each, and how many stretches were dropped from the start of every shard."""
-    shards = [sums for sums in shards if sums.shape[1]]
-    warm_up = max(_warm_up([deviations(sums) for sums in shards]) for deviations in settling)
-    kept = [sums[:, warm_up:] for sums in shards if sums.shape[1] > warm_up]
-    stretches = sum(sums.shape[1] for sums in kept)
-    for count in _BATCH_COUNTS:
-        if stretches >= count * _TEST_FACTOR:
-            shorter = [_join(sums, stretches / (count * _TEST_FACTOR)) for sums in kept]
-            if all(_correlation(list(map(deviations, shorter))) <= _LARGEST_CORRELATION for deviations in judged):
-                return np.hstack([_join(sums, stretches / count) for sums in kept]), warm_up
-    raise TooShort("even long batches are correlated, so the run is too short for batch means, or it drifts.", 4)
+def _batch_count(segments: _Segments, warm_up: int, series: tuple[Estimand, ...], settling: Settling) -> float:
+    def correlation(count: int) -> float:
+        return max(segments.correlation(each, warm_up, count) for each in series)
+
+    relaxation, shards, kept = settling.relaxation, len(segments.lengths), int(segments.kept(warm_up).sum())
+    if not relaxation.complete and correlation(max(_PARTS, _PARTS_OF_A_SHARD * shards)) > _STRONG_CORRELATION:
+        raise _unsettled("even long batches are correlated", settling)
+    least = _BATCH_COUNTS[-1] if relaxation.complete else _FEWEST_BATCHES
+    count = next((n for n in _BATCH_COUNTS if correlation(_QUARTERS * n) <= _SLIGHT_CORRELATION), least)
+    spare = kept * segments.duration / relaxation.time - _LEAST_LENGTH if relaxation.time else math.inf
+    return min(count, _FEWEST_BATCHES + max(spare, 0) / _BATCH_LENGTH)
 
 
-def _join(sums: np.ndarray, size: float) -> np.ndarray:
-    count = max(1, round(sums.shape[1] / size))
-    return np.add.reduceat(sums, np.arange(count) * sums.shape[1] // count, axis=1)
+def _trials(segments: _Segments, warm_up: int, settling: Settling) -> float:
+    """Return the most parts of the path that are nearly independent, for all that the series and the model show."""
+    kept, time = int(segments.kept(warm_up).sum()), settling.relaxation.time
+    by_model = kept * segments.duration / (_TRIAL_LENGTH * time) if time else kept
+    if settling.relaxation.complete:
+        return by_model
+    trials, tried = 0, max(_PARTS, _PARTS_OF_A_SHARD * len(segments.lengths))
+    while settling.series and tried <= min(kept, by_model):
+        if max(segments.correlation(each, warm_up, tried) for each in settling.series) > _SLIGHT_CORRELATION:
+            break
+        trials, tried = tried, 2 * tried
+    return trials
 
 
-def _correlation(shards: list[np.ndarray]) -> float:
-    centre = np.concatenate(shards).mean()
-    centred = [values - centre for values in shards if len(values) > 1]
-    spread = sum(values @ values * (len(values) - 1) / len(values) for values in centred)
-    return float(sum(values[1:] @ values[:-1] for values in centred) / spread) if spread else 0.0
+def _excursion(fit: Fit) -> float:
+    """Guess the excursion time. A positive quantity whose mean is still uncertain has long excursions upwards."""
+    return fit.time * fit.std_error**2 / sum(abs(part.coefficient) * part.value for part in fit.parts) ** 2
 
 
-def _warm_up(shards: list[np.ndarray]) -> int:
-    # Where a few shards are longer than the rest, their ends alone would be too noisy to judge by.
-    length = int(np.median([len(values) for values in shards]))
-    series = np.mean([values[:length] for values in shards if len(values) >= length], axis=0)[::-1]
-    series = series - series[: max(1, length // 2)].mean()
-    counts = np.arange(1, length + 1)
-    errors = ((np.cumsum(series**2) - np.cumsum(series) ** 2 / counts) / counts**2)[::-1]
-    best, least = int(np.argmin(errors[: length * 3 // 5 + 1])), length // _LEAST_WARM_UP_IN + 1
-    # A smaller gain comes as readily from cutting off a chance excursion, which belongs in the estimate.
-    if errors[best] >= errors[min(least, length - 1)] / 2:
-        best = 0
-    if best > _LARGEST_WARM_UP * length:
-        raise TooShort("the path is still drifting near the middle of its shards, so it may have no steady state.", 4)
-    return min(max(2 * best, least), length // 2)
+def _unsettled(finding: str, settling: Settling) -> TooShort:
+    doubt = "" if settling.stable else ", or there is no steady state"
+    return TooShort(f"{finding}, so the {'log' if settling.is_log else 'run'} is too short for batch means{doubt}.", 4)

@@ -1,71 +1,94 @@
 """From the summary of a scan to an estimate."""
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from analyze.estimators.critical import around, normal
 from analyze.estimators.fit import Fit, Interval
 from analyze.estimators.quantiles import invert, with_quantiles
-from analyze.intervals.method import IntervalOptions
+from analyze.intervals.method import IntervalMethod, IntervalOptions
 from analyze.intervals.model_checks import model_warnings
 from analyze.intervals.segmented import SegmentedMeasure
+from analyze.intervals.settling import Settling
+from analyze.intervals.unseen import CONSTANT, allow_for_unseen, clipped
+from analyze.measures.ranges import Possible, possible_values
+from analyze.measures.ratios import QuantileTerm
 from analyze.results import Estimate
-from analyze.scan.summary import Summary
+from analyze.scan.estimand import Estimand
+from analyze.scan.histogram import Histogram
+from analyze.scan.plan import HistogramSpec
+from analyze.scan.summary import SegmentSums, Summary
 from tracesim.errors import NoAnswer
 
-_CONSTANT = (
-    "Every cycle gives the same value, so the interval is a point. That is right for a quantity that cannot vary, but "
-    "wrong if something rare has not yet happened: then run longer."
-)
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that an estimate is made from. `histograms` has one for each of `quantiles`. No model is needed."""
+
+    measure: str
+    estimand: Estimand
+    sums: SegmentSums
+    quantiles: Sequence[QuantileTerm] = ()
+    histograms: Mapping[HistogramSpec, Histogram] = field(default_factory=dict)
+    settling: Settling = field(default_factory=Settling)
+    possible: Possible = field(default_factory=Possible)
 
 
 def estimate_from(segmented: SegmentedMeasure, summary: Summary, options: IntervalOptions) -> Estimate:
-    """Estimate, or raise NoAnswer."""
-    if any(each.track in summary.stuck for counted in segmented.counting[0] for each in counted):
+    """Estimate a measure of a model, or raise NoAnswer."""
+    measure, context, sums = segmented.measure, segmented.context, summary.segmentations[segmented.segmentation]
+    tracks = [each.track for counted in segmented.counting[0] for each in counted]
+    if segmented.method.steady_state and summary.stuck.intersection(tracks):
         raise NoAnswer(
             "one of these times lasts for over half of a shard, so it may never end, and then they have no mean. Ask "
             "about single members, as in spell(queued[0]). If it is only slow, run longer."
         )
-    cycles = summary.segmentations[segmented.segmentation]
-    method, regenerative = segmented.method, segmented.method.regenerative
-    caveats = model_warnings(segmented.measure, segmented.context.model, max(shard.time for shard in cycles.shards))
-    fitter, left_out = method.pieces(cycles, segmented.estimand, segmented.settling, options)
+    caveats = model_warnings(measure, context.model, max(shard.time for shard in sums.shards))
+    quantiles, possible = list(segmented.quantiles.values()), possible_values(measure, context)
+    evidence = Evidence(
+        measure.text, segmented.estimand, sums, quantiles, summary.histograms, segmented.settling, possible
+    )
+    found = estimate_with(segmented.method, evidence, options)
+    return replace(found, scheme=segmented.scheme, part=segmented.part, warnings=(*found.warnings, *caveats))
+
+
+def estimate_with(method: IntervalMethod, evidence: Evidence, options: IntervalOptions) -> Estimate:
+    """Estimate from sums alone, or raise NoAnswer."""
+    estimand, sums, terms, level = evidence.estimand, evidence.sums, list(evidence.quantiles), options.level
+    pieces = method.pieces(sums, estimand, evidence.settling, options)
 
     def interval(fit: Fit) -> Interval:
-        if not fit.variance:
-            return around(fit.estimate, 0.0, 0.0)
-        return method.interval(fit, options)
+        return pieces.interval(fit) if fit.variance else around(fit.estimate, 0.0, 0.0)
 
-    terms = list(segmented.quantiles.values())
-    inverted = [
-        invert(term, summary.histograms[term.histogram_spec], segmented.estimand, fitter, interval, options.level)
-        for term in terms
-    ]
-    if terms and len(segmented.measure.terms) == 1:
-        fit, found = inverted[0].fit, inverted[0].scaled(terms[0].coefficient, segmented.measure.offset, cycles.tick)
-    else:
-        fit = fitter(with_quantiles(segmented.estimand, terms, inverted))
-        found = None
-    method.check(fit, cycles)
-    found = found or interval(fit)
-    warnings = method.warnings(fit, cycles) + [_CONSTANT] * (not fit.variance)
+    inverted = [invert(t, evidence.histograms[t.histogram_spec], estimand, pieces.fit, interval, level) for t in terms]
+    # A quantile has two ratios. Where they are all, its own interval is the measure's.
+    is_quantile = bool(terms) and len(estimand.replicas[0]) == 2
+    fit = inverted[0].fit if is_quantile else pieces.fit(with_quantiles(estimand, terms, inverted))
+    warnings = method.warnings(fit, sums, evidence.settling)
+    found = inverted[0].scaled(terms[0].coefficient, estimand.offset, sums.tick) if is_quantile else interval(fit)
     tavc = found.std_error**2 * fit.time
-    has_k = regenerative and not terms
+    if terms:
+        warnings += [CONSTANT] * (not fit.variance)
+    else:
+        found, remarks = allow_for_unseen(found, fit, pieces.trials, evidence.possible, level)
+        warnings += remarks
+    has_k = method.regenerative and not terms
     # On the scale of its logarithm, the estimate of the TAVC is nearer to normal.
-    reach = math.exp(2 * normal(options.level) * math.sqrt(fit.k22 / fit.k11 / fit.time)) if fit.k11 else 1.0
+    reach = math.exp(2 * normal(level) * math.sqrt(fit.k22 / fit.k11 / fit.time)) if fit.k11 else 1.0
     return Estimate(
-        measure=segmented.measure.text,
-        scheme=segmented.scheme,
-        level=options.level,
-        **found._asdict(),
+        measure=evidence.measure,
+        scheme=method.name,
+        level=level,
+        **clipped(found, evidence.possible)._asdict(),
         cycles=fit.count,
         tavc=tavc,
         avsde=fit.k22 if has_k else None,
-        warnings=(*warnings, *caveats),
-        estimator=options.estimator.lower() if regenerative else None,
-        regenerative=regenerative,
+        warnings=tuple(warnings),
+        estimator=options.estimator.lower() if method.regenerative else None,
+        regenerative=method.regenerative,
         cycle_length=fit.cycle_length,
-        events_left_out=left_out,
-        part=segmented.part,
+        events_left_out=pieces.events_left_out,
         k12=fit.k12 if has_k else None,
         tavc_low=tavc / reach if has_k else None,
         tavc_high=tavc * reach if has_k else None,

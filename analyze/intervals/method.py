@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from analyze.estimators.fit import Fit, Interval
 from analyze.estimators.registry import find_estimator
-from analyze.measures.context import Context
+from analyze.intervals.settling import Settling
 from analyze.scan.estimand import Estimand
 from analyze.scan.plan import Segmentation
 from analyze.scan.summary import SegmentSums
@@ -30,48 +30,55 @@ class IntervalOptions:
         find_estimator(self.estimator)
 
 
-@dataclass(frozen=True)
-class Settling:
-    """What is known of how the path reaches its steady state. `series` must all be seen to settle."""
-
-    series: tuple[Estimand, ...] = ()
+class RunSize(NamedTuple):
+    events: int
+    shards: int
+    is_log: bool = False
 
 
 class Pieces(NamedTuple):
-    """The independent pieces of a path. `fit` takes any estimand on the channels that the pieces were formed for."""
+    """The independent pieces of a path. `fit` takes any estimand on the channels that the pieces were formed for.
+
+    `interval` takes such a fit, if its variance is not 0. `trials` is the number of independent chances that a rare
+    event had, which may exceed the number of pieces.
+    """
 
     fit: Callable[[Estimand], Fit]
+    interval: Callable[[Fit], Interval]
     events_left_out: int
+    trials: float
 
 
 class IntervalMethod(ABC):
     """One way from the sums of segments to an interval. Any step may refuse by raising NoAnswer."""
 
     name: str
+    # What tables and messages call its pieces.
+    pieces_are: str
     # The features of a model for which it is valid. It refuses any other.
     features: frozenset[str]
     regenerative = False
+    # Whether it estimates the long-run value, and not that of runs as long as the shards.
+    steady_state = True
+    # Whether the scan must sum the series of a `Settling` for it.
+    watches_series = False
 
-    def segmentation(self, events: int, shards: int) -> Segmentation | None:
-        """Say how to cut a run of this size, or return None if a scheme chooses the points."""
+    def suits(self, size: RunSize) -> bool:
+        """Whether `auto` may fall back on it."""
+        return True
+
+    def comes_first(self, size: RunSize) -> bool:
+        """Whether `auto` takes it without looking for regeneration points."""
+        return False
+
+    def segmentation(self, size: RunSize) -> Segmentation | None:
+        """Say how to cut a run, or return None if a scheme chooses the points."""
         return None
-
-    def settling(self, context: Context) -> Settling:
-        """Return what the method wants to know from a model. The scan sums its series too."""
-        return Settling()
 
     @abstractmethod
     def pieces(self, sums: SegmentSums, estimand: Estimand, settling: Settling, options: IntervalOptions) -> Pieces:
         """Form the pieces for an estimand."""
 
     @abstractmethod
-    def interval(self, fit: Fit, options: IntervalOptions) -> Interval:
-        """Return the interval of a fit whose variance is not 0."""
-
-    def check(self, fit: Fit, sums: SegmentSums) -> None:
-        """Refuse a fit that says nothing about the path."""
-        return
-
-    @abstractmethod
-    def warnings(self, fit: Fit, sums: SegmentSums) -> list[str]:
-        """Return what the user should know. A method that is not regenerative says so in the first warning."""
+    def warnings(self, fit: Fit, sums: SegmentSums, settling: Settling) -> list[str]:
+        """Check the fit against the path. A method that is not regenerative says so in its first warning."""

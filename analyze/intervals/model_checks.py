@@ -6,7 +6,6 @@ from tracesim.errors import NoAnswer, listing
 from tracesim.language.nodes import Apply, Constant, Mean, Measure, QuantileOf, Term, Utilization, leaves, passage_of
 from tracesim.language.resolve import CONDITIONS
 from tracesim.model.kinds import Model
-from tracesim.model.network import Network
 from tracesim.theory.traffic import restart_tail_index
 
 # The resolution of time, as a share of a mean duration.
@@ -22,18 +21,17 @@ _LACKS = {
 
 def model_warnings(measure: Measure, model: Model, end_time: float) -> list[str]:
     """Warn of heavy tails and of a coarse clock, and pass on what an importer noticed. May raise NoAnswer."""
-    notes = model.log.notes if isinstance(model, Network) and model.log else ()
+    notes = model.log.notes if model.log else ()
     return [*notes, *_heavy_tails(measure, model), *_coarse_time(measure, model, end_time)]
 
 
 def _heavy_tails(measure: Measure, model: Model) -> list[str]:
     indices = {label: law.tail_index for label, law in model.laws().items()}
-    services: set[str] = set()
-    if isinstance(model, Network):
-        services = {label for label in indices if not label.endswith(":patience")} - {s.name for s in model.sources}
-        for n, place in enumerate(model.places):
-            indices[place.name] = min(indices[place.name], restart_tail_index(model, n))
-    power = max(_power(term, isinstance(model, Network) and bool(model.sources)) for _, term in measure.terms)
+    services = {label for label in indices if model.places and not label.endswith(":patience")}
+    services -= {source.name for source in model.sources}
+    for n, place in enumerate(model.places):
+        indices[place.name] = min(indices[place.name], restart_tail_index(model, n))
+    power = max(_power(term, bool(model.sources)) for _, term in measure.terms)
     for order, consequence in _LACKS.items():
         if lacking := [
             label for label, index in indices.items() if index <= order * (power if label in services else 1)
@@ -59,8 +57,6 @@ def _power(term: Term, is_open: bool) -> float:
 
 def _coarse_time(measure: Measure, model: Model, end_time: float) -> list[str]:
     """Time is a float, so late in a shard it may be too coarse for the shortest services that a measure is about."""
-    if not isinstance(model, Network):
-        return []
     resolution, found = math.ulp(end_time), []
     for leaf in (leaf for _, term in measure.terms if isinstance(term, Mean | QuantileOf) for leaf in leaves(term.of)):
         longest = max((s.law.mean for n in getattr(leaf, "places", ()) for s in model.places[n].services), default=0.0)

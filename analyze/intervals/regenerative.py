@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from analyze.estimators.adjusted import adjusted
 from analyze.estimators.fit import CycleSums, Fit, Interval
 from analyze.estimators.registry import find_estimator
-from analyze.intervals.method import IntervalMethod, IntervalOptions, Pieces, Settling
+from analyze.intervals.method import IntervalMethod, IntervalOptions, Pieces
+from analyze.intervals.settling import Settling
 from analyze.refusals import StateNotRecurring, TooShort
 from analyze.scan.estimand import Estimand
 from analyze.scan.plan import TIME
@@ -19,6 +21,8 @@ _DOMINANT_SHARE = 0.2
 # In standard deviations. The statistics have long tails, and many measures are tested at once.
 _SIGNIFICANT = 4.5
 _MANY_SHARDS = 16
+# In excursion times.
+_LONG_EXCURSION = 5
 # In standard errors.
 _NOTABLE_BIAS, _GRAVE_BIAS = 0.3, 1.0
 
@@ -27,6 +31,7 @@ class Regenerative(IntervalMethod):
     """The pieces are the whole cycles between a scheme's points."""
 
     name = "regenerative"
+    pieces_are = "cycles"
     features = CLASSIC_NETWORKS | ANY_ROUTING_RULE | LOGS | GSMPS
     regenerative = True
 
@@ -37,16 +42,19 @@ class Regenerative(IntervalMethod):
         ungrouped = all(shard.groups.size == 1 for shard in shards)
         kept = columns(sums, np.hstack([shard.groups.sums for shard in shards])) if ungrouped else None
         left_out = sum(shard.events - shard.last_point + (shard.first_point or 0) for shard in shards)
-        return Pieces(lambda wanted: Fit(means, wanted, kept, sums.tick), left_out)
+        estimator = find_estimator(options.estimator)
 
-    def interval(self, fit: Fit, options: IntervalOptions) -> Interval:
-        return find_estimator(options.estimator)(fit, options.level)
+        def interval(fit: Fit) -> Interval:
+            # The published estimators keep to their formulas.
+            if estimator is adjusted:
+                return adjusted(fit, options.level, settling.excursion)
+            return estimator(fit, options.level)
 
-    def check(self, fit: Fit, sums: SegmentSums) -> None:
-        check_returns(fit, sums)
+        return Pieces(lambda wanted: Fit(means, wanted, kept, sums.tick), interval, left_out, sums.cycles)
 
-    def warnings(self, fit: Fit, sums: SegmentSums) -> list[str]:
-        return cycle_warnings(fit, sums) if fit.variance else []
+    def warnings(self, fit: Fit, sums: SegmentSums, settling: Settling) -> list[str]:
+        _check_returns(fit, sums, settling)
+        return cycle_warnings(fit, sums, settling.stable) if fit.variance else []
 
 
 def too_few_cycles(count: int, needed: int) -> TooShort:
@@ -59,7 +67,7 @@ def columns(summary: SegmentSums, sums: np.ndarray) -> CycleSums:
     return lambda channel: sums[summary.rows[channel]]
 
 
-def check_returns(fit: Fit, summary: SegmentSums) -> None:
+def _check_returns(fit: Fit, summary: SegmentSums, settling: Settling) -> None:
     """Refuse if the unfinished stretches dwarf the cycles, which then say little about the path."""
     tails = np.array(
         [shard.tail[summary.rows[TIME]] if shard.first_point is not None else 0.0 for shard in summary.shards]
@@ -68,10 +76,16 @@ def check_returns(fit: Fit, summary: SegmentSums) -> None:
     stranded = [shard.tail[summary.rows[TIME]] for shard in summary.shards if shard.first_point is None]
     length = fit.means.of(TIME)
     plausible = 4 * fit.count * fit.means.mean(length, length)
+    # A short run may end in an excursion that is ordinary for its queue, and longer than any that it has finished.
+    plausible += len(tails) * (_LONG_EXCURSION * settling.excursion) ** 2
     if tails @ tails > plausible:
+        cause = (
+            "The state may belong to the warm-up, or the shards are too short."
+            if settling.stable
+            else "It may be drifting, with no steady state, or its shards are too short: check the load."
+        )
         raise StateNotRecurring(
-            "the path stays away from the regeneration state for far longer than any whole cycle lasts. It may be "
-            "drifting, with no steady state, or its shards are too short: check the load, or use fewer shards.",
+            f"the path stays away from the regeneration state for far longer than any whole cycle lasts. {cause}",
             4,
         )
     if max(np.square(stranded), default=0) > plausible:
@@ -83,7 +97,7 @@ def check_returns(fit: Fit, summary: SegmentSums) -> None:
         )
 
 
-def cycle_warnings(fit: Fit, summary: SegmentSums) -> list[str]:
+def cycle_warnings(fit: Fit, summary: SegmentSums, stable: bool = False) -> list[str]:
     found = []
     unit = fit.influence / math.sqrt(fit.variance)
     # Cochran's rule for the normal approximation. With more cycles than this, the adjusted interval copes.
@@ -108,10 +122,13 @@ def cycle_warnings(fit: Fit, summary: SegmentSums) -> list[str]:
     if abs(sum(early.sum() - late.sum() for early, late in halves if len(late))) > _SIGNIFICANT * math.sqrt(
         fit.count * fit.variance
     ):
-        found.append(
-            "The first and second halves of the path disagree, so it is drifting and the estimate may not be a "
-            "steady-state value. Check the load and whether the system changes over time."
+        consequence = (
+            "the run may be too short to have settled. Run longer."
+            if stable
+            else "it is drifting and the estimate may not be a steady-state value. Check the load and whether the "
+            "system changes over time."
         )
+        found.append(f"The first and second halves of the path disagree, so {consequence}")
     return found + _shard_bias(fit, summary)
 
 

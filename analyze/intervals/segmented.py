@@ -1,8 +1,10 @@
 """A measure that is ready to be scanned, and the scanning of several at once."""
 
+import functools
 from dataclasses import dataclass, field, replace
 
-from analyze.intervals.method import IntervalMethod, Settling
+from analyze.intervals.method import IntervalMethod, RunSize
+from analyze.intervals.settling import Settling, settling_of
 from analyze.measures.context import Context
 from analyze.measures.ratios import Counting, QuantileTerm, build_estimand
 from analyze.scan.estimand import Estimand
@@ -36,13 +38,13 @@ class SegmentedMeasure:
     def __post_init__(self) -> None:
         self.estimand, self.quantiles = build_estimand(self.measure, self.counting, self.context, self.centres)
 
-    @property
+    @functools.cached_property
     def settling(self) -> Settling:
-        return self.method.settling(self.context)
+        return settling_of(self.measure, self.context)
 
     def resized(self, events: int, shards: int) -> "SegmentedMeasure":
         """Return the same for a run of another size. Regeneration points stay as they are."""
-        return replace(self, segmentation=self.method.segmentation(events, shards) or self.segmentation)
+        return replace(self, segmentation=self.method.segmentation(RunSize(events, shards)) or self.segmentation)
 
     def recentred(self, summary: Summary) -> "SegmentedMeasure | None":
         """Return a copy with better guesses at the quantiles, or None if these are close enough."""
@@ -58,9 +60,8 @@ class SegmentedMeasure:
 def work_for(segmented_measures: list[SegmentedMeasure], shards: int) -> Work:
     estimands: dict[Segmentation, list[Estimand]] = {}
     for segmented in segmented_measures:
-        if segmented.segmentation not in estimands:
-            estimands[segmented.segmentation] = list(segmented.settling.series)
-        estimands[segmented.segmentation].append(segmented.estimand)
+        series = segmented.settling.series if segmented.method.watches_series else ()
+        estimands.setdefault(segmented.segmentation, []).extend((segmented.estimand, *series))
     histogram_specs = dict.fromkeys(
         term.histogram_spec for segmented in segmented_measures for term in segmented.quantiles.values()
     )

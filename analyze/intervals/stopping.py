@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from analyze.estimators.critical import normal
 from analyze.intervals.method import FEWEST_CYCLES, IntervalOptions
+from analyze.intervals.unseen import CONSTANT
 from analyze.results import Estimate
 from tracesim.errors import InputError, suggest
 
@@ -66,11 +67,15 @@ class Target:
             and found.std_error is not None
         )
         wanted = max((self.relative or 0) * abs(found.estimate), self.absolute or 0)
-        half = (found.high - found.low) / 2
+        # An interval that is cut off at what is possible is no more precise for that.
+        half = max(found.high - found.estimate, found.estimate - found.low)
         if not wanted:
-            return math.inf
+            return math.inf if half or CONSTANT in found.warnings else 0.0
         if not half:
             return 0.0
+        if not found.tavc:
+            # The bound on what was not seen falls at least as fast as n^(-3/4).
+            return (half / wanted) ** (4 / 3)
         # The normal half-width falls as 1/√n, and the share that the estimator adds to it does too.
         plain = min(normal(found.level) * found.std_error, half)
         return (plain / wanted + 1 - plain / half) ** 2

@@ -9,6 +9,7 @@ from tracesim.model import topology
 from tracesim.model.kinds import Model
 from tracesim.model.network import EXIT
 from tracesim.model.topology import JobType
+from tracesim.theory.relaxation import RelaxationTimes
 
 
 class Context:
@@ -41,6 +42,10 @@ class Context:
     def moves(self) -> set[tuple[int, int]]:
         arrivals = {(EXIT, target) for source in self.model.sources for target in source.route.targets}
         return arrivals | {(place, target) for place, targets in enumerate(self.successors) for target in targets}
+
+    @functools.cached_property
+    def relaxation(self) -> RelaxationTimes:
+        return RelaxationTimes(self.model)
 
     def matching(self, move: Move) -> set[tuple[int, int]]:
         return {(a, b) for a, b in self.moves if a in move.origins and b in move.targets}

@@ -54,7 +54,7 @@ def is_plain_mean(term: Term) -> bool:
 
 def every_passage(measure: Measure, context: Context, by_area: bool = True) -> Counting:
     """Count the passages of all jobs. Mean stays come from Little's law if `by_area`, or if jobs cannot be followed."""
-    log = context.network.log if context.is_log else None
+    log = context.model.log
     by_area = by_area or (log is not None and "jobs" in log.lacks)
 
     def counted(term: Term) -> tuple[Counted, ...]:

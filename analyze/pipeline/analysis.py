@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 from analyze.intervals.estimation import estimate_from
-from analyze.intervals.method import IntervalMethod, IntervalOptions
+from analyze.intervals.method import IntervalMethod, IntervalOptions, RunSize
 from analyze.intervals.regenerative import too_few_cycles
 from analyze.intervals.registry import REGENERATIVE
 from analyze.intervals.segmented import SegmentedMeasure, scan_measures
@@ -13,7 +13,7 @@ from analyze.measures.context import Context
 from analyze.measures.ratios import build_estimand, every_passage
 from analyze.measures.starvation import starved_jobs
 from analyze.measures.support import check_support
-from analyze.pipeline.choices import METHODS, fallbacks_for, find_scheme
+from analyze.pipeline.choices import find_scheme, methods_for
 from analyze.refusals import StateNotRecurring, TooShort
 from analyze.results import Estimate
 from analyze.scan.describe import describe
@@ -64,18 +64,20 @@ class Analysis:
     ) -> None:
         self.paths, self.context, self.options, self.workers = paths, context, options, workers
         self.pilot = Pilot(paths)
+        self.size = RunSize(self.pilot.events, len(paths), context.is_log)
         self._states: dict[Point, str] = {}
 
     def request(self, measure: Measure, scheme: Scheme) -> Request:
         request = Request(measure, scheme)
         try:
             check_support(measure, self.context)
-            request.fallbacks = fallbacks_for(scheme)
+            at_points, request.fallbacks = methods_for(scheme, self.size)
             for method in request.fallbacks:
                 require_handled(self.context.model, method.features, method.name)
-            if scheme.name not in METHODS:
+            if at_points:
                 request.tiers, request.refusals = propose(measure, scheme, self.context)
-            self._check_moving(measure)
+            if at_points or request.fallbacks[0].steady_state:
+                self._check_moving(measure)
             if request.tiers or request.fallbacks:
                 # Building the estimand refuses, before any scan, a measure that has none.
                 counting = request.tiers[0][0].counting if request.tiers else every_passage(measure, self.context)
@@ -121,9 +123,11 @@ class Analysis:
                         request.tiers.insert(0, request.tier)
                     # Its traceback would keep every array of the attempt alive.
                     request.refusals.append(refusal.with_traceback(None))
-                    # Where the path regenerates often enough, a run too short for that is too short for batches too.
-                    if not isinstance(refusal, TooShort) or refusal.regenerates:
+                    if not isinstance(refusal, TooShort):
                         request.fallbacks = []
+                    elif refusal.regenerates:
+                        # A run with cycles enough that is too short for them is too short for batches too.
+                        request.fallbacks = [method for method in request.fallbacks if not method.steady_state]
             pending = [request for request in pending if request.estimate is None]
 
     def choose(self, requests: list[Request]) -> list[Request]:
@@ -146,13 +150,15 @@ class Analysis:
                     request.refusals.append(refusal)
         for request in requests:
             if request.segmented is None and request.fallbacks:
-                request.segmented = self._without_points(request.measure, request.fallbacks.pop(0))
+                request.segmented = self.without_points(request.measure, request.fallbacks.pop(0))
         return [request for request in requests if request.segmented]
 
-    def _without_points(self, measure: Measure, method: IntervalMethod) -> SegmentedMeasure:
-        segmentation = method.segmentation(self.pilot.events, len(self.paths))
+    def without_points(self, measure: Measure, method: IntervalMethod) -> SegmentedMeasure:
+        """Prepare a measure for a method that cuts the path by itself."""
+        segmentation = method.segmentation(self.size)
         assert segmentation is not None
-        counting = every_passage(measure, self.context)
+        # Little's law holds only in the long run.
+        counting = every_passage(measure, self.context, by_area=method.steady_state)
         return SegmentedMeasure(measure, method.name, counting, method, segmentation, self.context)
 
     def scan(self, requests: list[Request]) -> None:

@@ -10,7 +10,6 @@ from analyze.results import Estimate
 from analyze.schemes.options import Scheme
 from tracesim.errors import InputError
 from tracesim.laws.splitting import Coin, Component, splitting_of
-from tracesim.model.network import Network
 
 
 def chosen_schemes(texts: list[str], scales: list[float], context: Context) -> list[Scheme]:
@@ -29,7 +28,7 @@ def chosen_schemes(texts: list[str], scales: list[float], context: Context) -> l
 def _anchor(context: Context) -> str:
     """The anchor's clock is new at the points, so it goes to the source that is hardest to split."""
     model = context.model
-    if not isinstance(model, Network) or not model.sources or context.types:
+    if not model.sources or context.types:
         return ""
     ease = {type(None): 0, Coin: 1, Component: 2}
     source = min(model.sources, key=lambda s: ease[type(splitting_of(s.interarrival))] + s.interarrival.is_exponential)

@@ -4,12 +4,11 @@ import contextlib
 import math
 from collections.abc import Iterable
 
-from analyze.intervals.registry import FALLBACKS
+from analyze.intervals.registry import REPLICATIONS
 from analyze.intervals.segmented import SegmentedMeasure, scan_measures
-from analyze.measures.ratios import every_passage
 from analyze.measures.support import check_support
 from analyze.pipeline.analysis import Analysis, Request
-from analyze.scan.plan import ALL_JOBS, Batches
+from analyze.scan.plan import ALL_JOBS
 from analyze.scan.summary import Summary
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Measure
@@ -31,13 +30,12 @@ def observe(requests: list[Request], analysis: Analysis) -> None:
 
 
 def _plain(measures: Iterable[Measure], analysis: Analysis) -> list[SegmentedMeasure]:
-    """Return the measures that the run can support, counting passages one by one and never cutting the path."""
-    found, uncut = [], Batches(analysis.pilot.events + 1)
+    """Return the measures that the run can support, as for replications, which also take each shard whole."""
+    found = []
     for measure in measures if analysis.paths else ():
         with contextlib.suppress(NoAnswer):
             check_support(measure, analysis.context)
-            counting = every_passage(measure, analysis.context, by_area=False)
-            found.append(SegmentedMeasure(measure, "observed", counting, FALLBACKS[-1], uncut, analysis.context))
+            found.append(analysis.without_points(measure, REPLICATIONS))
     return found
 
 

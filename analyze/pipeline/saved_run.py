@@ -54,7 +54,12 @@ class RunAnalysis:
 
     def request(self, measure: Measure, scheme: Scheme) -> Request:
         request = self.analysis.request(measure, scheme)
-        return Request(measure, scheme, refusals=[NoAnswer(self.obstacle)]) if self.obstacle else request
+        if not self.obstacle:
+            return request
+        # Runs of a given length have a mean even where there is no steady state.
+        finite = [method for method in request.fallbacks if self.run.events and not method.steady_state]
+        refusals = [] if finite and scheme.name != "auto" else [NoAnswer(self.obstacle)]
+        return Request(measure, scheme, fallbacks=finite, refusals=refusals)
 
     def ask(self, asked: list[tuple[Measure, Scheme]], with_observed: bool = True) -> list[Request]:
         requests = [self.request(measure, scheme) for measure, scheme in asked]

@@ -23,8 +23,6 @@ from tracesim.language.nodes import Apply, Constant, Mean, Measure, Passage, pas
 from tracesim.language.resolve import Resolver
 from tracesim.language.syntax import spell
 from tracesim.laws.splitting import Component, splitting_of
-from tracesim.model.interface import families
-from tracesim.model.network import Network
 
 SCALES = (1.0, 1.25, 1.5, 2.0, 3.0)
 _SAMPLE_EVENTS = 2**20
@@ -111,8 +109,8 @@ class Findings:
 
     def _level_text(self) -> str | None:
         model = self._context.model
-        if not isinstance(model, Network):
-            return spell(next(iter(families(model.variables)))) if model.variables else None
+        if not model.stations:
+            return next(map(spell, model.variable_names()), None)
         if model.sources:
             return "number()"
         return f"number({spell(next((s for s in model.stations if s.servers), model.stations[0]).name)})"

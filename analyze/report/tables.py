@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from analyze.intervals.registry import FALLBACKS, REGENERATIVE
 from analyze.results import Coverage, Estimate
 from tracesim.errors import listing
 from tracesim.terminal import table
@@ -40,7 +41,21 @@ def _significant(value: float, digits: int) -> str:
     return f"{float(short):.0f}" if 1 <= abs(value) < 1e5 and "e" in short else short
 
 
-def _figures(result: Estimate) -> list[str]:
+def _pieces_of(result: Estimate | Coverage) -> str:
+    return FALLBACKS.get(result.scheme, REGENERATIVE).pieces_are
+
+
+def _pieces_heading(results: Sequence[Estimate]) -> str:
+    kinds = {_pieces_of(result) for result in results if result.cycles is not None}
+    return kinds.pop() if len(kinds) == 1 else REGENERATIVE.pieces_are
+
+
+def _length_heading(pieces: str) -> str:
+    return "cycle length" if pieces == REGENERATIVE.pieces_are else "their length"
+
+
+def _figures(result: Estimate, pieces: str) -> list[str]:
+    """Under the heading `pieces`, a count of other pieces says what they are."""
     if result.estimate is None or result.low is None or result.high is None:
         return [
             figure(result.observed, 4),
@@ -54,14 +69,16 @@ def _figures(result: Estimate) -> list[str]:
     return [
         rounded(result.estimate, half),
         interval,
-        figure(result.cycles),
+        figure(result.cycles) + f" {_pieces_of(result)}" * (_pieces_of(result) != pieces),
         figure(result.tavc),
         figure(result.avsde, 2),
     ]
 
 
 def scheme_label(result: Estimate) -> str:
-    return result.scheme + " (not regenerative)" * (result.regenerative is False)
+    if result.regenerative is not False:
+        return result.scheme
+    return f"{result.scheme} (not {'regenerative' if FALLBACKS[result.scheme].steady_state else 'steady state'})"
 
 
 def cycle_start(result: Estimate) -> str | None:
@@ -71,11 +88,12 @@ def cycle_start(result: Estimate) -> str | None:
 
 
 def estimate_table(results: Sequence[Estimate]) -> Table:
-    headings = ["measure", "scheme", "estimate", f"{100 * results[0].level:g}% interval", "cycles", "TAVC", "AVSDE"]
-    rows = [[result.measure, scheme_label(result), *_figures(result)] for result in results]
+    pieces = _pieces_heading(results)
+    headings = ["measure", "scheme", "estimate", f"{100 * results[0].level:g}% interval", pieces, "TAVC", "AVSDE"]
+    rows = [[result.measure, scheme_label(result), *_figures(result, pieces)] for result in results]
     extras = []
     if any(result.run_length_ratio for result in results):
-        extras.append(("cycle length", [figure(result.cycle_length) for result in results]))
+        extras.append((_length_heading(pieces), [figure(result.cycle_length) for result in results]))
         extras.append(("run needed", [f"{r.run_length_ratio:.2f}x" if r.run_length_ratio else NONE for r in results]))
     if results[0].precision_reached is not None:
         extras.append(("precision", ["reached" if result.precision_reached else "not reached" for result in results]))
@@ -89,10 +107,10 @@ def estimate_table(results: Sequence[Estimate]) -> Table:
 
 def comparison_table(results: Sequence[Estimate]) -> Table:
     """Lay out one measure's schemes that gave an answer."""
-    rows = []
+    rows, pieces = [], _pieces_heading([r for r in results if not r.refusal])
     for r in results:
         if not r.refusal:
-            estimate, interval, cycles, tavc, avsde = _figures(r)
+            estimate, interval, cycles, tavc, avsde = _figures(r, pieces)
             reach = NONE if r.tavc_low is None else f"[{figure(r.tavc_low)}, {figure(r.tavc_high)}]"
             ratio = f"{r.run_length_ratio:.2f}x" if r.run_length_ratio else NONE
             rows.append(
@@ -100,7 +118,17 @@ def comparison_table(results: Sequence[Estimate]) -> Table:
             )
     interval = f"{100 * results[0].level:g}% interval"
     return (
-        ["scheme", "cycles", "cycle length", "estimate", interval, "TAVC", "its interval", "AVSDE", "run needed"],
+        [
+            "scheme",
+            pieces,
+            _length_heading(pieces),
+            "estimate",
+            interval,
+            "TAVC",
+            "its interval",
+            "AVSDE",
+            "run needed",
+        ],
         rows,
         (0,),
     )
@@ -133,7 +161,8 @@ def coverage_table(results: Sequence[Coverage]) -> Table:
         ]
         for r in results
     ]
-    return [*headings, "mean events", "mean cycles", "bias", "MSE"], rows, (0, 1, 2, 3)
+    pieces = " or ".join(dict.fromkeys(map(_pieces_of, results)))
+    return [*headings, "mean events", f"mean {pieces}", "bias", "MSE"], rows, (0, 1, 2, 3)
 
 
 def exact_table(results: Sequence[Any]) -> Table:

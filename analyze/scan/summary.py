@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -84,6 +85,8 @@ class SegmentSums:
     rows: dict[Channel, int]
     moments: dict[Estimand, Moments]
     shards: list[ShardCycles]
+    # What an interval method has worked out from these sums, under its name, for the next measure to use.
+    derived: dict[str, Any] = field(default_factory=dict)
 
     @property
     def cycles(self) -> int:
@@ -153,6 +156,7 @@ class Collector:
     def summary(self) -> Summary:
         """Return the summary so far. Feeding more rows changes it."""
         for number, summary in enumerate(self._summary.segmentations.values()):
+            summary.derived.clear()
             shard = summary.shards[0]
             shard.events, shard.time, shard.tail = (
                 self.scanner.events,

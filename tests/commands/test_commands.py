@@ -85,13 +85,15 @@ def test_an_overloaded_model_is_generated_with_a_warning_and_then_refused(tmp_pa
     assert "overloaded" in made.stderr
     assert f"seed {tracesim.open_run(tmp_path / 'run').seed}" in made.stdout
     done = command("analyze", tmp_path / "run")
-    assert (done.returncode, done.stdout) == (3, "")
+    assert done.returncode == 3
+    assert "no interval" in done.stdout and "[" not in done.stdout
     assert "load 1.8" in done.stderr
 
 
 def test_a_run_with_too_few_cycles_gets_advice_and_no_interval(tmp_path):
     done = command("analyze", tracesim.generate("mm1", tmp_path / "run", events=60, seed=1).path)
-    assert (done.returncode, done.stdout) == (3, "")
+    assert done.returncode == 3
+    assert "no interval" in done.stdout and "[" not in done.stdout
     assert "needs at least 30" in done.stderr and "tracesim extend" in done.stderr
 
 

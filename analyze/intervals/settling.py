@@ -1,0 +1,59 @@
+"""What a model tells an interval method about how a measure reaches its steady state."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from analyze.measures.context import Context
+from analyze.measures.levels import tally_sum
+from analyze.scan.estimand import Estimand, Ratio
+from analyze.scan.plan import TIME
+from tracesim.language.nodes import Mean, Measure, QuantileOf, Utilization, leaves
+from tracesim.theory.relaxation import Relaxation
+
+_WATCHED_STATIONS = 6
+
+
+@dataclass(frozen=True)
+class Settling:
+    """The default says that nothing is known.
+
+    `series` must all be seen to settle, since a measure such as a throughput is steady even while queues drift.
+    `excursion` is the correlation time of the queues that the measure rises and falls with, which makes its estimate
+    skewed. `stable` says that there is known to be a steady state, and `is_log` that there is no model to change.
+    """
+
+    series: tuple[Estimand, ...] = ()
+    relaxation: Relaxation = field(default_factory=Relaxation)
+    excursion: float = 0.0
+    stable: bool = False
+    is_log: bool = False
+
+
+def settling_of(measure: Measure, context: Context) -> Settling:
+    if not context.model.stations:
+        return Settling()
+    network, times = context.model, context.relaxation
+    everywhere = frozenset(range(len(network.places)))
+    stations = range(0, len(network.stations), -(-len(network.stations) // _WATCHED_STATIONS))
+    watched = dict.fromkeys([everywhere, *map(network.places_of, stations)])
+    used = list(_places_used(measure, everywhere))
+    upstream = times.upstream(place for places, _ in used for place in places)
+    relaxation = times.of(upstream)
+    # Where the model gives the whole relaxation time, nothing downstream can act back on the measure.
+    series = tuple(_number_at(places) for places in watched if places <= upstream or not relaxation.complete)
+    excursion = times.excursion(frozenset(place for places, queues in used if queues for place in places))
+    return Settling(series, relaxation, excursion, times.stable, context.is_log)
+
+
+def _number_at(places: frozenset[int]) -> Estimand:
+    return Estimand(((Ratio(1.0, tally_sum("present", places), TIME),),))
+
+
+def _places_used(measure: Measure, everywhere: frozenset[int]) -> Iterator[tuple[frozenset[int], bool]]:
+    """Yield the places of each quantity in a measure, and whether it grows with their queues."""
+    for _, term in measure.terms:
+        if isinstance(term, Mean | QuantileOf):
+            for leaf in leaves(term.of):
+                yield getattr(leaf, "places", everywhere), not isinstance(leaf, Utilization)
+        else:
+            yield getattr(term, "places", None) or getattr(term, "members", everywhere), False

@@ -1,0 +1,68 @@
+"""Keeping an interval within what is possible, and open to what the run has not seen."""
+
+import math
+
+from analyze.estimators.critical import normal
+from analyze.estimators.fit import Fit, Interval
+from analyze.measures.ranges import Possible
+
+CONSTANT = (
+    "The value never varied, so the interval is a point. That is right for a quantity that cannot vary, but wrong if "
+    "something rare has not yet happened."
+)
+_UNSEEN = (
+    "The value never varied, and the model was not found to rule out what would change it. The interval is a bound on "
+    "how much a run of this length can have missed{}."
+)
+_SUPPOSING = {
+    -1: ", supposing that such events do not come in bursts",
+    0: ", supposing that the level would move by about 1",
+    1: ", supposing that such a time would be about {:.3g} at most",
+}
+# An estimate whose variance comes from fewer pieces than this says little about how large the next would be.
+_HANDFUL = 2
+
+
+def allow_for_unseen(
+    found: Interval, fit: Fit, trials: float, possible: Possible, level: float
+) -> tuple[Interval, list[str]]:
+    """Return the interval, widened if the run has seen too little to bound it, and the warnings that go with it."""
+    (low, high), value = possible.range, found.estimate
+    if low == high:
+        return found, ["The model allows only this value, so the interval is a point."]
+    share = _unseen_share(fit, trials, level)
+    if fit.variance:
+        unit = fit.influence / math.sqrt(fit.variance)
+        if possible.of_events and fit.count < _HANDFUL * fit.means.mean(unit, unit, unit, unit):
+            reach = share * (high - low)
+            return found._replace(low=min(found.low, high - reach), high=max(found.high, low + reach)), []
+        return found, []
+    supposing = ""
+    if possible.has_chance and math.isfinite(high - low) and (possible.of_events or value in (low, high)):
+        ends = value + share * (low - value), value + share * (high - value)
+    elif possible.has_chance and possible.unit and value in (low, high):
+        (coefficient, power), span = possible.unit, fit.time / trials
+        ends, supposing = (value, value + share * coefficient * span**power), _SUPPOSING[power].format(span)
+    else:
+        return found, [CONSTANT]
+    # The standard error that a normal interval of this reach would have, so that the value is not taken for exact.
+    error = max(abs(end - value) for end in ends) / normal(level)
+    return Interval(value, min(ends), max(ends), error), [_UNSEEN.format(supposing)]
+
+
+def _unseen_share(fit: Fit, trials: float, level: float) -> float:
+    """Bound the share of the time, or of the passages, that lies in pieces of a kind that no trial has shown.
+
+    Such pieces have a probability of at most q, but may be the large ones. By Hölder's inequality their share of the
+    denominator N is at most q + q^(3/4)·‖N - E[N]‖₄ / E[N].
+    """
+    q = -math.expm1(math.log((1 - level) / 2) / trials)
+    spread = max(max(fit.means.mean(*[part.excess] * 4), 0.0) ** 0.25 / part.size for part in fit.parts)
+    return min(q + q**0.75 * spread, 1.0)
+
+
+def clipped(found: Interval, possible: Possible) -> Interval:
+    """Leave out the values that cannot be the true one, which costs no coverage."""
+    low, high = possible.range
+    estimate, least, most = (float(min(max(value, low), high)) for value in found[:3])
+    return Interval(estimate, least, most, found.std_error)
