@@ -1,38 +1,71 @@
-"""Whether a run holds the facts that a measure needs."""
+"""Whether an imported log holds the facts that a measure needs. These are the kinds of fact that one can lack.
+
+service       when service starts
+arrivals      when jobs join the queue
+stays         how long a job is at a station
+servers       how many servers there are
+utilization   that each job in service keeps one server busy
+counts        how many jobs there are, and not how many units they hold
+jobs          which job is which
+routes        which visits belong to one job
+all visits    that every place is a real station, so that their visits can be pooled
+losses        who was rejected
+abandonments  who gave up
+"""
 
 from collections.abc import Iterator
 
 from analyze.measures.context import Context
 from tracesim.errors import NoAnswer
 from tracesim.language import nodes
+from tracesim.model.network import Network
 
 
 def check_support(measure: nodes.Measure, context: Context) -> None:
     """Refuse a measure that an imported log cannot support, with the importer's reason."""
-    log = context.network.log if context.is_log else None
-    if log is None:
+    network = context.model
+    if not isinstance(network, Network) or (log := network.log) is None:
         return
     for _, term in measure.terms:
-        for fact in _facts(term, context):
-            if fact in log.lacks:
-                raise NoAnswer(f"the log cannot support it: {log.lacks[fact].rstrip('.')}.")
+        for fact, places in _needs(term, network):
+            stations = sorted({network.station_of(place).name for place in places})
+            for key in (fact, *(f"{fact}:{station}" for station in stations)):
+                if key in log.lacks:
+                    raise NoAnswer(f"the log cannot support it: {log.lacks[key].rstrip('.')}.")
 
 
-def _facts(term: nodes.Term, context: Context) -> Iterator[str]:
+def _needs(term: nodes.Term, network: Network) -> Iterator[tuple[str, frozenset[int]]]:
+    """Yield each kind of fact that a term needs, with the places at which it needs it."""
+    everywhere = frozenset(range(len(network.places)))
+    if isinstance(term, nodes.Rate):
+        yield "counts", term.members
+        if term.members == everywhere:
+            yield "all visits", everywhere
     if isinstance(term, nodes.Share):
-        yield {"loss": "losses", "abandonment": "abandonments"}[term.kind]
+        yield {"loss": "losses", "abandonment": "abandonments"}[term.kind], term.places
+        if term.places == everywhere:
+            yield "all visits", everywhere
     if not isinstance(term, nodes.Mean | nodes.QuantileOf):
         return
     for leaf in nodes.leaves(term.of):
+        places = getattr(leaf, "places", everywhere)
         if isinstance(leaf, nodes.Utilization):
-            yield "service"
-            if any(context.network.station_of(place).servers is None for place in leaf.places):
-                yield "servers"
-        if isinstance(leaf, nodes.Passage):
-            kind = leaf.kind if isinstance(leaf, nodes.Stay) else "moves"
-            if kind == "wait":
-                yield "service"
-            if kind == "moves" or term.of != leaf or isinstance(term, nodes.QuantileOf):
-                yield "jobs"
-            if kind == "moves" or (isinstance(leaf, nodes.Stay) and kind == "passage" and len(leaf.places) > 1):
-                yield "routes"
+            yield "service", places
+            yield "utilization", places
+            if any(network.station_of(place).servers is None for place in places):
+                yield "servers", places
+            continue
+        yield "counts", places
+        kind = leaf.kind if isinstance(leaf, nodes.Stay) else "number" if isinstance(leaf, nodes.Number) else "moves"
+        if kind == "wait":
+            yield "service", places
+            yield "arrivals", places
+        if kind in ("wait", "visit") and places == everywhere:
+            yield "all visits", places
+        # Time that is missing from a station is counted between stations, so the whole system still has it.
+        if kind == "visit" or places != everywhere:
+            yield "stays", places
+        if kind == "moves" or (kind != "number" and (term.of != leaf or isinstance(term, nodes.QuantileOf))):
+            yield "jobs", places
+        if kind == "moves" or (kind == "passage" and len(places) > 1):
+            yield "routes", places

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from log_support import account_of, fingerprint, imported, log_of, read_path
+from log_support import account_of, fingerprint, imported, log_of, read_path, saved
 from support import ROOT, command
 from tracesim.errors import InputError
 from tracesim.importers.api import import_log
@@ -39,11 +39,6 @@ WAYS = {
     "blank lines": each_line(lambda n, line: line + {3: "\n", 5: "\n  ", 9: "\n,,"}.get(n, "")),
     "joined": lambda text: text + text.partition("\n")[0] + "\n",
 }
-
-
-def saved(tmp_path, content, name="log.csv"):
-    (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-    return tmp_path / name
 
 
 @pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
@@ -96,7 +91,7 @@ def test_options_settle_what_is_ambiguous(tmp_path):
         imported(log, tmp_path)
     assert [imported(log, tmp_path, complete=True, decimal=mark).time for mark in ".,"] == [1234, 1.234]
     log = saved(tmp_path, (HEADER + "1,Касса,0,0,1\n").encode("cp1251"))
-    assert model_of(imported(log, tmp_path, encoding="cp1251")).stations[0].name == "Касса"
+    assert model_of(imported(log, tmp_path, complete=True, encoding="cp1251")).stations[0].name == "Касса"
 
 
 VIDIGI = "entity_id,event_type,event,time\n"
@@ -113,7 +108,6 @@ VIDIGI = "entity_id,event_type,event,time\n"
         (HEADER + "1,a,0,0,1\n2,a,NA,5,6\n", r"row 3: its arrival is missing"),
         (HEADER + "1,a,0,0,1\n2,a,5", r"row 3: it has 3 cells"),
         (HEADER + "1,a,0,0,1\n2,a,5,5,6,5\n", r"row 3: it has 6 cells"),
-        (HEADER + "1,a,0,0,4\n1,a,1,1,2\n", r"row 3: it contradicts.*row 2"),
         (HEADER + "1,a,0,0,\n1,b,1,1,2\n", r"row 3: .*no departure.*row 2"),
         (HEADER + "1,a,0,0,2024-01-01 10:00\n", r"row 2, column 'departure'.*numbers"),
         (

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from log_support import account_of, imported, log_of, read_path
@@ -47,6 +47,7 @@ def test_random_journeys_come_back_from_visits_and_from_events(tmp_path_factory,
         events.append((job, "arrival_departure", "depart", time))
         spans.append((entry, time))
     origin = min(entry for entry, _ in spans)
+    assume(max(time for _, time in spans) > origin)
     for rows, header in ((visits, "job station arrival start departure"), (events, "entity_id event_type event time")):
         random.shuffle(rows)
         run = imported(pl.DataFrame(rows, header.split(), orient="row"), tmp_path_factory.mktemp("log"), complete=True)

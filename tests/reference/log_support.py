@@ -5,8 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from analyze.measures.context import Context
+from analyze.measures.support import check_support
 from trace_support import shard_rows
+from tracesim.errors import NoAnswer
 from tracesim.importers.api import import_log
+from tracesim.language.resolve import Resolver
 from tracesim.trace.codebook import codebook_of
 from tracesim.trace.manifest import read_manifest
 from tracesim.trace.run import model_of
@@ -127,3 +131,28 @@ def account_of(capsys):
     counts = {fate.split(",")[0].split(" (")[0]: int(number.replace(",", "")) for number, fate in fates}
     assert sum(counts.values()) == int(lines[start].split()[1].replace(",", ""))
     return counts
+
+
+def saved(folder, content, name="log.csv"):
+    (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return folder / name
+
+
+def whole(log, folder, **options):
+    """Import a frame, or the text of a file, with nothing trimmed."""
+    log = saved(folder, log) if isinstance(log, str | bytes) else log
+    return imported(log, folder, **{"complete": True} | options)
+
+
+def notes_of(run):
+    return " ".join(log_of(run).notes)
+
+
+def refusal_of(run, measure):
+    """Why the log cannot support a measure, or "" if it can."""
+    model = model_of(run)
+    try:
+        check_support(Resolver(model).measure(measure), Context(model))
+    except NoAnswer as refusal:
+        return str(refusal)
+    return ""

@@ -15,15 +15,26 @@ def _column(role: str, meaning: str) -> Any:
 
 
 def import_log(
-    logs: Annotated[list[Path], typer.Argument(metavar="LOG...", help="CSV, Parquet or xlsx files.")],
+    logs: Annotated[list[Path], typer.Argument(metavar="LOG...", help="CSV, Parquet, xlsx, SWF or XES files.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="RUN", help="The folder to write.")],
-    job: Annotated[str | None, _column("job", "that names the job")] = None,
-    station: Annotated[str | None, _column("station", "that names the station")] = None,
+    job: Annotated[str | None, _column("job", "that names the job, or none")] = None,
+    station: Annotated[str | None, _column("station", "that names the station, or none")] = None,
     arrival: Annotated[str | None, _column("arrival", "of arrival times")] = None,
     start: Annotated[str | None, _column("start", "of the times when service starts")] = None,
     departure: Annotated[str | None, _column("departure", "of departure times")] = None,
+    wait: Annotated[str | None, _column("wait", "of waits, in place of --start")] = None,
+    service: Annotated[str | None, _column("service", "of service times, in place of --departure or --start")] = None,
+    visit: Annotated[str | None, _column("visit", "of times from arrival to departure")] = None,
+    date: Annotated[str | None, _column("date", "of dates that go with times of day")] = None,
     job_class: Annotated[str | None, _column("class", "that names the job's class")] = None,
     outcome: Annotated[str | None, _column("outcome", "that says served, reneged or rejected")] = None,
+    outcome_is: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="WORD=OUTCOME",
+            help="What the log's word means: served, reneged, rejected, unfinished or ignored.",
+        ),
+    ] = None,
     replication: Annotated[str | None, _column("replication", "that names the replication")] = None,
     servers: Annotated[
         list[str] | None, typer.Option(metavar="[STATION=]N", help="Servers at one station, or at all; N may be inf.")
@@ -39,22 +50,29 @@ def import_log(
         str, typer.Option(metavar="UNIT", help="What date-times become: seconds, minutes, hours or days.")
     ] = "seconds",
     time_format: Annotated[
-        str | None, typer.Option(metavar="FORMAT", help="How date-times are written, as in '%d/%m/%Y %H:%M'.")
+        str | None, typer.Option(metavar="FORMAT", help="How times are written, as in '%d/%m/%Y %H:%M' or %H%M.")
     ] = None,
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark, where it is unclear.")] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The code page, as in cp1250.")] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook to read.")] = None,
     force: Force = False,
 ) -> None:
-    """Turn a log from Ciw, simmer or vidigi, or any table with a row for each visit, into a run."""
+    """Turn a log from Ciw, simmer, vidigi, Slurm or process mining, or any table of visits, into a run."""
     from tracesim.importers import api
 
+    for setting in outcome_is or []:
+        if "=" not in setting:
+            raise InputError(f"--outcome-is: '{setting}' has no '='. Write it as in --outcome-is HANG=reneged.")
     columns = {
         "job": job,
         "station": station,
         "arrival": arrival,
         "start": start,
         "departure": departure,
+        "wait": wait,
+        "service": service,
+        "visit": visit,
+        "date": date,
         "class": job_class,
         "outcome": outcome,
         "replication": replication,
@@ -63,7 +81,8 @@ def import_log(
         logs,
         output,
         columns={role: heading for role, heading in columns.items() if heading is not None},
-        servers=_by_station(servers or []),
+        outcome_is=_pairs("--outcome-is", outcome_is or [], "the empty cell"),
+        servers=_pairs("--servers", servers or [], "the count for all stations"),
         model=model,
         complete=complete,
         time_unit=time_unit,
@@ -77,13 +96,14 @@ def import_log(
     show(f"{run.path}: {run.events:,} events in {shards}, simulated time {run.time:.6g}")
 
 
-def _by_station(settings: list[str]) -> dict[str, str]:
-    counts: dict[str, str] = {}
+def _pairs(flag: str, settings: list[str], unnamed: str) -> dict[str, str]:
+    """Read settings of the form NAME=VALUE. `unnamed` says what one without a name is for."""
+    values: dict[str, str] = {}
     for setting in settings:
-        station, _, count = (piece.strip() for piece in setting.rpartition("="))
-        if counts.setdefault(station, count) != count:
-            raise InputError(f"--servers: {station or 'the count for all stations'} is given twice. Keep one.")
-    return counts
+        name, _, value = (piece.strip() for piece in setting.rpartition("="))
+        if values.setdefault(name, value) != value:
+            raise InputError(f"{flag}: {name or unnamed} is given twice. Keep one.")
+    return values
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"import": import_log}

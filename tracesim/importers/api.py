@@ -13,20 +13,21 @@ from msgspec.structs import replace
 
 from tracesim.errors import InputError
 from tracesim.importers.checks import doubts
+from tracesim.importers.checks.overload import find_overload
 from tracesim.importers.clean.journeys import link_journeys
 from tracesim.importers.clean.replications import assign_shards
 from tracesim.importers.clean.windows import find_windows
 from tracesim.importers.infer import network as describe
 from tracesim.importers.infer.arrivals import entry_counts, order_arrivals
 from tracesim.importers.infer.matching import match_sources, match_stations
-from tracesim.importers.infer.places import assign_places
+from tracesim.importers.infer.places import assign_places, name_lacks
 from tracesim.importers.infer.servers import ServerCounts, given_servers, settle_servers
-from tracesim.importers.layouts.generic import GENERIC
-from tracesim.importers.layouts.recognize import header_score, recognize
+from tracesim.importers.layouts.outcomes import translate_outcomes
+from tracesim.importers.layouts.recognize import TABLES, header_score, recognize
 from tracesim.importers.layouts.visits import Visits
-from tracesim.importers.options import Options
+from tracesim.importers.options import NO_COLUMN, ROLES, Options
+from tracesim.importers.read.columns import read_records
 from tracesim.importers.read.files import open_table
-from tracesim.importers.read.records import read_records
 from tracesim.importers.summary import ImportSummary
 from tracesim.importers.write.shards import ShardWriter
 from tracesim.model.network import Log, Network
@@ -41,7 +42,8 @@ def import_log(
     logs: Any,
     output: str | os.PathLike[str],
     *,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    outcome_is: Mapping[str, str] | None = None,
     servers: ServerCounts | None = None,
     model: ModelSource | None = None,
     complete: bool = False,
@@ -55,11 +57,14 @@ def import_log(
 ) -> Run:
     """Write another simulator's log as a run in the folder `output`, and say on standard error what became of each row.
 
-    `logs` is a path, a polars or pandas frame, or a list of these. `columns` maps roles such as "arrival" to headings.
+    `logs` is a path, a polars or pandas frame, or a list of these. `columns` maps roles such as "arrival" to headings,
+    or to None for no column. `outcome_is` maps the log's own words to outcomes such as "served" and "reneged".
     `servers` is one count, or counts by station. `model` supplies the sources' laws and the servers. A `complete` log
     lacks no job at either end, and is not trimmed. If the import fails, `output` is left as it was.
     """
-    options = Options(dict(columns or {}), encoding, decimal, time_format, time_unit, sheet)
+    headings = {role: NO_COLUMN if name is None else str(name) for role, name in (columns or {}).items()}
+    meanings = {str(word): str(outcome).strip().lower() for word, outcome in (outcome_is or {}).items()}
+    options = Options(headings, encoding, decimal, time_format, time_unit, sheet, meanings)
     folder, summary = Path(output), ImportSummary()
     check_destination(folder, force)
     origin = "model" if isinstance(model, Mapping) else str(model)
@@ -91,26 +96,28 @@ def _read(logs: list[Any], options: Options, summary: ImportSummary) -> tuple[st
         )
         for n, log in enumerate(logs, 1)
     ]
-    found = [recognize(table, options.columns) for table in tables]
+    found = [recognize(table, options) for table in tables]
     layout, roles = found[0]
     for table, (other, positions) in zip(tables, found, strict=True):
         if other is not layout:
             raise InputError(
                 f"{table.name}: it holds {other.name}, but {tables[0].name} holds {layout.name}. Import them apart."
             )
-        for role in (positions.keys() ^ roles.keys()) - {"replication"}:
+        for role in (positions.keys() ^ roles.keys()) - {"replication", "date"}:
             raise InputError(
                 f"only one of {tables[0].name} and {table.name} has a column for the {role}. Give both one."
             )
-    if layout is GENERIC:
-        read_as = ", ".join(f"{role} '{tables[0].header[n]}'" for role, n in roles.items())
+    if layout in TABLES:
+        read_as = ", ".join(f"{role} '{tables[0].header[n]}'" for role, n in roles.items() if role in ROLES)
         summary.remarks.append(f"Columns: {read_as}.")
     records = read_records(
         list(zip(tables, (positions for _, positions in found), strict=True)), layout.fields, options, summary
     )
-    assign_shards(records, [role for role in roles if layout.fields[role].kind == "time"], summary)
-    visits = layout.convert(records, summary)
-    if not len(records):
+    assign_shards(records, [role for role in roles if layout.fields[role].kind in ("time", "duration")], summary)
+    if options.outcome_is:
+        translate_outcomes(records, options.outcome_is, summary)
+    visits = layout.convert(records, summary) if len(records) else None
+    if visits is None or not len(records):
         raise InputError(f"{tables[0].name}: no job arrives in it. Check that the simulation ran.")
     return layout.name, visits
 
@@ -128,12 +135,12 @@ def _convert(
     """Write the parts into `draft`, and return their manifest."""
     records = visits.records
     link_journeys(visits, summary)
+    find_overload(records, summary)
     windows = find_windows(visits, complete, summary)
     places = assign_places(records, summary)
     for role in ("job", "row", "outcome", "onward"):
         records.columns.pop(role, None)
-    if "service" in summary.lacks:
-        records["start"][:] = np.nan
+    name_lacks(records, places, summary)
     matched = match_stations(model, places, origin, summary) if model else {}
     modelled = {n: model.stations[m] for n, m in matched.items()} if model else {}
     stated = {n: station.servers for n, station in modelled.items()}
@@ -152,19 +159,18 @@ def _convert(
             summary.remarks.append("Only the model's stations are used: there are no arrivals to match its sources to.")
         sources = (describe.UNKNOWN_SOURCE,)
         arrivals = order_arrivals(records, np.zeros(len(places.names), np.int64), 1, windows)
-        if "routes" not in summary.lacks:
-            doubts.doubt_unknown_source(records, arrivals, windows, places, entries, summary)
+        doubts.doubt_unknown_source(records, arrivals, windows, places, entries, summary)
     doubts.doubt_services(records, windows, places, summary)
 
     files = tuple(os.fsencode(Path(table.name).name).decode(errors="replace") for _, table in records.tables)
     network = describe.outline(Path(files[0]).stem, records, places, sources)
     writer = ShardWriter(records, places, arrivals, network, draft)
     shards = [
-        writer.write(n, shard, windows) for n, shard in enumerate(np.flatnonzero(np.diff(arrivals.bounds)).tolist())
+        writer.write(n, shard, windows) for n, shard in enumerate(np.flatnonzero(~np.isnan(windows.end)).tolist())
     ]
     sharing = {n for n, station in modelled.items() if station.discipline == "ps"}
     counts = settle_servers(stated, sharing, writer.playback.busy_time, places, summary)
-    log = Log(layout, files, summary.lacks, tuple(summary.notes), tuple(summary.doubts))
+    log = Log(layout, files, summary.lacks, tuple(summary.notes), tuple(summary.doubts), summary.overload)
     network = describe.filled_in(network, writer.playback.routes, counts, modelled, log)
     return new_manifest(describe.with_measures(network, model.measures) if model else network, None, shards)
 

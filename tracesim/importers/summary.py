@@ -8,7 +8,10 @@ from tracesim.errors import counted
 
 @dataclass
 class ImportSummary:
-    """`remarks` are shown once. `notes`, `doubts` and `lacks` stay with the run, as in `Log`."""
+    """`remarks` are shown once. `notes` (warnings), `doubts`, `lacks` and `overload` stay with the run; see `Log`.
+
+    `station_lacks` is like `lacks` for single stations, by the kind of fact and the station's code in the records.
+    """
 
     rows: int = 0
     left_out: Counter[str] = field(default_factory=Counter)
@@ -17,9 +20,18 @@ class ImportSummary:
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     lacks: dict[str, str] = field(default_factory=dict)
+    station_lacks: dict[tuple[str, int], str] = field(default_factory=dict)
+    overload: str | None = None
 
     def leave_out(self, reason: str, rows: int) -> None:
         self.left_out[reason] += int(rows)
+
+    def lacks_at(self, fact: str, station: str) -> bool:
+        return fact in self.lacks or f"{fact}:{station}" in self.lacks
+
+    def above_header(self, rows: int) -> None:
+        self.rows += rows
+        self.leave_out("above the header", rows)
 
     def duplicates(self, rows: int, first: str) -> None:
         self.leave_out("duplicate", rows)
@@ -36,6 +48,7 @@ class ImportSummary:
                 *(f"{number:{width},} {fate}" for number, fate in fates),
                 *dict.fromkeys(self.remarks),
                 *(f"warning: {note}" for note in self.notes),
-                *(f"warning: {doubt} `analyze` will use batch means." for doubt in self.doubts),
+                *(f"warning: {doubt} `analyze` will use batch means." for doubt in self.doubts if not self.overload),
+                *([f"warning: {self.overload}"] if self.overload else []),
             ]
         )

@@ -63,9 +63,9 @@ class Place(Struct, frozen=True, forbid_unknown_fields=True):
 class Log(Struct, frozen=True):
     """What an imported log can support. `lacks` maps a kind of fact to the reason why the log does not have it.
 
-    The kinds are "service" (when service starts), "servers" (how many there are), "jobs" (which job is which) and
-    "routes" (which visits belong to one job). `doubts` are findings against regeneration at arrivals to the empty
-    system.
+    `analyze.measures.support` lists the kinds. One that only some stations lack has keys such as "service:desk".
+    `doubts` are findings against regeneration at arrivals to the empty system. `overload` says why there is no steady
+    state, if a queue only grows.
     """
 
     layout: str
@@ -73,3 +73,4 @@ class Log(Struct, frozen=True):
     lacks: dict[str, str] = {}
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    overload: str | None = None

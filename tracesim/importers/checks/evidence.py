@@ -1,4 +1,4 @@
-"""Statistical tests of a sequence of durations. Each says what is wrong, or returns None.
+"""Statistical tests of a sequence of durations. Most say what is wrong, or return None.
 
 Each takes its own false-alarm rate `alpha`. A departure must also be large enough to matter, since in ten million rows
 the rounding of time stamps alone is significant. Serial tests use ranks, so heavy tails do not upset their levels.
@@ -13,23 +13,28 @@ from tracesim.importers.infer.arrivals import Stream
 
 FEWEST = 30
 _LAGS = 5
+# The smallest departures that matter: a rank correlation, Kolmogorov's distance, and a trend in ranks.
 _SMALLEST_CORRELATION = 0.02
 _SMALLEST_DISTANCE = 0.01
 _SMALLEST_DRIFT = 0.05
 _BATCHES = 20
 # Beyond this many durations, a test of their distribution has all the power that it needs.
 _SAMPLE = 200_000
+_LATEST_GAPS = 2000
+_RANKS = 16
+# The floating-point error of a gap, in units of the last place of its time.
+_ULPS = 8
 
 
 def _noise(stream: Stream) -> float:
     """Bound the floating-point error of a gap. It grows with the time, and so would pass for a trend."""
-    return 8 * float(np.spacing(stream.latest))
+    return _ULPS * float(np.spacing(stream.latest))
 
 
 def resolution(stream: Stream) -> float:
     """Estimate the step to which times were rounded, from the latest gaps: significant digits are coarsest there."""
     noise = _noise(stream)
-    steps = np.diff(np.unique(np.append(stream.gaps[-2000:], 0.0)))
+    steps = np.diff(np.unique(np.append(stream.gaps[-_LATEST_GAPS:], 0.0)))
     steps = steps[steps > 100 * noise]
     return max(noise, float(steps.min())) if len(steps) else noise
 
@@ -40,7 +45,7 @@ def _sample(values: np.ndarray) -> np.ndarray:
 
 def _scores(values: np.ndarray, noise: float = 0.0) -> np.ndarray | None:
     """Return coarse ranks with mean 0 and variance 1, or None if the values hardly differ by more than `noise`."""
-    edges = np.unique(np.quantile(_sample(values), np.linspace(0, 1, 17)[1:-1], method="lower")) + noise
+    edges = np.unique(np.quantile(_sample(values), np.linspace(0, 1, _RANKS + 1)[1:-1], method="lower")) + noise
     scores = np.zeros(len(values), np.int8)
     for edge in edges:
         scores += values > edge
@@ -90,6 +95,37 @@ def not_exponential(stream: Stream, alpha: float) -> str | None:
     if distance > _tolerance(stream, len(gaps), alpha):
         return f"are not Poisson (their gaps have a coefficient of variation of {gaps.std() / gaps.mean():.2f})"
     return None
+
+
+def split_by_coin(places: np.ndarray, gaps: np.ndarray, alpha: float) -> bool:
+    """Test that each arrival's place is independent of the other places, and of `gaps`, the times before arrivals."""
+    known = ~np.isnan(gaps)
+    if known.sum() < FEWEST:
+        return False
+    scores = np.zeros(len(gaps))
+    if (ranks := _scores(gaps[known], _ULPS * float(np.spacing(np.nansum(gaps))))) is not None:
+        scores[known] = ranks
+    counts = np.bincount(places)
+    used = np.flatnonzero(counts)
+    alpha /= 5 * len(used)
+    # The numbers of arrivals between a coin's choices of one place are geometric, like rounded Poisson gaps.
+    for positions in np.split(np.argsort(places, kind="stable"), np.cumsum(counts[used])[:-1]):
+        turns = Stream(np.diff(positions).astype(float), np.ones(len(positions)), 1, len(places))
+        if len(used) > 1 and (not_exponential(turns, alpha) or dependence(turns, alpha)):
+            return False
+        for beside in (scores[positions], np.roll(scores, -1)[positions]):
+            if _differs(beside, len(places), alpha):
+                return False
+    # Separate streams that are more regular than Poisson seldom send two jobs in quick succession to one place.
+    return not _differs(scores[1:][places[1:] == places[:-1]], len(places), alpha * len(used))
+
+
+def _differs(scores: np.ndarray, population: int, alpha: float) -> bool:
+    """Whether the mean of some scores is too far from 0 for a random choice among them all."""
+    if not 0 < len(scores) < population:
+        return False
+    error = math.sqrt((1 - len(scores) / population) / len(scores))
+    return abs(scores.mean()) > max(_SMALLEST_CORRELATION, _quantile(alpha) * error)
 
 
 def unlike(stream: Stream, draws: np.ndarray, batch: int, alpha: float) -> bool:

@@ -7,6 +7,9 @@ from tracesim.errors import InputError
 from tracesim.importers.read.records import MISSING, Records
 from tracesim.importers.summary import ImportSummary
 
+# They mix the bits of a time, so that different sets of times have different sums.
+_HASH_SHIFT, _HASH_FACTOR = np.uint64(29), np.uint64(0x9E3779B97F4A7C15)
+
 
 def assign_shards(records: Records, times: list[str], summary: ImportSummary) -> None:
     """Replace the column "replication" by "shard", numbered from 0. A copy of an earlier replication is left out."""
@@ -29,8 +32,8 @@ def assign_shards(records: Records, times: list[str], summary: ImportSummary) ->
         sums = np.zeros(len(sizes), np.uint64)
         for role in times:
             bits = np.nan_to_num(records[role], nan=-1.0).view(np.uint64)
-            bits ^= bits >> np.uint64(29)
-            bits *= np.uint64(0x9E3779B97F4A7C15)
+            bits ^= bits >> _HASH_SHIFT
+            bits *= _HASH_FACTOR
             np.add.at(sums, keys, bits)
         used = np.sort(used[np.unique(sums[used], return_index=True)[1]])
     shards = np.full(len(sizes), MISSING, np.int16)
@@ -38,7 +41,7 @@ def assign_shards(records: Records, times: list[str], summary: ImportSummary) ->
     records["shard"] = shards[keys]
     copies = records["shard"] == MISSING
     if copies.any():
-        first = records.where(records.first(copies))
+        first = records.where_first(copies)
         summary.duplicates(int(copies.sum()), f"{first}, whose whole replication repeats another; check the seeds")
         records.keep(~copies)
 

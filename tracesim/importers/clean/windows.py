@@ -10,19 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracesim.errors import InputError
 from tracesim.importers.clean.journeys import count_outcomes
 from tracesim.importers.layouts.visits import INTERRUPTED, Visits
 from tracesim.importers.read.records import Records
 from tracesim.importers.summary import ImportSummary
 
-# A job that seems to have been inside for this many of the longest stays is not merely unfinished.
+# An unfinished job that has been inside for this many times the longest stay has probably lost its departure.
 _STALE = 3
 _ENOUGH_STAYS = 30
 _LARGE_SHARE = 0.25
 
 
 class Windows(NamedTuple):
-    """For each shard, the first and last time to keep, and whether the first is the true start of an empty system."""
+    """For each shard, the first and last time to keep, and whether the first is the true start of an empty system.
+
+    Both times are NaN for a shard that is left out.
+    """
 
     begin: np.ndarray
     end: np.ndarray
@@ -32,7 +36,7 @@ class Windows(NamedTuple):
 def find_windows(visits: Visits, complete: bool, summary: ImportSummary) -> Windows:
     """Choose each shard's stretch, and account for the rows outside it. A `complete` log is kept whole."""
     records = visits.records
-    shards = int(records["shard"].max()) + 1
+    shards = int((records["shard"] if visits.stamps is None else visits.stamps[0]).max()) + 1
     firsts = np.flatnonzero(~records["follows"])
     shard, entry = records["shard"][firsts], records["arrival"][firsts]
     earliest = _by_shard(np.fmin, shards, shard, entry)
@@ -42,17 +46,19 @@ def find_windows(visits: Visits, complete: bool, summary: ImportSummary) -> Wind
     last_entry = _by_shard(np.fmax, shards, shard, entry)
     longest_gap = _longest_gap(shard, entry, shards)
     from_start = (earliest >= 0) & (earliest <= longest_gap) & (not (records.dated or visits.begins_late))
+    stay, closed = _longest_stay(records, firsts, float(np.nanmax(latest - earliest)))
+    _check_stale(records, latest - _STALE * stay, complete or visits.states_unfinished, summary)
     if complete:
         windows = Windows(np.where(from_start, 0.0, earliest), latest, from_start)
     else:
-        stay, closed = _longest_stay(records, firsts, float(np.nanmax(latest - earliest)))
-        _refuse_stale(records, latest - _STALE * stay)
         end = latest if visits.lists_unfinished else latest - stay
         if not closed and longest_gap:
             # Where arrivals were stopped and the system drained, the rest is not the process under study.
             end = np.minimum(end, last_entry + longest_gap)
-        if visits.unknown_from is not None:
-            end = np.fmin(end, _just_before(_by_shard(np.fmin, shards, *visits.unknown_from)))
+        if visits.unknown_from:
+            unfinished = np.isnan(records["departure"])
+            unknown = _by_shard(np.fmin, shards, records["shard"][unfinished], records[visits.unknown_from][unfinished])
+            end = np.fmin(end, _just_before(unknown))
         if visits.numbered:
             from_start &= _by_shard(np.fmin, shards, shard, records["job"][firsts]) <= 1
             recent = latest - _STALE * stay
@@ -60,7 +66,8 @@ def find_windows(visits: Visits, complete: bool, summary: ImportSummary) -> Wind
             end = np.fmin(end, _first_omitted_visit(records, recent, summary))
         end = np.maximum(end, earliest)
         windows = Windows(np.where(from_start, 0.0, np.minimum(earliest + stay, end)), end, from_start)
-    _account_for(visits, windows, float(np.nansum(latest - earliest)), summary)
+    windows = _without_empty(records, windows, complete, summary)
+    _count_trimmed(visits, windows, float(np.nansum(latest - earliest)), summary)
     return windows
 
 
@@ -95,15 +102,46 @@ def _longest_stay(records: Records, firsts: np.ndarray, span: float) -> tuple[fl
     return float(np.nan_to_num(np.fmax.reduce(steps))), True
 
 
-def _refuse_stale(records: Records, recent: np.ndarray) -> None:
-    unfinished = np.isnan(records["departure"])
-    if unfinished.any() and len(records) - unfinished.sum() >= _ENOUGH_STAYS:
-        unfinished[unfinished] = records["arrival"][unfinished] < recent[records["shard"][unfinished]]
+def _check_stale(records: Records, recent: np.ndarray, believed: bool, summary: ImportSummary) -> None:
+    """An unfinished job that came before `recent` has more likely lost its departure. Refuse it, unless `believed`."""
+    stale = np.isnan(records["departure"])
+    if not stale.any() or len(records) - stale.sum() < _ENOUGH_STAYS:
+        return
+    stale[stale] = records["arrival"][stale] < recent[records["shard"][stale]]
+    if not believed:
         records.refuse(
-            unfinished,
+            stale,
             f"the job never departs, and by the end of the log it has stayed over {_STALE} times as long as any job "
             "that did. If it left or was turned away, log that. If it truly was inside to the end, add --complete.",
         )
+    if stale.any():
+        summary.notes.append(
+            f"{stale.sum():,} of the log's visits never end, and last over {_STALE} times as long as any job that left "
+            f"(see {records.where_first(stale)}). They count as inside to the end, which raises the numbers of jobs."
+        )
+
+
+def _without_empty(records: Records, windows: Windows, complete: bool, summary: ImportSummary) -> Windows:
+    """Give NaN as the stretch of each replication in which nothing is left to happen. Refuse a log with no other."""
+    shard, active = records["shard"], np.zeros(len(windows.end), bool)
+    for role in ("arrival", "departure"):
+        active[shard[(records[role] >= windows.begin[shard]) & (records[role] <= windows.end[shard])]] = True
+    active &= windows.end > windows.begin
+    name = records.tables[0][1].name
+    if not active.any() and (complete or not (records["departure"] > records["arrival"]).any()):
+        raise InputError(f"{name}: no job spends any time in it, or it spans no time. Check the columns of times.")
+    if not active.any():
+        raise InputError(
+            f"{name}: trimming the stretches in which jobs may be missing would leave nothing, because its longest "
+            "stay is long beside its span. If no job is missing at either end, add --complete."
+            + (f" Also, {summary.overload}" if summary.overload else "")
+        )
+    if not active.all():
+        summary.notes.append(
+            f"In {np.count_nonzero(~active):,} of the log's {len(active):,} replications nothing happens"
+            f"{'' if complete else ', or nothing is left after trimming'}, so they were left out."
+        )
+    return windows._replace(begin=np.where(active, windows.begin, np.nan), end=np.where(active, windows.end, np.nan))
 
 
 def _first_omitted_job(
@@ -125,7 +163,7 @@ def _first_omitted_job(
 
 
 def _first_omitted_visit(records: Records, recent: np.ndarray, summary: ImportSummary) -> np.ndarray:
-    """Use the jobs whose last entry sends them on. Return, by shard, a time before which their stories are whole."""
+    """Use the jobs whose last entry sends them on. Return, by shard, a time before which none lacks a visit."""
     goes_on = (records["onward"] > 0) | (records["kind"] == INTERRUPTED)
     lasts = np.flatnonzero(goes_on & ~np.roll(records["follows"], -1))
     shard = records["shard"][lasts]
@@ -142,14 +180,16 @@ def _first_omitted_visit(records: Records, recent: np.ndarray, summary: ImportSu
     return _just_before(_by_shard(np.fmin, len(recent), shard[~filtered], time[~filtered]))
 
 
-def _account_for(visits: Visits, windows: Windows, span: float, summary: ImportSummary) -> None:
+def _count_trimmed(visits: Visits, windows: Windows, span: float, summary: ImportSummary) -> None:
     records = visits.records
     late = records["arrival"] > windows.end[records["shard"]]
     early = records["departure"] < windows.begin[records["shard"]]
-    count_outcomes(records, ~(late | early), summary)
+    empty = np.isnan(windows.end)[records["shard"]]
+    count_outcomes(records, ~(late | early | empty), summary)
     if visits.stamps is not None:
         shard, time = visits.stamps
-        late, early = time > windows.end[shard], time < windows.begin[shard]
+        late, early, empty = time > windows.end[shard], time < windows.begin[shard], np.isnan(windows.end)[shard]
+    summary.leave_out("of replications that are left out", empty.sum())
     summary.leave_out("trimmed from the beginning, where earlier jobs may be missing", early.sum())
     summary.leave_out("trimmed from the end, where unfinished jobs may be missing", late.sum())
     if late.any() or early.any():

@@ -9,6 +9,8 @@ from tracesim.importers.clean.windows import Windows
 from tracesim.importers.layouts.visits import by_shard, order_of
 from tracesim.importers.read.records import Records
 
+_SAMPLE = 400_000
+
 
 @dataclass
 class Arrivals:
@@ -100,3 +102,14 @@ def streams(
         )
         del times, gaps, leads
         yield label, stream
+
+
+def first_arrivals(records: Records, arrivals: Arrivals, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
+    """Return the place of each of the first arrivals, and the gap before it, which is NaN where a shard begins."""
+    spell = arrivals.spell[:_SAMPLE]
+    time, shard = records["arrival"][spell], records["shard"][spell]
+    # The jobs of one instant were sorted, which would pass for a pattern.
+    order = np.lexsort((np.random.default_rng(0).random(len(spell)), time, shard))
+    inside = (time >= windows.begin[shard]) & (time <= windows.end[shard])
+    gaps = np.where(np.diff(shard, prepend=-1) == 0, np.diff(time, prepend=np.nan), np.nan)
+    return records["place"][spell[order]][inside], gaps[inside]

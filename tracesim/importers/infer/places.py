@@ -6,12 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracesim import limits
-from tracesim.errors import InputError
+from tracesim.errors import InputError, listing
 from tracesim.importers.layouts.visits import BETWEEN, INTERRUPTED, REJECTED
 from tracesim.importers.read.records import MISSING, Records
 from tracesim.importers.summary import ImportSummary
 
 NOWHERE = -1
+# Room for what makes a name unique, such as _4999.
+_SUFFIX_LENGTH = 6
+# Up to this share of the visits, the stays between stations hardly change a mean over all visits.
+_FEW_ON_THE_WAY = 0.005
 
 
 @dataclass
@@ -29,7 +33,7 @@ class Places:
 def unique_name(wanted: str, taken: set[str]) -> str:
     """Return the nearest name that a model file would allow and that is not yet taken, and take it."""
     base = re.sub(r"[.:#]", "_", "".join(char if char.isprintable() else "_" for char in wanted))
-    base = base[: limits.NAME_LENGTH - 6] or "_"
+    base = base[: limits.NAME_LENGTH - _SUFFIX_LENGTH] or "_"
     if base == "exit" or (base.startswith("(") and base.endswith(")")):
         base += "_"
     name, number = base, 1
@@ -81,7 +85,8 @@ def assign_places(records: Records, summary: ImportSummary) -> Places:
     )
     records["place"] = np.searchsorted(used, keys).astype(np.int16)
     moves = records["follows"][1:] & (records["kind"][:-1] != INTERRUPTED) & (records["kind"][:-1] != REJECTED)
-    if (station == MISSING).any() or (moves & (records["arrival"][1:] > records["departure"][:-1])).any():
+    moves &= records["arrival"][1:] > records["departure"][:-1]
+    if on_the_way := np.count_nonzero(station == MISSING) + np.count_nonzero(moves):
         name = unique_name(BETWEEN, set(stations))
         places.between = len(places.names)
         places.station_of.append(len(stations))
@@ -91,4 +96,25 @@ def assign_places(records: Records, summary: ImportSummary) -> Places:
         places.classes.append("")
         records["place"][station == MISSING] = places.between
         summary.remarks.append(f"Jobs that are inside but at no station count as being at a station called '{name}'.")
+        if on_the_way > _FEW_ON_THE_WAY * len(records):
+            summary.lacks["all visits"] = (
+                f"it would count each stay at '{name}' as a visit; name the stations that you mean, from "
+                f"{listing(stations[:-1])}"
+            )
     return places
+
+
+def name_lacks(records: Records, places: Places, summary: ImportSummary) -> None:
+    """Add what single stations lack to `summary.lacks`, as "fact:station", or as "fact" if they all lack it."""
+    stations = {code: name for code, name in zip(places.codes, places.stations, strict=True) if code != MISSING}
+    for fact in sorted({fact for fact, _ in summary.station_lacks}):
+        reasons = {
+            name: reason for code, name in stations.items() if (reason := summary.station_lacks.get((fact, code)))
+        }
+        if reasons and len(reasons) == len(stations):
+            summary.lacks.setdefault(fact, next(iter(reasons.values())))
+        else:
+            summary.lacks |= {f"{fact}:{name}": reason for name, reason in reasons.items()}
+    unknown = [summary.lacks_at("service", places.stations[station]) for station in places.station_of]
+    if any(unknown):
+        records["start"][np.array(unknown)[records["place"]]] = np.nan

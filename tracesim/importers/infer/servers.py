@@ -14,6 +14,8 @@ from tracesim.importers.summary import ImportSummary
 ServerCounts = float | str | Mapping[str, float | str]
 # Rounded times can show a server too many or too few for this share of the time.
 _SLACK = 0.01
+# Jobs must wait for this share of the time before their waits show anything.
+_LEAST_QUEUEING = 1e-6
 
 
 def given_servers(servers: ServerCounts | None, places: Places) -> dict[int, int | None]:
@@ -51,6 +53,7 @@ def settle_servers(
     servers: list[int | None] = []
     deduced, unknown = [], []
     for n, name in enumerate(places.stations):
+        # The time for which each number of servers was busy: in all, and while jobs waited.
         time, queued = busy_time[n].sum(axis=1), busy_time[n, :, 1]
         count, usual = stated.get(n), int(queued.argmax())
         servers.append(count)
@@ -61,7 +64,9 @@ def settle_servers(
                 f"{name} is said to have {count} server{'s' * (count > 1)}, but the log has up to "
                 f"{np.flatnonzero(time)[-1]} jobs in service there at once. Correct the number."
             )
-        informative = "service" not in summary.lacks and (n in stated or "servers" not in summary.lacks)
+        # Whether the log shows who waits and who is served, with one server for each.
+        informative = not any(summary.lacks_at(fact, name) for fact in ("service", "utilization", "counts"))
+        informative &= n in stated or "servers" not in summary.lacks
         steady = queued[usual] >= (1 - _SLACK) * queued.sum() and time[usual + 1 :].sum() <= _SLACK * time[usual]
         most = np.count_nonzero(np.cumsum(time[::-1]) > _SLACK * time.sum()) - 1
         if informative and queued[: max(most, 0)].sum() > _SLACK * time.sum():
@@ -71,7 +76,7 @@ def settle_servers(
             )
         if n in stated:
             continue
-        if informative and steady and 0 < usual < len(time) - 1 and queued.sum() > 1e-6 * time.sum():
+        if informative and steady and 0 < usual < len(time) - 1 and queued.sum() > _LEAST_QUEUEING * time.sum():
             servers[n] = usual
             deduced.append(f"{name}={usual}")
         else:

@@ -36,7 +36,7 @@ class Stays(NamedTuple):
 
 
 @kernel
-def follow_stories(events: Events, stays: Stays, departs: bool) -> tuple[int, int]:
+def pair_events(events: Events, stays: Stays, departs: bool) -> tuple[int, int]:
     """Fill in the visits. Return their number, and that of the END events that end nothing.
 
     Time before an entity's first visit and after its last becomes a visit to the station MISSING. Unless the log
@@ -47,15 +47,16 @@ def follow_stories(events: Events, stays: Stays, departs: bool) -> tuple[int, in
         stop = first + 1
         while stop < len(events.step) and events.follows[stop]:
             stop += 1
-        count, lost = _follow(events, stays, first, stop, count, departs)
+        count, lost = _pair_entity(events, stays, first, stop, count, departs)
         unmatched += lost
         first = stop
     return count, unmatched
 
 
 @routine
-def _follow(events: Events, stays: Stays, first: int, stop: int, count: int, departs: bool) -> tuple[int, int]:
-    begun, held, unmatched, early_end = count, 0, 0, -1
+def _pair_entity(events: Events, stays: Stays, first: int, stop: int, count: int, departs: bool) -> tuple[int, int]:
+    """Pair one entity's events. `begun` is its first visit, and `held` counts those that are open."""
+    begun, held, unmatched, last_unmatched = count, 0, 0, -1
     # The event since which the entity has been at no station.
     idle = first
     for n in range(first, stop):
@@ -66,11 +67,11 @@ def _follow(events: Events, stays: Stays, first: int, stop: int, count: int, dep
                 held, idle = _close(stays, held, at, time), n
             else:
                 # A service of no length sorts its end before its beginning.
-                unmatched, early_end = unmatched + 1, n
+                unmatched, last_unmatched = unmatched + 1, n
         elif step == DEPART:
             if not held and (count == begun or events.time[idle] < time):
                 count = _add(stays, count, idle, MISSING, events.time[idle], time)
-            held = _move_on(events, stays, held, n, -1)
+            held = _close_implied(events, stays, held, n, -1)
         elif step != ARRIVAL:
             if count == begun and events.time[first] < time:
                 count = _add(stays, count, first, MISSING, events.time[first], time)
@@ -78,14 +79,14 @@ def _follow(events: Events, stays: Stays, first: int, stop: int, count: int, dep
             if at < 0 and step == USE:
                 at = _shared_queue(events, stays, held)
             visit = stays.open[at] if at >= 0 else count
-            held = _move_on(events, stays, held, n, visit)
+            held = _close_implied(events, stays, held, n, visit)
             if visit == count:
                 count = _add(stays, count, n, station, time, np.nan)
                 stays.open[held] = visit
                 held += 1
             if step == USE:
                 stays.station[visit], stays.start[visit] = station, time
-                if early_end >= 0 and _ends_at_once(events, early_end, first, n):
+                if last_unmatched >= 0 and _ends_at_once(events, last_unmatched, first, n):
                     held, idle = _close(stays, held, _find(stays, held, station, True), time), n
                     unmatched -= 1
     if events.step[stop - 1] != DEPART and not held and (departs or count == begun):
@@ -122,6 +123,7 @@ def _add(stays: Stays, count: int, event: int, station: int, arrival: float, dep
 
 @routine
 def _find(stays: Stays, held: int, station: int, serving: bool) -> int:
+    """Return the position in `stays.open` of a visit that is in service, or else waiting, at the station; or -1."""
     for at in range(held):
         visit = stays.open[at]
         if stays.station[visit] == station and np.isnan(stays.start[visit]) != serving:
@@ -147,7 +149,7 @@ def _close(stays: Stays, held: int, at: int, time: float) -> int:
 
 
 @routine
-def _move_on(events: Events, stays: Stays, held: int, event: int, spared: int) -> int:
+def _close_implied(events: Events, stays: Stays, held: int, event: int, spared: int) -> int:
     """Close what an event ends without saying so: other waits, and services whose end is never logged."""
     time, leaving = events.time[event], events.step[event] == DEPART
     for at in range(held - 1, -1, -1):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from tracesim.importers.layouts.durations import TimeRule, apply_rule
+from tracesim.importers.layouts.rounding import remove_rounded_waits
 from tracesim.importers.layouts.visits import REJECTED, RENEGED, REPLICATION, SERVED, LogLayout, Visits, one_station
 from tracesim.importers.read.records import Field, Records
 from tracesim.importers.summary import ImportSummary
 
-# R writes 15 significant digits, and simmer's own CSV monitor as few as 6.
-_NOISE, _ROUNDING = 1e-13, 2e-5
 _FINISHED = {"true": 1, "t": 1, "1": 1, "yes": 1, "false": 0, "f": 0, "0": 0, "no": 0}
 
 
@@ -17,37 +17,72 @@ def _convert(records: Records, summary: ImportSummary) -> Visits:
     summary.leave_out("of jobs that had not yet arrived", unborn.sum())
     records.keep(~unborn)
     records["departure"][records["departure"] == -1] = np.nan
-    arrival, departure, activity = records["arrival"], records["departure"], records.columns.pop("activity")
-    ended = ~np.isnan(departure)
-    kind = np.full(len(records), SERVED, np.int8)
-    if "station" in records:
-        kind[(activity == 0) & (departure > arrival)] = RENEGED
-        summary.lacks["losses"] = "simmer's arrivals for each resource leave out those that were rejected"
-    else:
+    whole_trajectories = "station" not in records
+    if whole_trajectories:
         one_station(records)
-        if "finished" in records:
-            finished = records.coded("finished", _FINISHED, -1)
-            records.refuse(ended & (finished < 0), "its column finished is neither TRUE nor FALSE. Correct it.")
-            kind[ended & (finished == 0)] = RENEGED
-            kind[(finished == 0) & (departure == arrival)] = REJECTED
         summary.lacks["servers"] = "the log has whole trajectories; export it with per_resource = TRUE"
     records.require("job", "station", "arrival")
-    records.refuse(ended & ~(activity >= 0), "its activity_time is missing or negative. Correct it.")
-    start = departure - activity
+    ended = ~np.isnan(records["departure"])
+    records.refuse(ended & ~(records["activity"] >= 0), "its activity_time is missing or negative. Correct it.")
+    apply_rule(records, TimeRule("start", "departure", -1, "activity"))
+    remove_rounded_waits(records, summary, computed=True)
     records.refuse(
-        (departure >= arrival) & (arrival - start > _ROUNDING * np.abs(departure)),
+        (records["departure"] >= records["arrival"]) & (records["start"] < records["arrival"]),
         "its activity_time is longer than the time from start_time to end_time. Correct it.",
     )
-    start = np.where(start - arrival <= _NOISE * np.abs(departure), arrival, start)
-    start[(kind != SERVED) & (activity == 0)] = np.nan
-    records["start"], records["kind"] = start, kind
+    inactive = records.columns.pop("activity") == 0
+    untimed = _untimed_stations(records, inactive, summary)
+    if whole_trajectories and "finished" in records:
+        records["kind"] = _finished(records, ended)
+    else:
+        records["kind"] = _gave_up(records, inactive, untimed, summary)
+    records["start"][(records["kind"] != SERVED) & inactive] = np.nan
     return Visits(
         records,
         lists_unfinished=len(np.unique(records.table_numbers()[~ended])) == len(records.tables),
         may_overlap=True,
+        start_from_activity=True,
         # An unfinished row does not say whether service has begun.
-        unknown_from=(records["shard"][~ended], arrival[~ended]),
+        unknown_from="arrival",
     )
+
+
+def _untimed_stations(records: Records, inactive: np.ndarray, summary: ImportSummary) -> list[int]:
+    """Find the resources that jobs hold without a timeout, as until a signal. simmer logs no activity there."""
+    stayed = records["departure"] > records["arrival"]
+    stays, idle = (
+        np.bincount(records["station"][marked], minlength=len(records.names["station"]))
+        for marked in (stayed, stayed & inactive)
+    )
+    codes = np.flatnonzero((stays > 0) & (idle == stays)).tolist()
+    for code in codes:
+        summary.station_lacks["service", code] = (
+            f"{records.names['station'][code]} is held without a timeout, so simmer does not tell its waits from its "
+            "services; import get_mon_resources() for those"
+        )
+    return codes
+
+
+def _finished(records: Records, ended: np.ndarray) -> np.ndarray:
+    finished = records.coded("finished", _FINISHED, -1)
+    records.refuse(ended & (finished < 0), "its column finished is neither TRUE nor FALSE. Correct it.")
+    kind = np.where(ended & (finished == 0), RENEGED, SERVED).astype(np.int8)
+    kind[(finished == 0) & (records["departure"] == records["arrival"])] = REJECTED
+    return kind
+
+
+def _gave_up(records: Records, inactive: np.ndarray, untimed: list[int], summary: ImportSummary) -> np.ndarray:
+    """Where other jobs are active at a resource, a stay there with no activity counts as a wait that was given up."""
+    summary.lacks["losses"] = "simmer's arrivals for each resource leave out those that were rejected"
+    for code in untimed:
+        summary.station_lacks["abandonments", code] = summary.station_lacks["service", code]
+    gave_up = inactive & (records["departure"] > records["arrival"]) & ~np.isin(records["station"], untimed)
+    if gave_up.any():
+        summary.notes.append(
+            f"{gave_up.sum():,} of the log's stays have no activity, and count as jobs that gave up waiting (see "
+            f"{records.where_first(gave_up)}). That is wrong for a job that held the resource without a timeout."
+        )
+    return np.where(gave_up, RENEGED, SERVED).astype(np.int8)
 
 
 SIMMER_ARRIVALS = LogLayout(
@@ -57,7 +92,7 @@ SIMMER_ARRIVALS = LogLayout(
         "station": Field("name", "resource", required=False),
         "arrival": Field("time", "start_time"),
         "departure": Field("time", "end_time"),
-        "activity": Field("number", "activity_time"),
+        "activity": Field("duration", "activity_time"),
         "finished": Field("name", "finished", required=False),
         "replication": REPLICATION,
     },

@@ -14,6 +14,8 @@ from tracesim.importers.summary import ImportSummary
 
 # A row adds one job as a rule. Far more means that the counts are amounts, and the visits would not fit in memory.
 _MOST_JOBS_A_ROW = 10
+# Jobs leave one at a time. If more than this share of the departures are larger, the counts are of units.
+_FEW_LARGE_DEPARTURES = 0.01
 
 
 def _convert(records: Records, summary: ImportSummary) -> Visits:
@@ -29,8 +31,10 @@ def _convert(records: Records, summary: ImportSummary) -> Visits:
         "abandonments": "simmer's resources table cannot tell a job that gave up from one that was served",
     }
     visits = Visits(records, lists_unfinished=True, stamps=(records["shard"], records["time"]))
+    follows = same_as_previous(records, "shard", "station")
+    _count_jobs(records, follows, summary)
     _read_servers(visits, summary)
-    firsts = np.flatnonzero(~same_as_previous(records, "shard", "station"))
+    firsts = np.flatnonzero(~follows)
     inside = (records["server"] + records["queue"]).astype(np.int32)
     change = np.diff(inside, prepend=np.int32(0))
     change[firsts] = inside[firsts]
@@ -39,8 +43,9 @@ def _convert(records: Records, summary: ImportSummary) -> Visits:
     if not 0 < total <= limits.JOBS + _MOST_JOBS_A_ROW * len(records):
         raise InputError(
             f"{records.tables[0][1].name}: its {len(records):,} rows show {total:,} arrivals. Import a log in which "
-            "each job seizes one unit of a resource."
+            "jobs arrive and each seizes few units of a resource, or get_mon_arrivals(per_resource = TRUE)."
         )
+    # Each arrival becomes an entry, and `origin` is the row at which it came.
     origin, start, departure = np.empty(total, np.uint32), np.full(total, np.nan), np.full(total, np.nan)
     at = 0
     for first, last in zip(firsts, [*firsts[1:], len(records)], strict=True):
@@ -60,6 +65,37 @@ def _convert(records: Records, summary: ImportSummary) -> Visits:
         "kind": np.full(total, SERVED, np.int8),
     }
     return visits
+
+
+def _count_jobs(records: Records, follows: np.ndarray, summary: ImportSummary) -> None:
+    """simmer counts units. Divide by those that each job seizes, or record that jobs cannot be counted."""
+    station, names = records["station"], records.names["station"]
+    change = np.diff((records["server"] + records["queue"]).astype(np.int32), prepend=np.int32(0)) * follows
+    for code in np.unique(station[change < -1]).tolist():
+        at = station == code
+        units = int(np.gcd.reduce([np.gcd.reduce(records[role][at].astype(np.int32)) for role in ("server", "queue")]))
+        for role in ("server", "queue"):
+            records[role][at] /= units
+        capacity = records["capacity"][at]
+        if (capacity[np.isfinite(capacity) & (capacity > 0)] % units).any():
+            summary.station_lacks["utilization", code] = (
+                f"jobs seize {units} units of {names[code]}, and some are spare"
+            )
+        records["capacity"][at] = np.where(np.isfinite(capacity) & (capacity > 0), np.trunc(capacity / units), capacity)
+        left = -change[at & (change < 0)]
+        if np.mean(left > units) > _FEW_LARGE_DEPARTURES:
+            reason = (
+                f"jobs seize different numbers of units of {names[code]}, or leave it together, so its counts are "
+                "not of jobs; import get_mon_arrivals(per_resource = TRUE)"
+            )
+            summary.station_lacks["counts", code] = reason
+            summary.notes.append(f"Only the utilization of {names[code]} is known: {reason}.")
+        elif units > 1:
+            summary.notes.append(f"Every job seizes {units} units of {names[code]}, so {units} units count as one job.")
+        else:
+            summary.notes.append(
+                f"Several units of {names[code]} are sometimes released at once. Each counts as a job."
+            )
 
 
 def _put_in_order(records: Records, summary: ImportSummary) -> None:

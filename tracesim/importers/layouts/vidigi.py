@@ -1,12 +1,12 @@
-"""vidigi's event logs. A station is named after its `resource_use` event, less words such as "begins"."""
-
-import re
+"""vidigi's event logs."""
 
 import numpy as np
 
 from tracesim.errors import InputError, listing
-from tracesim.importers.layouts.event_log import ARRIVAL, DEPART, END, QUEUE, USE, Events, Stays, follow_stories
+from tracesim.importers.layouts.event_log import ARRIVAL, DEPART, END, QUEUE, USE, Events, Stays, pair_events
+from tracesim.importers.layouts.event_names import name_services, name_stations, nameless_events
 from tracesim.importers.layouts.visits import (
+    RENEGED,
     REPLICATION,
     LogLayout,
     Visits,
@@ -14,13 +14,13 @@ from tracesim.importers.layouts.visits import (
     one_station,
     same_as_previous,
     sort_entries,
+    without_arrivals,
 )
-from tracesim.importers.read.records import MISSING, Field, Records, natural
+from tracesim.importers.read.records import MISSING, Field, Records
 from tracesim.importers.summary import ImportSummary
 
 _OWN_TYPE, _ARRIVAL_OR_DEPARTURE = -1, -2
 _TYPES = {"arrivaldeparture": _ARRIVAL_OR_DEPARTURE, "queue": QUEUE, "resourceuse": USE, "resourceuseend": END}
-_FILLER = re.compile(r"begins?|start(s|ed)?|end(s|ed)?|complete[sd]?|finish(es|ed)?|done|use|queue|wait(s|ing)?", re.I)
 
 
 def _convert(records: Records, summary: ImportSummary) -> Visits:
@@ -42,11 +42,10 @@ def _convert(records: Records, summary: ImportSummary) -> Visits:
     del records.columns["type"]
     records.keep(step != _OWN_TYPE)
     records.require("job", "event", "time")
-    sort_entries(records, "time", ["step", "event"])
-    drop_duplicates(records, same_as_previous(records, "shard", "job", "time", "step", "event"), summary)
+    _put_in_order(records, summary)
     follows = same_as_previous(records, "shard", "job")
-    _check_stories(records, follows)
-    station, names = _stations(records, follows)
+    _check_order(records, follows)
+    station, names = name_stations(records, follows, summary)
     step = records["step"]
     visits = Visits(records, lists_unfinished=True, may_overlap=True, stamps=(records["shard"], records["time"]))
     has_arrivals = (step == ARRIVAL).any()
@@ -59,7 +58,7 @@ def _convert(records: Records, summary: ImportSummary) -> Visits:
     size = len(records)
     stays = Stays(*(np.empty(size, kind) for kind in (np.uint32, np.int16, np.int8, float, float, float, np.int64)))
     events = Events(follows, step, station, records["time"], used, ended)
-    count, unmatched = follow_stories(events, stays, bool((step == DEPART).any()))
+    count, unmatched = pair_events(events, stays, bool((step == DEPART).any()))
     if unmatched:
         summary.notes.append(
             f"{unmatched:,} of the log's resource_use_end events end a service that it does not begin."
@@ -71,10 +70,33 @@ def _convert(records: Records, summary: ImportSummary) -> Visits:
     records.names["station"] = names
     if not names:
         one_station(records)
+    else:
+        _wait_without_queue(records, events, origin, summary)
     return visits
 
 
-def _check_stories(records: Records, follows: np.ndarray) -> None:
+def _put_in_order(records: Records, summary: ImportSummary) -> None:
+    """Sort each entity's events, and name the services that have only names such as "start"."""
+    nameless, named = nameless_events(records), False
+    if nameless.any():
+        # Within an instant, only the order of the rows can tell two such services apart. It may have been lost.
+        sort_entries(records, "time", [])
+        event, doubtful = name_services(records, nameless)
+        if named := not doubtful.any():
+            records["event"] = event
+    sort_entries(records, "time", ["step", "event"])
+    drop_duplicates(records, same_as_previous(records, "shard", "job", "time", "step", "event"), summary)
+    if nameless.any() and not named:
+        records["event"], doubtful = name_services(records, nameless)
+        if doubtful.any():
+            summary.notes.append(
+                f"{doubtful.sum():,} of the log's events do not show which station they belong to (see "
+                f"{records.where_first(doubtful)}), so stations may be mixed up. Name each event after its station, as "
+                "in triage_begins and triage_ends."
+            )
+
+
+def _check_order(records: Records, follows: np.ndarray) -> None:
     step = records["step"]
     again = "If the log holds several runs, name the column that numbers them with --replication."
     records.refuse(
@@ -84,30 +106,41 @@ def _check_stories(records: Records, follows: np.ndarray) -> None:
     records.refuse(follows & (np.roll(step, 1) == DEPART), f"the entity has already departed. {again}")
 
 
-def _stations(records: Records, follows: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Return each event's station, and the stations' names."""
-    step, event = records["step"], records["event"]
-    stems = [
-        "_".join(word for word in re.split(r"[\s_]+", name) if not _FILLER.fullmatch(word)) or name
-        for name in records.names["event"]
-    ]
-    chosen = {(USE, int(code)): stems[code] for code in np.unique(event[step == USE])}
-    served = {name.casefold(): name for name in chosen.values()}
-    # An event whose name gives no station belongs to the service that is most often next to it in an entity's story.
-    for kind, shift in ((QUEUE, -1), (END, 1)):
-        beside = (step == kind) & (np.roll(step, shift) == USE) & (follows if shift > 0 else np.roll(follows, -1))
-        pairs, counts = np.unique(
-            event[beside].astype(np.int64) << 16 | np.roll(event, shift)[beside], return_counts=True
+def _wait_without_queue(records: Records, events: Events, origin: np.ndarray, summary: ImportSummary) -> None:
+    """Where a station has no queue events, a job waits for it from its arrival or its last service."""
+    names, station = records.names["station"], records["station"]
+    queued = np.bincount(station[events.step[origin] == QUEUE], minlength=len(names)) > 0
+    visit = np.flatnonzero((events.step[origin] == USE) & (station != MISSING) & ~queued[station])
+    if not len(visit):
+        return
+    use = origin[visit].astype(np.int64)
+    # The end of a service of no length stands before its start.
+    use -= events.follows[use] & (records["departure"][visit] == records["start"][visit]) & events.ended[station[visit]]
+    since = events.time[use - 1]
+    known = events.follows[use] & (np.isin(events.step[use - 1], (ARRIVAL, END)) | (since == events.time[use]))
+    records["arrival"][visit[known]] = since[known]
+    unknown = np.zeros(len(records), bool)
+    unknown[visit[~known]] = True
+    without_arrivals(records, unknown, "no queue event, and no arrival or end of a service just before", summary)
+    if known.any():
+        summary.notes.append(
+            f"The log has no queue events for {listing(names[code] for code in np.unique(station[visit[known]]))}, "
+            "so a wait there is all the time since the job arrived or was last served."
         )
-        neighbour = {int(pair) >> 16: stems[pair & 0xFFFF] for pair in pairs[np.argsort(counts, kind="stable")]}
-        for code in map(int, np.unique(event[step == kind])):
-            chosen[kind, code] = served.get(stems[code].casefold()) or neighbour.get(code, stems[code])
-    names = sorted(set(chosen.values()), key=natural)
-    numbers = {name: number for number, name in enumerate(names)}
-    lookup = np.full((DEPART + 1, len(stems)), MISSING, np.int16)
-    for key, name in chosen.items():
-        lookup[key] = numbers[name]
-    return lookup[step, event], names
+    # A job that was never served was waiting for the first station, if there is only one that it could be.
+    first = ~same_as_previous(records, "shard", "job")
+    alone = first & np.roll(first, -1) & (station == MISSING) & (records["departure"] != records["arrival"])
+    lead_in = first & ~alone & (station == MISSING)
+    entries = np.unique(station[(first | np.roll(lead_in & ~np.roll(first, -1), 1)) & (station != MISSING)])
+    only = entries[0] if len(entries) == 1 and not queued[entries[0]] and (events.step == ARRIVAL).any() else None
+    for code in np.unique(station[visit]).tolist():
+        if code != only:
+            summary.station_lacks["abandonments", code] = f"the log has no queue events for {names[code]}"
+    if only is not None:
+        station[alone], records["start"][alone] = only, np.nan
+        records["kind"][alone & ~np.isnan(records["departure"])] = RENEGED
+    # The time before a first service is now part of that visit.
+    records.keep(~(lead_in & ~np.roll(first, -1) & np.roll(np.isin(np.arange(len(records)), visit[known]), -1)))
 
 
 VIDIGI = LogLayout(

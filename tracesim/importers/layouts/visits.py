@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
+from tracesim.errors import counted, listing
 from tracesim.importers.read.records import Field, Records
 from tracesim.importers.summary import ImportSummary
 
@@ -17,6 +18,9 @@ BETWEEN = "between"
 SYSTEM = "system"
 
 REPLICATION = Field("name", "replication run_number run rep trial run_id replication_id iteration", required=False)
+DATE = Field("date", "date arrival_date call_date visit_date service_date day", required=False)
+# A station whose visits lack a fact in at most this share of cases still supports it, with a warning.
+_FEW_GAPS = 0.01
 
 
 @dataclass
@@ -36,8 +40,14 @@ class Visits:
     may_overlap: bool = False
     # Whether jobs are numbered 1, 2, 3, ... as they arrive.
     numbered: bool = False
-    # Entries that leave the state unknown from a time on: their shards, and those times.
-    unknown_from: tuple[np.ndarray, np.ndarray] | None = None
+    # Whether the log itself says that its unfinished jobs are still inside, however old they are.
+    states_unfinished: bool = False
+    # Whether what names a job may really name a person, who comes back as another job.
+    may_return: bool = False
+    # Whether a start is the departure less the job's activity, which leaves out its waits for other stations.
+    start_from_activity: bool = False
+    # The column with the time from which an unfinished entry leaves the state unknown, if it does.
+    unknown_from: str | None = None
     # The shard and time of each of the log's rows, where those are not the entries.
     stamps: tuple[np.ndarray, np.ndarray] | None = None
     # Servers by station, where the log states them; None for no limit.
@@ -46,13 +56,43 @@ class Visits:
 
 @dataclass(frozen=True)
 class LogLayout:
+    """A header has this layout if it has the required fields, and one heading from each group of the `signature`.
+
+    `advice` is for a header that has the signature and lacks a field.
+    """
+
     name: str
     fields: Mapping[str, Field]
     convert: Callable[[Records, ImportSummary], Visits]
+    signature: tuple[str, ...] = ()
+    advice: str = ""
 
 
 def one_station(records: Records) -> None:
     records["station"], records.names["station"] = np.zeros(len(records), np.int16), [SYSTEM]
+
+
+def lacking(records: Records, marked: np.ndarray, fact: str, reason: str, summary: ImportSummary) -> list[str]:
+    """Record that the marked entries lack a fact. Return the stations that have too many such to support it."""
+    if not marked.any():
+        return []
+    names, station = records.names["station"], records["station"]
+    counts = [np.bincount(codes[codes >= 0], minlength=len(names)) for codes in (station[marked], station)]
+    codes = np.flatnonzero(counts[0] > _FEW_GAPS * counts[1]).tolist()
+    summary.station_lacks |= {(fact, code): f"at {names[code]}, {reason}" for code in codes}
+    if (few := marked & ~np.isin(station, codes)).any():
+        summary.notes.append(f"In {counted(int(few.sum()), 'visit')}, {reason} (see {records.where_first(few)}).")
+    return [names[code] for code in codes]
+
+
+def without_arrivals(records: Records, marked: np.ndarray, what: str, summary: ImportSummary) -> None:
+    """Record that the marked entries are known only from their start, because they have `what`."""
+    if stations := lacking(records, marked, "arrivals", f"waits are unknown, since jobs have {what}", summary):
+        summary.notes.append(
+            f"The log does not say when jobs join the queue at {listing(stations)}, so times and numbers of jobs there "
+            "leave out the waiting."
+        )
+        summary.doubts.append("Jobs that are waiting unseen may be inside when the system looks empty.")
 
 
 def sort_entries(records: Records, time: str, ties: list[str]) -> None:
@@ -76,6 +116,7 @@ def _by_job(job: np.ndarray, time: np.ndarray) -> np.ndarray:
     """Return the order by job and time. Three plain sorts are much faster than `np.lexsort`."""
     by_time = order_of(time)
     job = job[by_time]
+    # The high half of each key is the job's rank, and the low half is the entry's rank in time.
     keys = order_of(job).astype(np.int64)
     job = job[keys]
     keys[1:] |= np.cumsum(job[1:] != job[:-1]) << 32
@@ -102,5 +143,5 @@ def same_as_previous(records: Records, *roles: str) -> np.ndarray:
 
 def drop_duplicates(records: Records, marked: np.ndarray, summary: ImportSummary) -> None:
     if marked.any():
-        summary.duplicates(int(marked.sum()), records.where(records.first(marked)))
+        summary.duplicates(int(marked.sum()), records.where_first(marked))
         records.keep(~marked)

@@ -15,29 +15,41 @@ from pyarrow import csv as arrow_csv
 
 from tracesim.errors import InputError
 from tracesim.files.textfile import marked_encoding
+from tracesim.importers.read.kinds import open_stream
 from tracesim.importers.read.table import BATCH_ROWS, HEADER_ROWS, HeaderScore, Table
 from tracesim.importers.summary import ImportSummary
 
 _SEPARATORS = ",;\t| "
 _BLOCK_BYTES = 2**22
-_HEAD_BYTES = 2**18
+# How much of a file is looked at to tell its kind and find its header.
+HEAD_BYTES = 2**18
+# A separator that no text holds, with which the CSV parser yields whole lines.
+_NO_SEPARATOR = "\x1f"
 
 
-def open_delimited(path: Path, encoding: str | None, score: HeaderScore, summary: ImportSummary) -> Table:
-    with pa.input_stream(path) as stream:
-        head = stream.read(_HEAD_BYTES)
-    encoding = marked_encoding(head) or encoding or _unmarked_encoding(path, summary)
-    text = head.decode(encoding, errors="replace")
-    if text.count("\0") > 2 * text.count("\n"):
-        raise InputError(f"{path}: this is not a CSV, Parquet or xlsx file. Save the log as one of those.")
-    lines = io.StringIO(text, newline=None).readlines()[: HEADER_ROWS + 1]
-    if not text.strip():
-        raise InputError(f"{path}: the file is empty. Check that the simulation wrote its log.")
+class TextFile:
+    """A text file whose encoding is settled. `lines` are those of its first bytes, `head`."""
+
+    def __init__(self, path: Path, head: bytes, encoding: str | None, summary: ImportSummary) -> None:
+        self.path = path
+        self.encoding = marked_encoding(head) or encoding or _unmarked_encoding(path, summary)
+        text = head.decode(self.encoding, errors="replace")
+        if not text.strip():
+            raise InputError(f"{path}: the file is empty. Check that the simulation wrote its log.")
+        self.lines = io.StringIO(text, newline=None).readlines()
+
+    def line_batches(self, skipped: int) -> Iterator[pl.Series]:
+        """Yield the lines after the first `skipped`."""
+        if len(self.lines) > skipped:
+            for (lines,) in _read(self.path, self.encoding, _NO_SEPARATOR, skipped, 1, [0]):
+                yield lines
+
+
+def open_delimited(source: TextFile, score: HeaderScore, summary: ImportSummary) -> Table:
+    path, encoding, lines = source.path, source.encoding, source.lines[: HEADER_ROWS + 1]
     candidates = [(n, mark, _cells(line, mark)) for n, line in enumerate(lines) for mark in _SEPARATORS]
     skipped, separator, header = max(candidates, key=lambda found: (score(found[2]), found[1] != " ", len(found[2])))
-    if titles := sum(bool(line.strip(_SEPARATORS + "\n")) for line in lines[:skipped]):
-        summary.rows += titles
-        summary.leave_out("above the header", titles)
+    summary.above_header(sum(bool(line.strip(_SEPARATORS + "\n")) for line in lines[:skipped]))
     below = [_cells(line, separator) for line in lines[skipped + 1 :] if line.strip()]
     if below and all(len(cells) == len(header) + 1 for cells in below):
         # Either each row ends in a separator, or R wrote row names and gave them no heading.
@@ -60,7 +72,7 @@ def _cells(line: str, separator: str) -> list[str]:
 def _unmarked_encoding(path: Path, summary: ImportSummary) -> str:
     decoder, lines = codecs.getincrementaldecoder("utf-8")(), 0
     try:
-        with pa.input_stream(path) as stream:
+        with open_stream(path) as stream:
             while block := stream.read(_BLOCK_BYTES):
                 if not block.isascii() or decoder.getstate()[0]:
                     decoder.decode(block)
@@ -95,7 +107,7 @@ def _read(
     blank: list[int] = []
     names = [str(n) for n in dict.fromkeys(wanted)]
     try:
-        with pa.input_stream(path) as stream:
+        with open_stream(path) as stream:
             reader = arrow_csv.open_csv(
                 stream,
                 arrow_csv.ReadOptions(
@@ -107,6 +119,7 @@ def _read(
                 ),
                 arrow_csv.ParseOptions(
                     delimiter=separator,
+                    quote_char=separator != _NO_SEPARATOR and '"',
                     newlines_in_values=True,
                     ignore_empty_lines=False,
                     invalid_row_handler=on_uneven,
@@ -131,6 +144,7 @@ def _read(
 
 
 def _gathered(blocks: Iterator[pa.RecordBatch]) -> Iterator[pl.DataFrame]:
+    """Join the parser's blocks into batches of at least BATCH_ROWS rows."""
     pending: list[pa.RecordBatch] = []
     for block in blocks:
         pending.append(block)

@@ -15,12 +15,7 @@ from tracesim.importers.write import state
 from tracesim.importers.write.playback import MOST_ROWS, play
 from tracesim.importers.write.state import LogColumns, PlaybackState
 from tracesim.model.network import Network
-from tracesim.trace.codebook import (
-    BLOCKED,
-    SERVING,
-    STATUS_NAMES,
-    codebook_of,
-)
+from tracesim.trace.codebook import BLOCKED, SERVING, STATUS_NAMES, codebook_of
 from tracesim.trace.manifest import Goal, Shard, part_name
 from tracesim.trace.parts import Layout, PartWriter, Snapshot
 from tracesim.trace.rows import NO_JOB, NOTHING, START, Rows, blank_rows, slice_rows
