@@ -50,7 +50,8 @@ class RunAnalysis:
             else "Add some with `tracesim extend {} --events 1e6`."
         )
         empty = None if run.events else f"the run has no events. {remedy.format(typed(run.path))}"
-        self.obstacle = overload(self.context.model) or halted or empty
+        log = getattr(self.context.model, "log", None)
+        self.obstacle = (log.overload if log else overload(self.context.model)) or halted or empty
 
     def request(self, measure: Measure, scheme: Scheme) -> Request:
         request = self.analysis.request(measure, scheme)

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+import analyze
 from log_formats import TIMES, known, queue, simmer_arrivals, simmer_counts, times_of, two_steps, vidigi, with_durations
 from log_makers import queue_log
 from log_support import account_of, imported, log_of, notes_of, read_path, refusal_of, saved, whole
@@ -174,6 +175,10 @@ def test_an_overloaded_log_is_told_so(tmp_path, capsys):
     for rows in (log, log.drop("start"), log.filter(pl.col("departure") < 1500)):
         assert "overloaded at system" in log_of(imported(rows, tmp_path)).overload
     assert "warning: the log is overloaded" in capsys.readouterr().err
+    (result,) = analyze.estimate(imported(log, tmp_path), ["wait()"])
+    assert "overloaded" in result.refusal
+    assert "Import a longer" not in result.refusal
+    assert result.observed > 100
 
 
 def test_busy_logs_are_not_called_overloaded(tmp_path):

@@ -124,9 +124,8 @@ def _check_stale(records: Records, recent: np.ndarray, believed: bool, summary: 
 def _without_empty(records: Records, windows: Windows, complete: bool, summary: ImportSummary) -> Windows:
     """Give NaN as the stretch of each replication in which nothing is left to happen. Refuse a log with no other."""
     shard, active = records["shard"], np.zeros(len(windows.end), bool)
-    for role in ("arrival", "departure"):
-        active[shard[(records[role] >= windows.begin[shard]) & (records[role] <= windows.end[shard])]] = True
-    active &= windows.end > windows.begin
+    for role in ("arrival", "start", "departure"):
+        active[shard[(records[role] > windows.begin[shard]) & (records[role] <= windows.end[shard])]] = True
     name = records.tables[0][1].name
     if not active.any() and (complete or not (records["departure"] > records["arrival"]).any()):
         raise InputError(f"{name}: no job spends any time in it, or it spans no time. Check the columns of times.")
