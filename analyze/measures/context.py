@@ -53,6 +53,9 @@ class Context:
     def names(self, places: frozenset[int]) -> str:
         return listing("outside" if place == EXIT else self.model.places[place].name for place in sorted(places))
 
+    def stations_of(self, job_type: JobType) -> set[int]:
+        return {self.model.places[place].station for place in job_type.places}
+
     def checked(self, passage: Passage) -> Passage:
         """Refuse a passage that cannot happen, and leave out the jobs that never leave its places."""
         if isinstance(passage, Between):

@@ -31,7 +31,7 @@ def describe(candidate: CandidateState, paths: list[Path]) -> str:
     ]
     levels = ((name, scanner.level(tally)) for name, node, tally in named if _is_inside(node, rule))
     listed = listing((f"{name}={level}" for name, level in levels if level), _MOST_NAMES)
-    old = _old_clocks(model, scanner.state, rule)
+    old = old_clocks(model, scanner.state, rule)
     return scanner.follower.describe(scanner.state, rule, listed, codebook_of(model).labels["trigger"][trigger], old)
 
 
@@ -39,7 +39,7 @@ def _is_inside(node: int, rule: Rule) -> bool:
     return rule.part is None or node in rule.part or node == WHOLE_MODEL
 
 
-def _old_clocks(model: Model, state: ReplayState, rule: Rule) -> list[str]:
+def old_clocks(model: Model, state: ReplayState, rule: Rule) -> list[str]:
     """Return the label of each clock that was set before the last event. Jobs count if the replay is detailed."""
     event, codebook, laws = state.core[0]["event"], codebook_of(model), list(model.clock_laws())
     jobs = state.situation_of[: len(state.jobs)][state.jobs["set_in"] != event]

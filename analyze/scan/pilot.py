@@ -9,14 +9,17 @@ from analyze.scan.build import new_state_counts
 from analyze.scan.paths import Path, beginning
 from analyze.scan.plan import TIME, Plan, Point, Rule
 from analyze.scan.scanner import Scanner, unneeded_columns
+from tracesim.theory.recurrence import HOPELESS, POSSIBLE, forecast
 
 # The pilot grows through these numbers of events until some state has been seen often enough.
 STAGES = (2**16, 2**19, 2**22)
 # A state that the user names may be much rarer than the best one.
 _LONGEST = 2**25
-_FEWEST_SIGHTINGS, _ENOUGH_SIGHTINGS = 8, 100
+_FEWEST_VISITS, ENOUGH_VISITS = 8, 100
 _JOBS_LOOKED_AT_PER_EVENT = 64
 _MOST_JOBS_LOOKED_AT = 2**27
+# Each probe has a table of about a megabyte.
+_PROBES_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -46,16 +49,16 @@ class Pilot:
     def best(self, groups: list[list[Rule]]) -> list[list[CandidateState | None]]:
         """Return each rule's most frequent state. The rules of a group are judged on the same events."""
         # Following jobs is costly in a large network, and futile where not even the bare state recurs.
-        bare = list({_bare(rule) for group in groups for rule in group if rule.marks or rule.constraints})
+        bare = list({bare_rule(rule) for group in groups for rule in group if rule.marks or rule.constraints})
         found = self._best([[rule] for rule in bare])
         futile = {rule for rule, [seen] in zip(bare, found, strict=True) if seen is None or not self.recurs(seen)}
-        tried = [[rule for rule in group if _bare(rule) not in futile] for group in groups]
+        tried = [[rule for rule in group if bare_rule(rule) not in futile] for group in groups]
         results = [dict(zip(group, seen, strict=True)) for group, seen in zip(tried, self._best(tried), strict=True)]
         return [[result.get(rule) for rule in group] for group, result in zip(groups, results, strict=True)]
 
     def recurs(self, candidate: CandidateState) -> bool:
-        """Whether a state was seen too often for chance. In a very short run, every sighting counts."""
-        return candidate.count >= _FEWEST_SIGHTINGS or self.events < STAGES[0]
+        """Whether a state was seen too often for chance. In a very short run, every visit counts."""
+        return candidate.count >= _FEWEST_VISITS or self.events < STAGES[0]
 
     def _best(self, groups: list[list[Rule]]) -> list[list[CandidateState | None]]:
         results: list[list[CandidateState | None]] = [[] for _ in groups]
@@ -66,11 +69,20 @@ class Pilot:
                 results[n] = [self._first(rule, events) for rule in groups[n]]
                 counts = [candidate.count for candidate in results[n] if candidate]
                 named = any(rule.needs or rule.trigger is not None for rule in groups[n])
-                if max(counts, default=0) >= _ENOUGH_SIGHTINGS or events >= min(
-                    self.events, _LONGEST if named else STAGES[-1]
-                ):
+                if max(counts, default=0) >= ENOUGH_VISITS:
+                    pending.remove(n)
+                elif not named and all(self._is_hopeless(rule, events) for rule in groups[n]):
+                    # A path lingers near its recent states, so a few visits are no sign that one recurs.
+                    results[n] = [None] * len(groups[n])
+                    pending.remove(n)
+                elif events >= min(self.events, _LONGEST if named else STAGES[-1]):
                     pending.remove(n)
         return results
+
+    def _is_hopeless(self, rule: Rule, events: int) -> bool:
+        """Whether the model forecasts so few points that the pilot should stop, or distrust those that it saw."""
+        found = forecast(self.paths[0].model, rule.part, rule.split)
+        return found is not None and found.rate < (POSSIBLE / 10 if events >= self.events else HOPELESS)
 
     def ranking(self, rule: Rule, events: int) -> list[CandidateState]:
         """Return the states that meet the rule in that many events, the most frequent first."""
@@ -105,18 +117,18 @@ class Pilot:
         new = tuple(
             dict.fromkeys(base for rule in rules if ((base := _at_least_rate(rule)), events) not in self._found)
         )
-        if not new:
-            return
+        for first in range(0, len(new), _PROBES_AT_ONCE):
+            self._count_states(new[first : first + _PROBES_AT_ONCE], events)
+
+    def _count_states(self, new: tuple[Rule, ...], events: int) -> None:
         plan = Plan(probes=new)
         state_counts = new_state_counts(plan)
         work, probed, offsets = np.zeros(len(new), np.int64), np.zeros(len(new), np.int64), [0]
         for path in self._stretches(events):
             scanner = Scanner(path.model, plan, path.seed, path.shard, state_counts)
             segmentations = scanner.acc.segmentations
-            segmentations["work"], segmentations["budget"] = (
-                work,
-                min(_MOST_JOBS_LOOKED_AT, _JOBS_LOOKED_AT_PER_EVENT * events),
-            )
+            segmentations["work"] = work
+            segmentations["budget"] = min(_MOST_JOBS_LOOKED_AT, _JOBS_LOOKED_AT_PER_EVENT * events)
             scanner.acc.core["pilot_offset"], scanner.acc.core["pilot_from"] = offsets[-1], self._skipped
             for rows in path.rows(unneeded_columns(plan)):
                 for _ in scanner.feed(rows):
@@ -129,8 +141,9 @@ class Pilot:
             self._found[rule, events] = _ranked(rule, table[table["count"] > 0], looked_at, offsets)
 
 
-def _bare(rule: Rule) -> Rule:
-    return Rule(split=rule.split, empty=rule.empty)
+def bare_rule(rule: Rule) -> Rule:
+    """Return the rule without its demands on jobs, passages and named states."""
+    return Rule(rule.part, split=rule.split, empty=rule.empty)
 
 
 def _at_least_rate(rule: Rule) -> Rule:
@@ -139,7 +152,8 @@ def _at_least_rate(rule: Rule) -> Rule:
 
 
 def _ranked(rule: Rule, table: np.ndarray, probed: int, offsets: list[int], most: int = 100) -> list[CandidateState]:
-    # A state that is seen only near the start may never come back.
+    # A state seen only in the first hundredth of a shard may never come back, and one seen only in the first quarter
+    # ranks last.
     span = min(probed, int(np.diff(offsets).max()))
     table = table[table["latest"] > span // 100]
     early = table["latest"] < span // 4

@@ -5,6 +5,7 @@ from analyze.scan.pilot import Pilot
 from analyze.scan.plan import Point, Rule
 from tracesim.errors import NoAnswer
 from tracesim.model.topology import JobType
+from tracesim.theory.influence import part_affecting
 
 _MOST_JOBS_TRIED = 500
 
@@ -14,10 +15,11 @@ def check_interchangeable(job_type: JobType, split: bool, context: Context, pilo
     if len(job_type.jobs) == 1 or _all_can_gather(job_type, context):
         return
     first, *others = job_type.jobs
-    [[candidate]] = pilot.best([[Rule(marks=(first,), split=split)]])
+    part = part_affecting(context.model, context.stations_of(job_type))
+    [[candidate]] = pilot.best([[Rule(part, marks=(first,), split=split)]])
     if candidate and len(others) < _MOST_JOBS_TRIED:
         key, signature = candidate.point.key, candidate.point.signature
-        if all(pilot.visited([Point(Rule(marks=(job,), split=split), key, signature) for job in others])):
+        if all(pilot.visited([Point(Rule(part, marks=(job,), split=split), key, signature) for job in others])):
             return
     raise NoAnswer(
         f"the jobs that visit {context.names(job_type.places)} were not seen to take turns in the marked role. Where "
@@ -27,7 +29,7 @@ def check_interchangeable(job_type: JobType, split: bool, context: Context, pilo
 
 def _all_can_gather(job_type: JobType, context: Context) -> bool:
     """Shedler and Southard's Proposition 2: all jobs can meet at a one-class station, in any rotation."""
-    network = context.network
+    network = context.model
     if network.sources or len(context.types) > 1 or any(station.capacity for station in network.stations):
         return False
     if any(network.places[place].route.rule for place in job_type.places):

@@ -39,7 +39,8 @@ def with_marked_jobs(measure: Measure, scheme: Scheme, context: Context, constra
     named = [each for each in context.types if scheme.job in each.jobs]
     if scheme.job is not None and not any(each in (types or named) for each in named):
         raise NoAnswer(f"job {scheme.job} does not make this passage. Jobs are numbered from 1, in file order.")
-    marked = {each: _marked_jobs(each, scheme) for each in types or named or context.types[:1]}
+    inside = [each for each in context.types if scheme.part is None or context.stations_of(each) <= scheme.part]
+    marked = {each: _marked_jobs(each, scheme) for each in types or named or inside[:1] or context.types[:1]}
     constraints: list[PassageConstraint] = []
     counting = []
     for replica in range(scheme.jobs if types else 1):

@@ -10,16 +10,20 @@ from analyze.measures.levels import tally_sum
 from analyze.scan.plan import Linear
 from tracesim.errors import InputError, suggest
 from tracesim.files.document import read_fraction
+from tracesim.theory.influence import ModelPart
 from tracesim.trace.codebook import codebook_of
 from tracesim.trace.rows import OTHER
 
 MOST_MARKED = 8
-_KEYWORDS = ("split", "scale", "anchor", "trigger", "fresh", "jobs", "job", "marked")
+_KEYWORDS = ("split", "scale", "anchor", "trigger", "fresh", "whole", "jobs", "job", "marked")
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """`text` is the scheme as it was written. `rates` gives λ by clock, and `state` the levels that the user named."""
+    """`text` is the scheme as it was written. `rates` gives λ by clock, and `state` the levels that the user named.
+
+    `part` is that of the model which the rule looks at. It is filled in for each measure, unless `whole` is set.
+    """
 
     name: str
     text: str
@@ -33,6 +37,8 @@ class Scheme:
     jobs: int = 1
     job: int | None = None
     marked: frozenset[int] | None = None
+    whole: bool = False
+    part: ModelPart = None
 
     def named(self, name: str, split: bool = False) -> "Scheme":
         """Return the same options under another scheme."""
@@ -68,8 +74,9 @@ def parse_scheme(text: str, own_options: Mapping[str, tuple[str, ...] | None], c
 
 def _option(scheme: Scheme, key: str, value: str, context: Context) -> dict[str, Any]:
     model = context.model
-    match key:
-        case "split" | "fresh":
+    # An option of this name came later than places could have it.
+    match "" if key == "whole" and value.lower() not in ("true", "false") else key:
+        case "split" | "fresh" | "whole":
             return {
                 key: _choice(value.lower(), {"true": True, "false": False}, "value")
                 or (key == "split" and scheme.name == "splitting")

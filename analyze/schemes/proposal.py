@@ -1,7 +1,7 @@
 """What a scheme offers for a measure, and the part of the rule that all schemes share."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from analyze.measures.context import Context
 from analyze.measures.ratios import Counting
@@ -11,9 +11,11 @@ from tracesim.errors import InputError, NoAnswer, listing
 from tracesim.language.nodes import Measure, Passage, Stay, passage_of
 from tracesim.laws.splitting import Component, splitting_of
 from tracesim.model.features import require_handled
+from tracesim.model.kinds import Model
 from tracesim.model.topology import JobType
 from tracesim.theory.applicability import lasting_memory, rigid_clocks
-from tracesim.trace.codebook import codebook_of
+from tracesim.theory.influence import ModelPart, measure_part, part_affecting, part_in_words
+from tracesim.trace.codebook import NONE, codebook_of
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,28 @@ class SchemeDefinition:
 
     def proposal(self, measure: Measure, scheme: Scheme, context: Context) -> Proposal:
         require_handled(context.model, self.features, self.name)
-        return self.propose(measure, scheme, context)
+        found = self.propose(measure, replace(scheme, part=_part(measure, scheme, context.model)), context)
+        return replace(found, part=part_in_words(context.model, found.rule.part))
+
+
+def _part(measure: Measure, scheme: Scheme, model: Model) -> ModelPart:
+    """Return the part that decides the measure and holds all that the options name."""
+    # An anchor and `fresh` are conditions on the whole model.
+    if scheme.whole or scheme.anchor is not None or scheme.fresh:
+        return None
+    places, nodes = set(scheme.marked or ()), set()
+    for tally in (tally for level, _ in scheme.state for tally, _ in level.parts):
+        assert isinstance(tally.of, int)
+        nodes.add(
+            model.places[tally.of].station if tally.kind == "present" else model.state_variables()[tally.of].owner
+        )
+    if scheme.trigger is not None:
+        timer, place = codebook_of(model).triggers[scheme.trigger].tolist()
+        nodes.add(model.places[place].station if timer == NONE else model.timers()[timer].owner)
+    nodes |= (
+        {clock.owner for clock in model.clock_laws() if clock.label in dict(scheme.rates)} if scheme.rates else set()
+    )
+    return measure_part(model, measure, nodes | {model.places[place].station for place in places})
 
 
 def passages(measure: Measure, context: Context) -> list[Passage | None]:
@@ -62,13 +85,18 @@ def build_rule(
     model = context.model
     if model.log and model.log.doubts:
         raise NoAnswer(f"arrivals to the empty system may not start the log afresh: {' '.join(model.log.doubts)}")
-    rigid = rigid_clocks(model)
+    part = scheme.part
+    if part is not None and marks:
+        types = (job_type for job_type in context.types if set(marks) & set(job_type.jobs))
+        part = part_affecting(model, part.union(*map(context.stations_of, types)))
+    rigid = rigid_clocks(model) if scheme.split else set()
     splittable = {
-        label: found
-        for label, law in model.laws().items()
-        if scheme.split and not law.is_exponential and label not in rigid and (found := splitting_of(law))
+        clock.label: found
+        for clock in (model.clock_laws() if scheme.split else ())
+        if (part is None or clock.owner in part) and not clock.law.is_exponential and clock.label not in rigid
+        if (found := splitting_of(clock.law))
     }
-    if problem := lasting_memory(model, scheme.split):
+    if problem := lasting_memory(model, scheme.split, part):
         raise NoAnswer(problem)
     if scheme.anchor is not None and (context.types or scheme.trigger is not None):
         raise NoAnswer(
@@ -78,6 +106,7 @@ def build_rule(
     if scheme.marked is not None:
         needs += ((Linear(((Tally("underway", Track(Stay("visit", scheme.marked), marks[0])), 1.0),)), 1.0),)
     return Rule(
+        part=part,
         marks=marks,
         constraints=tuple(dict.fromkeys(constraints)),
         split=bool(splittable),

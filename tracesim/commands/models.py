@@ -11,19 +11,20 @@ from tracesim.terminal import ModelArgument, Settings, show, table
 
 
 def check(model: ModelArgument, settings: Settings = None) -> None:
-    """Check a model, and show its loads, its clocks and the schemes that can apply."""
+    """Check a model, and show its loads, its clocks, and what is likely to regenerate."""
     from tracesim.model.overrides import parse_settings
     from tracesim.modelfile.load import load_model
-    from tracesim.theory.applicability import scheme_applicability
+    from tracesim.theory.applicability import regeneration_outlook, scheme_applicability
     from tracesim.theory.outline import headline, outline
     from tracesim.theory.stability import overload
 
     loaded = load_model(model, parse_settings(settings or []))
     problem = overload(loaded)
-    schemes = (
-        [] if problem else [(["scheme", "can it apply?"], [list(row) for row in scheme_applicability(loaded).items()])]
-    )
-    tables = (table(headings, rows, left=range(len(headings))) for headings, rows in outline(loaded) + schemes)
+    sections = outline(loaded)
+    if not problem:
+        sections.append((["scheme", "can it apply?"], [list(row) for row in scheme_applicability(loaded).items()]))
+        sections.append((["measure", "depends on", "will it regenerate?"], regeneration_outlook(loaded)))
+    tables = (table(headings, rows, left=range(len(headings))) for headings, rows in sections if rows)
     show("\n\n".join([headline(loaded), *tables]))
     if problem:
         raise NoAnswer(problem)

@@ -1,14 +1,19 @@
-"""Which regeneration schemes a model's structure and laws leave open."""
+"""Which regeneration schemes a model's structure and laws leave open, and which measures are likely to regenerate."""
 
 from tracesim.errors import listing
+from tracesim.language.nodes import Mean, Measure, Number, Stay, passage_of
+from tracesim.language.resolve import Resolver
 from tracesim.laws.splitting import splitting_of
 from tracesim.model.kinds import Model
-from tracesim.model.topology import job_types
+from tracesim.model.topology import job_types, open_places
+from tracesim.theory.influence import ModelPart, measure_part, part_in_words
+from tracesim.theory.recurrence import LIKELY, POSSIBLE, Forecast, forecast
 
 
-def lasting_memory(network: Model, split: bool) -> str | None:
+def lasting_memory(network: Model, split: bool, part: ModelPart = None) -> str | None:
     """Say why no transition can be a regeneration point, if the sources show it. Only one of them is ever new."""
-    aged = [source for source in network.sources if not source.interarrival.is_exponential]
+    sources = [s for n, s in enumerate(network.sources) if part is None or network.source_node(n) in part]
+    aged = [source for source in sources if not source.interarrival.is_exponential]
     rigid = [source.name for source in aged if splitting_of(source.interarrival) is None]
     if len(rigid) > 1:
         return (
@@ -47,6 +52,42 @@ def scheme_applicability(model: Model) -> dict[str, str]:
         else "no clock can be split",
         "batch-means": "yes, but it is not regenerative",
     }
+
+
+def regeneration_outlook(model: Model) -> list[list[str]]:
+    """Say for each named measure, each station and the whole network what it depends on, and if it regenerates."""
+    resolver = Resolver(model)
+    subjects = {name: resolver.measure(name) for name in model.measures}
+    places = model.place_names()
+    for name in (station.name for station in model.stations):
+        subjects[f"means at {name}"] = Measure(name, ((1.0, Mean(Number(places[name]))),))
+    if len(model.stations) > 1:
+        subjects["means of the whole network"] = resolver.measure("number()")
+    rows = []
+    for name, measure in subjects.items():
+        part = measure_part(model, measure)
+        if found := forecast(model, part, True, _must_be_empty(model, measure)):
+            rows.append([name, part_in_words(model, part, 3) or "the whole model", _outlook(found)])
+    return rows
+
+
+def _must_be_empty(model: Model, measure: Measure) -> set[int]:
+    """Return the stations in which no old job from a source may be, since the measure needs single passage times."""
+    stations: set[int] = set()
+    for _, term in measure.terms:
+        passage = passage_of(term)
+        # A wait is over once service begins, which leaves the likeliest states open.
+        if isinstance(passage, Stay) and passage.kind != "wait" and term != Mean(passage):
+            stations |= {model.places[place].station for place in passage.places & open_places(model)}
+    return stations
+
+
+def _outlook(found: Forecast) -> str:
+    if found.rate >= LIKELY:
+        return "likely"
+    if found.rate >= POSSIBLE:
+        return f"only in a long run, because of {found.obstacle}"
+    return f"unlikely, because of {found.obstacle}"
 
 
 def rigid_clocks(model: Model) -> set[str]:

@@ -3,14 +3,19 @@
 import math
 
 import numpy as np
+from msgspec.structs import replace
 
 from tracesim.language.evaluate import evaluate
 from tracesim.language.nodes import Level, Number, Passage, leaves
 from tracesim.language.resolve import resolve_condition
 from tracesim.laws.law import Law
 from tracesim.model.kinds import Model
-from tracesim.model.network import EXIT, Route
+from tracesim.model.network import Route
+from tracesim.model.routing.registry import ROUTING_RULES
 from tracesim.model.topology import open_places, traps
+
+# Bounds on the steps of `_visits_after`, and on its multiplications between them.
+_FEWEST_STEPS, _MOST_STEPS, _WORK = 4, 5_000, 10**9
 
 
 def service_bounds(network: Model, number: int) -> tuple[float, float]:
@@ -47,51 +52,102 @@ def _long_queue(_: Level | Passage) -> float:
     return 1e12
 
 
-def _shares(network: Model, route: Route, origin: int | None, certain: bool) -> dict[int, float]:
-    """Bound the share of a route's jobs that are admitted at each target."""
-    if not certain:
-        return {
-            t: 1.0 if route.rule else p for t, p in zip(route.targets, route.probabilities, strict=True) if t != EXIT
-        }
+def has_known_shares(network: Model, route: Route) -> bool:
+    """Whether a route's probabilities are the long-run shares of its targets."""
+    shares = ROUTING_RULES[route.rule].shares if route.rule else "equal"
+    return shares == "equal" or (shares == "balanced" and _are_alike(network, route.targets))
 
-    def admits(target: int) -> bool:
-        station = network.station_of(target)
-        return station.capacity is None or (origin is not None and station.when_full == "block")
 
-    if route.rule and len(route.targets) > 1:
-        # No one target is sure of any job, but the places that all of them lead to are.
-        places = [network.places[target] for target in route.targets]
-        if not all(map(admits, route.targets)) or any(place.patience or place.route.rule for place in places):
-            return {}
-        onward = [_shares(network, network.places[target].route, target, certain) for target in route.targets]
-        return {target: min(shares.get(target, 0.0) for shares in onward) for target in onward[0]}
-    return {t: p for t, p in zip(route.targets, route.probabilities, strict=True) if t != EXIT and admits(t)}
+def _are_alike(network: Model, targets: tuple[int, ...]) -> bool:
+    """Whether the model stays the same if these places, each the only one of its station, change names."""
+    places, members = [network.places[target] for target in targets], set(targets)
+    stations = {place.station for place in places}
+    if (
+        len(stations) < len(places)
+        or sum(place.station in stations for place in network.places) > len(places)
+        or len({replace(place, name="", station=0, jobs=0) for place in places}) > 1
+        or len({replace(network.stations[station], name="") for station in stations}) > 1
+    ):
+        return False
+    conditions = {service.when for place in network.places for service in place.services if service.when}
+    counted = [leaf for when in conditions for leaf in leaves(resolve_condition(when, network))]
+    if any(isinstance(leaf, Number) and set() < members & leaf.places < members for leaf in counted):
+        return False
+    for route in {source.route for source in network.sources} | {place.route for place in network.places}:
+        shares = [share for target, share in zip(route.targets, route.probabilities, strict=True) if target in members]
+        is_even = len(shares) == len(members) and max(shares) == min(shares)
+        if shares and not (is_even and (not route.rule or ROUTING_RULES[route.rule].shares != "unknown")):
+            return False
+    return True
 
 
 def flow_bounds(network: Model, certain: bool) -> np.ndarray:
-    """Solve the traffic equations for a lower or an upper bound on each place's rate of jobs from sources."""
-    flows = np.zeros(len(network.places))
-    trapped = set().union(*traps(network))
+    """Solve the traffic equations for a lower or an upper bound on each place's rate of jobs from sources.
+
+    For the lower bound, a job that may be dropped or give up is not counted further. Where a routing rule's shares are
+    unknown, each place's bound takes the choices that send it the fewest jobs, or the most.
+    """
+    flows, trapped = np.zeros(len(network.places)), set().union(*traps(network))
     index = {place: n for n, place in enumerate(sorted(open_places(network) - trapped))}
-    outside, balance = np.zeros(len(index)), np.eye(len(index))
-    for source in network.sources:
-        for target, share in _shares(network, source.route, None, certain).items():
-            if target in index:
-                outside[index[target]] += share * source.batch / source.interarrival.mean
-    for number, column in index.items():
-        place = network.places[number]
-        for target, share in (
-            {} if certain and place.patience else _shares(network, place.route, number, certain)
-        ).items():
-            if target in index:
-                balance[index[target], column] -= share
+    size = len(index)
+    # One column for each place and then each source: what one job that leaves it brings to the places.
+    senders = [(network.places[place].route, False) for place in index] + [(s.route, True) for s in network.sources]
+    known = {route: has_known_shares(network, route) for route in {route for route, _ in senders}}
+    onward, choices = np.zeros((size, len(senders))), {}
+    impatient = {row for place, row in index.items() if network.places[place].patience}
+    for column, (route, is_source) in enumerate(senders):
+        if certain and column in impatient:
+            continue
+        rows = [index.get(t) if not certain or _admits(network, t, is_source) else None for t in route.targets]
+        if not known[route]:
+            choices[column] = rows
+        for row, share in zip(rows, route.probabilities, strict=True) if known[route] else ():
+            if row is not None:
+                onward[row, column] += share
+    rates = np.array([source.batch / source.interarrival.mean for source in network.sources])
+    entries = sorted({row for rows in choices.values() for row in rows if row is not None})
+    inflows = np.column_stack([onward[:, size:] @ rates, np.arange(size)[:, None] == np.array(entries, int)])
     try:
-        solved = np.linalg.solve(balance, outside)
+        solved = np.linalg.solve(np.eye(size) - onward[:, :size], inflows)
     except np.linalg.LinAlgError:
-        solved = np.full(len(index), -1.0)
-    # A loop that only losses break has no finite bound.
-    flows[list(index)] = solved if (solved >= -1e-9).all() else 0.0 if certain else math.inf
+        solved = np.full(inflows.shape, -1.0)
+    if (solved < -1e-9).any():
+        # A loop that only losses break has no finite bound.
+        flows[list(index)] = 0.0 if certain else math.inf
+        return flows
+    total, visits = solved[:, 0], dict(zip(entries, solved[:, 1:].T, strict=True))
+    after, unsettled = _visits_after(choices, visits, size, certain)
+    flows[list(index)] = total + np.append(total, rates)[list(choices)] @ after
+    flows[np.array(list(index), int)[unsettled]] = math.inf
     return flows
+
+
+def _admits(network: Model, target: int, from_source: bool) -> bool:
+    station = network.station_of(target)
+    return station.capacity is None or (station.when_full == "block" and not from_source)
+
+
+def _visits_after(
+    choices: dict[int, list[int | None]], visits: dict[int, np.ndarray], size: int, certain: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Bound the visits to each place that follow each choice, and say for which places no upper bound was found.
+
+    `visits` has those from each target up to the job's next choice. Each step of the iteration allows for one more.
+    """
+    after, unsettled = np.zeros((len(choices), size)), np.zeros(size, bool)
+    if not visits:
+        return after, unsettled
+    direct = np.array([*visits.values(), np.zeros(size)])
+    position = {row: n for n, row in enumerate([*visits, None])}
+    options = [[position[row] for row in rows] for rows in choices.values()]
+    again = np.array([direct[:, sender] if sender < size else np.zeros(len(direct)) for sender in choices]).T
+    for _ in range(max(_FEWEST_STEPS, min(_MOST_STEPS, _WORK // (direct.size * len(choices))))):
+        outcomes, before = direct + again @ after, after
+        after = np.array([outcomes[rows].min(axis=0) if certain else outcomes[rows].max(axis=0) for rows in options])
+        unsettled[:] = (after - before > 1e-12 * after).any(axis=0)
+        if not unsettled.any():
+            break
+    return after, unsettled & (not certain)
 
 
 def pooled_loads(network: Model, flows: np.ndarray, means: np.ndarray, own_loads: np.ndarray) -> np.ndarray:
@@ -100,7 +156,7 @@ def pooled_loads(network: Model, flows: np.ndarray, means: np.ndarray, own_loads
     streams = [(source.route, source.batch / source.interarrival.mean) for source in network.sources]
     streams += [(place.route, flows[n]) for n, place in enumerate(network.places) if place.patience is None]
     for route, rate in streams:
-        if route.rule and len(route.targets) > 1:
+        if not has_known_shares(network, route):
             offered[frozenset(route.targets)] = offered.get(frozenset(route.targets), 0.0) + rate
     pooled = np.zeros(len(network.stations))
     for targets, rate in offered.items():

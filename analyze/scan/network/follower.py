@@ -1,5 +1,7 @@
 """What the scan of a network needs beyond the replay."""
 
+from collections import Counter
+
 import numpy as np
 
 from analyze.scan.accumulators import BEGINNING, Accumulators
@@ -45,5 +47,6 @@ class NetworkFollower:
         places = state.situations["place"][state.situation_of]
         facts = [levels or "empty", *(f"job {job} at {self._network.places[places[job]].name}" for job in rule.marks)]
         laws = self._network.laws()
-        split = [label for label in old if not laws[label].is_exponential]
+        counts = Counter(label for label in old if not laws[label].is_exponential)
+        split = [label + f" ×{count}" * (count > 1) for label, count in counts.items()]
         return "; ".join(facts + [f"split: {listing(split)}"] * bool(split))
