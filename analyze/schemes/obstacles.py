@@ -32,7 +32,7 @@ def no_point(proposal: Proposal, context: Context, pilot: Pilot) -> NoAnswer:
         cause = "no transition is the one that the scheme's options name"
         can_exist &= not rule.needs
     elif blocking and (recurs or not can_exist) and not (context.is_log and not recurs):
-        cause = "one of the measure's passages runs on through every transition"
+        cause = "some passage runs on through every transition"
     elif context.is_log:
         cause = "no arrival finds the system empty"
     else:

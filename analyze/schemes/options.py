@@ -74,7 +74,7 @@ def parse_scheme(text: str, own_options: Mapping[str, tuple[str, ...] | None], c
 
 def _option(scheme: Scheme, key: str, value: str, context: Context) -> dict[str, Any]:
     model = context.model
-    # An option of this name came later than places could have it.
+    # `whole=2` is the number of jobs at a place of that name.
     match "" if key == "whole" and value.lower() not in ("true", "false") else key:
         case "split" | "fresh" | "whole":
             return {

@@ -19,7 +19,7 @@ from analyze.pipeline.analysis import Analysis
 from analyze.pipeline.choices import find_scheme
 from analyze.scan.paths import saved_paths
 from random_networks import networks
-from reference_scan import chosen_point, full_state, old_clocks, point_events, replay
+from reference_scan import chosen_point, full_state, old_clocks, point_events, replay, within
 from support import exponential, single_queue
 from tracesim.language.syntax import spell
 from tracesim.trace.rows import NOTHING, slice_rows
@@ -45,7 +45,7 @@ def check_points(run, scheme, place, limit=1.0):
     steps, marks, states = replay(run, [place]), point.rule.marks, []
     events = point_events(run, point)
     for event in events:
-        step = steps[event]
+        step = within(network, steps[event], point.rule.part)
 
         def status(number, step=step, event=event):
             if name == "number-in-queue" or (marks and number not in marks) or number not in step.passages:

@@ -302,7 +302,7 @@ def test_jobs_are_not_followed_where_not_even_the_bare_state_recurs(make, monkey
     run, probed, probe = make({"stations": ring}, 200_000), [], Pilot._probe
     monkeypatch.setattr(Pilot, "_probe", lambda self, rules, events: (probed.extend(rules), probe(self, rules, events)))
     [result] = analyze.estimate(run, "P(visit(q0) <= 20)", scheme="marked-job")
-    assert "does not recur" in result.refusal
+    assert "no state recurs, because of the many states of the queues at q0" in result.refusal
     assert set(probed) == {Rule()}
 
 

@@ -5,6 +5,7 @@ A block after `<!-- file: NAME -->` is saved as NAME.
 """
 
 import re
+from pathlib import Path
 
 import pytest
 
@@ -45,3 +46,10 @@ def test_links_lead_to_files(page):
 
 def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+
+
+def test_quoted_source_files_are_current():
+    quoted = re.findall(
+        r"<!-- source: (\S+) -->\n```text\n(.*?)^```$", "".join(map(Path.read_text, PAGES)), re.M | re.S
+    )
+    assert quoted and [name for name, text in quoted if (ROOT / name).read_text() != text] == []

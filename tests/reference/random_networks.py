@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 KINDS = ("open", "closed", "mixed")
 FEATURES = frozenset(
     {"classes", "priorities", "preemption", "lcfs", "ps", "servers", "conditions"}
-    | {"drop", "block", "patience", "batch", "shortest"}
+    | {"drop", "block", "patience", "batch", "shortest", "turns"}
 )
 # "lattice" durations are multiples of 1/4, whose sums are exact, so that many events tie.
 TIMINGS = ("exponential", "general", "lattice")
@@ -128,4 +128,6 @@ def _route(draw, uses, onward, group):
     extra = draw(st.lists(st.sampled_from(others), min_size=1, max_size=2, unique=True))
     if onward != "exit" and uses("shortest"):
         return {"shortest_of": [onward, *extra]}
+    if onward != "exit" and uses("turns"):
+        return {"round_robin": [onward, *extra]}
     return {onward: 0.5} | dict.fromkeys(extra, 0.5 / len(extra))

@@ -4,6 +4,7 @@ It reads a model's dict, and takes only chance from the trace under test: drawn 
 routes, and the numbers of new jobs. What happens next, to whom, and which law is drawn from, it decides itself.
 """
 
+import itertools
 import math
 import re
 from dataclasses import dataclass, field
@@ -57,7 +58,7 @@ class Reference:
         for name, station in self.stations.items():
             classes = {f"{name}.{label}": station | keys for label, keys in station.get("classes", {}).items()}
             self.places |= classes or {name: station}
-        self.time = 0.0
+        self.time, self._turns = 0.0, {}
         self.next_arrival = {}
         # In the order of arrival at their place, of service, of the start of service, and of blocking.
         self.jobs, self.waiting, self.serving, self.blocked = [], [], [], []
@@ -142,6 +143,8 @@ class Reference:
         chosen = self._seen.moves[len(self._event.moves)][1].partition(":")[0]
         if isinstance(route, str):
             return route
+        if "round_robin" in route:
+            return next(self._turns.setdefault(id(route), itertools.cycle(route["round_robin"])))
         if "shortest_of" in route:
             lengths = {
                 name: sum(job is not mover for job in self._at(station_of(name), self.jobs))

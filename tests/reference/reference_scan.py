@@ -1,6 +1,6 @@
 """A slow, plain reading of a network's trace: the full state after every event, and the passages that end in it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -33,6 +33,7 @@ class Step:
     queues: dict
     old_sources: frozenset
     passages: dict
+    variables: dict
     ended: list = field(default_factory=list)
 
 
@@ -41,7 +42,7 @@ def replay(run, inside=()):
     network = model_of(run)
     places = {place.name: place for place in network.places}
     sources = [source.name for source in network.sources]
-    jobs, queues, passages, steps, set_in = {}, {}, {}, [], {}
+    jobs, queues, passages, steps, set_in, variables = {}, {}, {}, [], {}, {}
 
     def queue_of(job):
         station = places[job.blocked_by or job.place].station
@@ -59,7 +60,10 @@ def replay(run, inside=()):
     frame = frame.with_columns(event=(pl.col("trigger") != "").cum_sum() - 1)
     for (event,), rows in frame.group_by("event", maintain_order=True):
         time, ended = rows["time"][0], []
-        for _, _, number, to, clock, owner, _, _ in rows.iter_rows():
+        for row in rows.iter_rows(named=True):
+            number, to, clock, owner = (row[column] for column in ("job", "to", "clock", "clock_job"))
+            if row.get("variable"):
+                variables[row["variable"]] = row["value"]
             if to.endswith(":blocked"):
                 change(number, status="blocked", clock="", blocked_by=to.removesuffix(":blocked"))
             elif to and number:
@@ -85,8 +89,25 @@ def replay(run, inside=()):
             elif clock:
                 change(owner, status="serving", clock=clock, set_in=event)
         old = frozenset(name for name in sources if set_in[name] != event)
-        steps.append(Step(time, dict(jobs), {k: list(v) for k, v in queues.items() if v}, old, dict(passages), ended))
+        listed = {key: list(members) for key, members in queues.items() if members}
+        values = {name: value for name, value in variables.items() if value}
+        steps.append(Step(time, dict(jobs), listed, old, dict(passages), values, ended))
     return steps
+
+
+def within(network, step, part):
+    """The step with only the jobs, sources and variables of a part of the network."""
+    if part is None:
+        return step
+    names = {network.node_names()[node] for node in part}
+    jobs = {number: job for number, job in step.jobs.items() if job.place.partition(".")[0] in names}
+    return replace(
+        step,
+        jobs=jobs,
+        queues={key: members for key, members in step.queues.items() if key[1] in part},
+        old_sources=step.old_sources & names,
+        variables={name: v for name, v in step.variables.items() if name[len("turn(") : -1].partition(".")[0] in names},
+    )
 
 
 def remembers(network, clock):
@@ -111,7 +132,7 @@ def full_state(network, step, event, marks=(), status=lambda number: None):
         return job.place, job.status, job.clock, job.blocked_by, is_old, mark, str(status(number))
 
     preemptible = {place.name for place in network.places if place.preemption}
-    state = {"old": old_clocks(network, step, event)}
+    state = {"old": old_clocks(network, step, event), "variables": step.variables}
     for key, members in step.queues.items():
         listed = [facts(number) for number in members]
         # Among jobs in service, order matters only in choosing whom to preempt.
