@@ -252,7 +252,7 @@ SLOWING = [{"when": "number() > 2", **exponential(2)}, exponential(1)]
     [
         (single_queue(exponential(1), exponential(1)), "number()", "overloaded"),
         (single_queue(ERLANG, exponential(0.5)), "number()", "not Poisson"),
-        (single_queue(POISSON, ERLANG, servers=2), "number()", "several servers"),
+        (single_queue(POISSON, ERLANG, servers=2), "number()", "does not handle `servers`"),
         (single_queue(POISSON, ERLANG, capacity=3), "number()", "`capacity`"),
         (single_queue(POISSON, exponential(1), patience=ERLANG), "number()", "`patience`"),
         (single_queue(POISSON, SLOWING), "number()", "`when`"),
@@ -266,7 +266,7 @@ SLOWING = [{"when": "number() > 2", **exponential(2)}, exponential(1)]
         (two_classes({"service": FIXED}, {"service": FIXED, "priority": 2, "preemption": "repeat"}), "wait()", "again"),
         (loop(3, {"service": FIXED}), "number(a)", "deterministic"),
         (loop(2, *[{"service": FIXED, "discipline": "ps"}] * 2), "number(a)", "in step"),
-        (loop(3, {"patience": exponential(1)}), "number(a)", "no source replaces"),
+        (loop(3, {"patience": exponential(1)}), "number(a)", "does not handle `patience`"),
         (loop(3, b={"capacity": 1}), "number(a)", "no source replaces"),
         (loop(1, FULL, FULL | {"jobs": 1}), "number(a)", "wait for each other"),
         ("token-ring", "throughput", "generalized semi-Markov"),
