@@ -18,7 +18,7 @@ _LARGEST_SKEW, _LARGEST_ASSUMED_SKEW = 0.9, 0.75
 _FEW_CYCLES = 100
 # The least c is z times this factor over the root of the number of excursion times in the run. The factors are those
 # with which single queues, at loads from 0.5 to 0.97 and with several laws of service, cover at their level.
-_CYCLES_FACTOR, _BATCHES_FACTOR = 2.25, 1.5
+_CYCLES_FACTOR, _BATCHES_FACTOR = 2.1, 1.5
 # In excursion times. No widening helps a shorter run, and a longer one shows its skew by itself.
 _SHORTEST_RUN, _LONG_RUN = 12, 200
 

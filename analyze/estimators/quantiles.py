@@ -14,6 +14,8 @@ from tracesim.errors import NoAnswer
 
 # The widest half-width of the probability that still bounds a quantile, as a multiple of the tail beyond it.
 _FURTHEST_OVERRUN = 4
+# The time that a run must be expected to spend above a quantile, in excursion times.
+_EXCURSIONS_IN_TAIL = 3
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,18 @@ class Inverted:
         return Interval(estimate, min(ends), max(ends), abs(factor) * error)
 
 
+def check_tail_is_reached(term: QuantileTerm, time: float, excursion: float) -> None:
+    """Refuse a quantile that only rare excursions of a queue reach. A run that has none looks sure of a low value."""
+    beyond, needed = time * (1 - term.probability), _EXCURSIONS_IN_TAIL * excursion
+    if beyond < needed:
+        raise TooShort(
+            f"the queue's excursions last for a time of about {excursion:.3g}, so the run has too few that reach as "
+            f"far as the {term.probability:g} quantile.",
+            2 * needed / beyond,
+            regenerates=True,
+        )
+
+
 def invert(
     term: QuantileTerm,
     histogram: Histogram,
@@ -42,7 +56,9 @@ def invert(
     fitter: Callable[[Estimand], Fit],
     interval: Callable[[Fit], Interval],
     level: float,
+    equal_trials: float = 0.0,
 ) -> Inverted:
+    """`equal_trials` is the number of independent stretches of equal weight that the path has, if that is known."""
     if not histogram.finite:
         raise NoAnswer("its value is infinite or undefined somewhere on the path. Check for a division by 0.")
     at_most, below = (
@@ -56,7 +72,8 @@ def invert(
     tail = min(term.probability, 1 - term.probability)
     # Half of the interval for the probability may lie beyond 0 or 1, where the histogram says nothing.
     overruns = bool(fit.variance) and half >= tail and abs(fit.estimate - term.probability) < half
-    if overruns and half > _FURTHEST_OVERRUN * tail:
+    # Where the run is long enough to visit the tail, a wide interval is no sign that it has not.
+    if overruns and half > _FURTHEST_OVERRUN * tail and equal_trials * tail < 1:
         raise TooShort("too little of the run reaches so far into the tail to bound the quantile.", 4, regenerates=True)
     # The histogram also holds what lies outside whole cycles, and this shift takes that out again.
     target = term.probability + histogram.share_to_centre() - at_most.estimate - (found.estimate - fit.estimate)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from analyze.estimators.critical import around, normal
 from analyze.estimators.fit import Fit, Interval
-from analyze.estimators.quantiles import invert, with_quantiles
+from analyze.estimators.quantiles import check_tail_is_reached, invert, with_quantiles
 from analyze.intervals.method import IntervalMethod, IntervalOptions
 from analyze.intervals.model_checks import model_warnings
 from analyze.intervals.segmented import SegmentedMeasure
@@ -61,7 +61,14 @@ def estimate_with(method: IntervalMethod, evidence: Evidence, options: IntervalO
     def interval(fit: Fit) -> Interval:
         return pieces.interval(fit) if fit.variance else around(fit.estimate, 0.0, 0.0)
 
-    inverted = [invert(t, evidence.histograms[t.histogram_spec], estimand, pieces.fit, interval, level) for t in terms]
+    for term in terms:
+        check_tail_is_reached(term, sum(shard.time for shard in sums.shards), evidence.settling.excursion)
+    # A few long cycles can hold all of a tail, so the number of cycles says little about its visits.
+    equal_trials = 0.0 if method.regenerative else pieces.trials
+    inverted = [
+        invert(term, evidence.histograms[term.histogram_spec], estimand, pieces.fit, interval, level, equal_trials)
+        for term in terms
+    ]
     # A quantile has two ratios. Where they are all, its own interval is the measure's.
     is_quantile = bool(terms) and len(estimand.replicas[0]) == 2
     fit = inverted[0].fit if is_quantile else pieces.fit(with_quantiles(estimand, terms, inverted))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from analyze.measures.context import Context
 from analyze.measures.levels import tally_sum
+from analyze.measures.ranges import is_event
 from analyze.scan.estimand import Estimand, Ratio
 from analyze.scan.plan import TIME
 from tracesim.language.nodes import Mean, Measure, QuantileOf, Utilization, leaves
@@ -42,6 +43,9 @@ def settling_of(measure: Measure, context: Context) -> Settling:
     # Where the model gives the whole relaxation time, nothing downstream can act back on the measure.
     series = tuple(_number_at(places) for places in watched if places <= upstream or not relaxation.complete)
     excursion = times.excursion(frozenset(place for places, queues in used if queues for place in places))
+    if all(is_event(term) for _, term in measure.terms):
+        # A probability does not grow with the height of an excursion, so it is less skewed than a mean.
+        excursion /= 2
     return Settling(series, relaxation, excursion, times.stable, context.is_log)
 
 

@@ -46,13 +46,14 @@ def possible_values(measure: nodes.Measure, context: Context) -> Possible:
     ranges = [_scaled(coefficient, _of_term(term, network, context)) for coefficient, term in measure.terms]
     return Possible(
         Range(measure.offset + sum(r.low for r in ranges), measure.offset + sum(r.high for r in ranges)),
-        all(_is_event(term) for _, term in measure.terms),
+        all(is_event(term) for _, term in measure.terms),
         network is None or _has_chance(network),
         _unit(*measure.terms[0]) if len(measure.terms) == 1 else None,
     )
 
 
-def _is_event(term: nodes.Term) -> bool:
+def is_event(term: nodes.Term) -> bool:
+    """Whether a term is a probability or a share."""
     return isinstance(term, nodes.Share) or (
         isinstance(term, nodes.Mean) and isinstance(term.of, nodes.Apply) and term.of.operator in CONDITIONS
     )
