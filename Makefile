@@ -35,10 +35,8 @@ test: $(READY_DEV)
 test-slow: $(READY_DEV)
 	$(PYTEST) -m slow
 
-# Compiled code is cached without regard to the flag, so this needs a cache of its own.
 test-bounds: $(READY_DEV)
-	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && \
-		NUMBA_BOUNDSCHECK=1 TRACESIM_CACHE=$$cache $(PYTEST) -m "not slow" $(KERNEL_TESTS)
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "not slow" $(KERNEL_TESTS)
 
 lint: $(READY_DEV)
 	$(BIN)/ruff check .

@@ -49,7 +49,8 @@ def cycle_lengths(folder, point):
 
 def have_one_law(first, second):
     # Rounding keeps equal lengths equal where durations are fixed.
-    return stats.ks_2samp(first.round(6), second.round(6), method="asymp").pvalue > 1e-4
+    alike = stats.ks_2samp(first.round(6), second.round(6), method="asymp").pvalue > 1e-4
+    return alike and abs(first.mean() - second.mean()) <= 4.5 * np.hypot(stats.sem(first), stats.sem(second)) + 1e-6
 
 
 APART = {"next": "exit"}

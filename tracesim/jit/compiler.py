@@ -156,6 +156,7 @@ def source_key(module: str) -> str:
             for parent, names in _IMPORT.findall(sources[name]):
                 pending += [parent, *(f"{parent}.{child}" for child in re.findall(r"\b[a-z_]+\b", names))]
     text = "".join(sources[name] for name in sorted(sources)) + numba.__version__ + sys.version + str(_ROOT)
+    text += f"boundscheck={numba.config.BOUNDSCHECK}"
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
