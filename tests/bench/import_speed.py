@@ -1,6 +1,6 @@
 """Ten million rows of a log must import in under 30 s and 2 GB.
 
-Usage: python tests/bench/import_speed.py [--rows N] [--layout ciw|visits|vidigi|resources] [--format csv|parquet]
+Usage: python tests/bench/import_speed.py [--rows N] [--layout LAYOUT] [--format csv|parquet]
 """
 
 import argparse
@@ -21,7 +21,7 @@ def write_log(path, rows, layout):
     import polars as pl
 
     rng = np.random.default_rng(1)
-    jobs = rows // {"ciw": 2, "visits": 2, "vidigi": 8, "resources": 4}[layout]
+    jobs = rows // LAYOUTS[layout][1]
     arrival, frames = np.cumsum(rng.exponential(1.0, jobs)), []
     for node in (1, 2):
         service = rng.exponential(0.7, jobs)
@@ -31,8 +31,11 @@ def write_log(path, rows, layout):
         columns = {"job": np.arange(1, jobs + 1), "arrival": arrival, "start": start}
         arrival = np.maximum(departure, start)
         frames.append(pl.DataFrame(columns | {"departure": arrival}).with_columns(node=node))
-    log = {"ciw": as_ciw, "visits": as_visits, "vidigi": as_vidigi, "resources": as_resources}[layout](pl, frames)
-    (log.sink_csv if path.suffix == ".csv" else log.sink_parquet)(path)
+    log = LAYOUTS[layout][0](pl, frames)
+    if path.suffix == ".csv":
+        log.sink_csv(path, separator={"sacct": "|", "swf": " "}.get(layout, ","), include_header=layout != "swf")
+    else:
+        log.sink_parquet(path)
 
 
 def as_visits(pl, frames):
@@ -86,6 +89,41 @@ def as_resources(pl, frames):
     return counts.select("resource", "time", server=inside.clip(0, 1), queue=(inside - 1).clip(0), capacity=1).lazy()
 
 
+def as_sacct(pl, frames):
+    times = pl.from_epoch((pl.col("arrival", "start", "departure") * 60 + 1e9).cast(int)).dt.strftime("%FT%T")
+    jobs = frames[0].lazy().with_columns(times, pl.col("job").cast(str))
+    jobs = jobs.select(JobID="job", Submit="arrival", Start="start", End="departure", State=pl.lit("COMPLETED"))
+    return pl.concat([jobs, jobs.with_columns(pl.col("JobID") + ".batch", Submit="Start")])
+
+
+def as_swf(pl, frames):
+    arrival, start, departure = ((pl.col(name) * 60).cast(int) for name in ("arrival", "start", "departure"))
+    rest = {f"field{n}": 1 if n in (5, 11) else -1 for n in range(5, 19)}
+    return frames[0].lazy().select("job", submit=arrival, wait=start - arrival, run=departure - start, **rest)
+
+
+def as_clock(pl, frames):
+    times = pl.from_epoch((pl.col("arrival", "start", "departure") * 60 + 1e9).cast(int))
+    return (
+        frames[0]
+        .lazy()
+        .with_columns(times)
+        .with_columns(pl.col(pl.Datetime).dt.strftime("%T"), date=pl.col("arrival").dt.date())
+    )
+
+
+# How each layout is written, and its rows for each job.
+LAYOUTS = {
+    "ciw": (as_ciw, 2),
+    "visits": (as_visits, 2),
+    "vidigi": (as_vidigi, 8),
+    "resources": (as_resources, 4),
+    "sacct": (as_sacct, 2),
+    "swf": (as_swf, 1),
+    "clock": (as_clock, 1),
+}
+
+
 def measure(folder, rows, layout, suffix):
     path = Path(folder, f"log.{suffix}")
     # In a process of its own, since a child's peak memory starts from its parent's.
@@ -104,7 +142,7 @@ def measure(folder, rows, layout, suffix):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=float, default=1e7)
-    parser.add_argument("--layout", choices=["ciw", "visits", "vidigi", "resources"], default="ciw")
+    parser.add_argument("--layout", choices=LAYOUTS, default="ciw")
     parser.add_argument("--format", choices=["csv", "parquet"], default="csv")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

@@ -62,6 +62,11 @@ def test_random_journeys_come_back_from_visits_and_from_events(tmp_path_factory,
         assert sorted(found.values()) == sorted(spans)
 
 
+def test_a_batch_stays_one_event_when_its_first_job_leaves_at_once(tmp_path):
+    run = from_text("arrival,departure\n0,0\n0,1\n2,3", tmp_path)
+    assert (run.events, [stay.departure for stay in read_path(run).stays]) == (5, [0, 1, 3])
+
+
 def test_outcomes_of_a_table(tmp_path, capsys):
     run = from_text(
         """job,station,arrival,start,departure,outcome

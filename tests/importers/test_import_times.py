@@ -122,6 +122,13 @@ def test_durations_have_units_of_their_own(tmp_path):
     assert times_of(whole("arrival_min,wait (mm:ss),service_s\n0,1:30,30\n", tmp_path)) == [(0, 1.5, 2)]
 
 
+def test_serial_dates_are_days_whatever_the_unit_of_the_durations(tmp_path):
+    log = with_durations(LOG).select(pl.col("arrival") / 86400 + 45000, wait_s="wait", service_s="service")
+    run = whole(log.write_csv(float_precision=9), tmp_path)
+    assert run.time == pytest.approx(LOG["departure"].max() / 86400)
+    assert "results are in days" in notes_of(run)
+
+
 def test_a_column_that_only_sounds_like_a_duration_is_left_alone(tmp_path):
     run = whole(LOG.drop("start").with_columns(service=pl.lit("deposit")), tmp_path)
     assert "--start" in refusal_of(run, "wait()")

@@ -10,6 +10,7 @@ from tracesim.importers.summary import ImportSummary
 _FEWEST_DIGIT_TIMES = 20
 _FEWEST_DIFFERENT_MINUTES = 13
 _FEWEST_PLACEHOLDERS = 3
+_SERIAL_1970, _SERIAL_2100, _TRIAL_ROWS = 25_569, 73_051, 1000
 # Rows count as being in order of time if at most this share of them step back, or if most steps are this short beside
 # the range of the times. Shuffled rows step back half the time, by about a third of the range.
 _MOST_BACKWARD_STEPS, _SHORT_STEP = 1 / 3, 0.05
@@ -44,6 +45,17 @@ def read_digits_as_clock(times: list[np.ndarray]) -> str | None:
     for values in times:
         values[:] = values // (100 * minute) * HOUR + values // minute % 100 * MINUTE + values % minute * SECOND
     return "%H%M" if minute == 1 else "%H%M%S"
+
+
+def are_serial_dates(times: list[np.ndarray]) -> bool:
+    """Whether numbers are days since 1900 that fall on whole seconds, as a spreadsheet keeps date-times."""
+    sample = np.concatenate([values[:_TRIAL_ROWS] for values in times] or [[]])
+    sample = np.unique(sample[~np.isnan(sample)])
+    if len(sample) < _FEWEST_DIGIT_TIMES or not _SERIAL_1970 <= sample[0] <= sample[-1] <= _SERIAL_2100:
+        return False
+    seconds, hundredths = sample * DAY / SECOND, sample * 100
+    # Any number with two decimals falls on a whole second.
+    return np.abs(seconds - seconds.round()).max() < 0.05 and not np.allclose(hundredths, hundredths.round(), 0, 1e-6)
 
 
 def refuse_overlaid_dates(records: Records, role: str) -> None:

@@ -23,6 +23,8 @@ _SEPARATORS = ",;\t| "
 _BLOCK_BYTES = 2**22
 # How much of a file is looked at to tell its kind and find its header.
 HEAD_BYTES = 2**18
+# A line of only these is blank: DOS's end of file, and the fence of a block that was copied from Markdown.
+_FILLER = "\x1a`"
 # A separator that no text holds, with which the CSV parser yields whole lines.
 _NO_SEPARATOR = "\x1f"
 
@@ -98,7 +100,7 @@ def _read(
     uneven: list[Any] = []
 
     def on_uneven(row: Any) -> str:
-        if not row.text.strip(_SEPARATORS + "\x1a"):
+        if not row.text.strip(_SEPARATORS + _FILLER):
             blank.append(row.number)
             return "skip"
         uneven.append(row)

@@ -33,6 +33,12 @@ def settle_times(
             f"No time in the log ends in 60 to 99, so all were read as times of day, as by --time-format '{form}'. "
             "If they are plain numbers, give --time-format number."
         )
+    elif kind == NUMBERS and not options.time_format and days.are_serial_dates([records[role] for role in times]):
+        units = {**units, **dict.fromkeys(times, "days")}
+        summary.notes.append(
+            "The log's times look like a spreadsheet's serial numbers of dates, so results are in days. For another "
+            "unit, format those cells as dates."
+        )
     if kind == NUMBERS and "date" in records:
         days.refuse_overlaid_dates(records, times[0])
     elif kind == CLOCK:

@@ -37,7 +37,8 @@ def play(log: LogColumns, playback: PlaybackState, rows: Rows, until: float) -> 
         time, step, number = np.inf, ARRIVE, NO_JOB
         if core.arrival < core.last_arrival:
             time = log.arrival[log.first_spell[core.arrival]]
-        if core.pending:
+        # A batch arrives as one event, even if its first job leaves at once.
+        if core.pending and not (time == core.time and _next_source(log, playback) == core.source):
             job = playback.jobs[playback.heap[0]]
             if job.due < time or (job.due == time and job.step < ARRIVE):
                 time, step, number = job.due, job.step, playback.heap[0]
