@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from analyze.api.cycles import cycles
     from analyze.api.estimate import estimate
     from analyze.api.exact import exact
+    from analyze.api.series import series
     from analyze.api.write_report import write_report
     from analyze.measures.custom import Function, Passage, Quantile
     from analyze.report.results import Results
@@ -28,13 +29,17 @@ __all__ = [
     "cycles",
     "estimate",
     "exact",
+    "series",
     "write_report",
 ]
 
 __getattr__, __dir__ = lazy_attributes(
     __name__,
     {
-        **{f"api.{name}": [name] for name in ("compare", "coverage", "cycles", "estimate", "exact", "write_report")},
+        **{
+            f"api.{name}": [name]
+            for name in ("compare", "coverage", "cycles", "estimate", "exact", "series", "write_report")
+        },
         "measures.custom": ["Function", "Passage", "Quantile"],
         "report.results": ["Results"],
         "results": ["Coverage", "Estimate", "ExactValue"],

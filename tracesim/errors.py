@@ -25,8 +25,9 @@ class NoAnswer(TracesimError):
 def listing(names: Iterable[str], most: int = 8) -> str:
     """Join names with commas, cutting a long list short."""
     items = list(names)
-    rest = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + rest
+    if len(items) <= most + 1:
+        return ", ".join(items)
+    return f"{', '.join(items[:most])} and {len(items) - most} more"
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -20,6 +20,12 @@ Settings = Annotated[
 WorkerCount = Annotated[int | None, typer.Option("--workers", help="Threads to use; by default one for each core.")]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]
+TimeFormat = Annotated[
+    str | None, typer.Option(metavar="FORMAT", help="How date-times are written, as in '%d/%m/%Y %H:%M'.")
+]
+Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark, where it is unclear.")]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The code page, as in cp1250.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook to read.")]
 
 
 def new_app(summary: str) -> typer.Typer:

@@ -2,14 +2,17 @@
 
 import contextlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from analyze.intervals.registry import REPLICATIONS
 from analyze.intervals.segmented import SegmentedMeasure, scan_measures
+from analyze.measures.ratios import QuantileTerm
 from analyze.measures.support import check_support
 from analyze.pipeline.analysis import Analysis, Request
-from analyze.scan.plan import ALL_JOBS
-from analyze.scan.summary import Summary
+from analyze.scan.estimand import Estimand
+from analyze.scan.histogram import Histogram
+from analyze.scan.plan import ALL_JOBS, HistogramSpec
+from analyze.scan.summary import SegmentSums, Summary
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Measure
 
@@ -53,11 +56,19 @@ def _has_sums(request: Request, plain: SegmentedMeasure) -> bool:
 def plain_value(segmented: SegmentedMeasure, summary: Summary) -> float | None:
     """Return the measure's value from the totals of a scan, or None if it counts nothing or is not finite."""
     sums = summary.segmentations[segmented.segmentation]
+    return total_value(segmented.estimand, sums, segmented.quantiles.values(), summary.histograms)
+
+
+def total_value(
+    estimand: Estimand,
+    sums: SegmentSums,
+    quantiles: Iterable[QuantileTerm],
+    histograms: Mapping[HistogramSpec, Histogram],
+) -> float | None:
     totals = dict(zip(sums.rows, sums.totals().sum(axis=1).tolist(), strict=True))
-    ratios = segmented.estimand.replicas[0]
-    histograms = [(term, summary.histograms[term.histogram_spec]) for term in segmented.quantiles.values()]
-    if not all(totals[ratio.denominator] > 0 for ratio in ratios) or not all(h.finite for _, h in histograms):
+    ratios, terms = estimand.replicas[0], [(term, histograms[term.histogram_spec]) for term in quantiles]
+    if not all(totals[ratio.denominator] > 0 for ratio in ratios) or not all(h.finite for _, h in terms):
         return None
-    value = segmented.estimand.offset + sum(r.coefficient * totals[r.numerator] / totals[r.denominator] for r in ratios)
-    value += sum(term.coefficient * histogram.quantile(term.probability) for term, histogram in histograms)
+    value = estimand.offset + sum(r.coefficient * totals[r.numerator] / totals[r.denominator] for r in ratios)
+    value += sum(term.coefficient * histogram.quantile(term.probability) for term, histogram in terms)
     return value if math.isfinite(value) else None

@@ -120,8 +120,8 @@ def compile_cached(dispatcher: Any, signature: tuple[Any, ...], folder: Path) ->
 @functools.cache
 def announce_compilation(kept: bool) -> None:
     """Say, once in a process, why it pauses."""
-    later = "later calls start at once" if kept else "set TRACESIM_CACHE to a writable folder to keep the result"
-    print(f"Compiling for this machine, which takes a few seconds; {later}.", file=sys.stderr, flush=True)
+    later = "this step will not need it again" if kept else "set TRACESIM_CACHE to a writable folder to keep the result"
+    print(f"Compiling for this machine, which can take half a minute; {later}.", file=sys.stderr, flush=True)
 
 
 def cache_folder(name: str) -> Path | None:

@@ -1,5 +1,6 @@
 """Reading a network from the tables of a model file."""
 
+from collections import Counter
 from typing import Any, cast
 
 from tracesim import limits
@@ -142,8 +143,11 @@ def _route(entry: Entry, names: _Names) -> Route:
         if rule not in names or entry.table()[rule].is_list():
             choices = entry.table([rule])[rule]
             targets = tuple(_target(item, item.text(), names) for item in choices.items())
-            if EXIT in targets or len(set(targets)) < len(targets):
-                raise choices.error("must name each place once, and not 'exit'.")
+            if EXIT in targets:
+                raise choices.error("a routing rule chooses among places, so it cannot name 'exit'.")
+            if len(set(targets)) < len(targets):
+                twice = choices.value[targets.index(Counter(targets).most_common(1)[0][0])]
+                raise choices.error(f"'{twice}' is named twice. Name each place once.")
             return Route(targets, (1 / len(targets),) * len(targets), rule if len(targets) > 1 else None)
     weights: dict[int, float] = {}
     for key, item in entry.table().items():
@@ -160,7 +164,8 @@ def _target(entry: Entry, name: str, names: _Names) -> int:
     if name == "exit":
         return EXIT
     if name not in names:
-        raise entry.error(f"there is no place '{name}'. {suggest(name, [*names, 'exit', *ROUTING_RULES])}")
+        advice = suggest(name, [*names, "exit", *ROUTING_RULES])
+        raise entry.error(f"there is no place '{name}'{', and no such routing rule' * isinstance(entry.value, dict)}. {advice}")
     if len(names[name]) > 1:
         raise entry.error(f"'{name}' has several classes. Name one: {listing(full for _, full in names[name])}.")
     return names[name][0][0]

@@ -1,5 +1,6 @@
 """Which regeneration schemes a model's structure and laws leave open, and which measures are likely to regenerate."""
 
+from tracesim.theory.stability import loads
 from tracesim.errors import listing
 from tracesim.language.nodes import Mean, Measure, Number, Stay, passage_of
 from tracesim.language.resolve import Resolver
@@ -41,7 +42,7 @@ def scheme_applicability(model: Model) -> dict[str, str]:
     return {
         "number-in-queue": classical,
         "marked-job": marking + ", if the jobs of a type are interchangeable" * marking.startswith("yes"),
-        "labeled-jobs": classical + ", for passages that are sometimes not underway" * (not plain),
+        "labeled-jobs": classical + ", if there are moments when no job is part way through the measured time" * (not plain),
         "super-cycles": marking + ", for P(x <= c)" * marking.startswith("yes"),
         "splitting": f"no: {split}"
         if split
@@ -63,11 +64,13 @@ def regeneration_outlook(model: Model) -> list[list[str]]:
         subjects[f"means at {name}"] = Measure(name, ((1.0, Mean(Number(places[name]))),))
     if len(model.stations) > 1:
         subjects["means of the whole network"] = resolver.measure("number()")
-    rows = []
+    rows, undecided = [], [n for n, load in enumerate(loads(model)) if load.verdict == "undecided"]
     for name, measure in subjects.items():
         part = measure_part(model, measure)
         if found := forecast(model, part, True, _must_be_empty(model, measure)):
-            rows.append([name, part_in_words(model, part, 3) or "the whole model", _outlook(found)])
+            doubtful = [model.stations[n].name for n in undecided if part is None or n in part]
+            proviso = f", if the load at {listing(doubtful, 3)} is well below 1" if doubtful else ""
+            rows.append([name, part_in_words(model, part, 3) or "the whole model", _outlook(found, proviso)])
     return rows
 
 
@@ -82,9 +85,9 @@ def _must_be_empty(model: Model, measure: Measure) -> set[int]:
     return stations
 
 
-def _outlook(found: Forecast) -> str:
+def _outlook(found: Forecast, proviso: str) -> str:
     if found.rate >= LIKELY:
-        return "likely"
+        return f"likely{proviso}"
     if found.rate >= POSSIBLE:
         return f"only in a long run, because of {found.obstacle}"
     return f"unlikely, because of {found.obstacle}"

@@ -86,7 +86,7 @@ def _route(route: Route, network: Model) -> str:
 def _splitting(law: Law) -> str:
     match splitting_of(law):
         case Component(rate) if law.is_exponential:
-            return f"always (λ_f = {rate:.6g})"
+            return f"it is exponential, and has no memory (λ_f = {rate:.6g})"
         case Component(rate, cutoff):
             return f"split, λ_f = {rate:.6g}" + f" beyond age {cutoff:.4g}" * (cutoff > 0)
         case Coin(window):

@@ -153,7 +153,7 @@ def _flows(model: Model) -> np.ndarray:
     """Guess each place's rate of jobs, closed ones included."""
     flows = np.zeros(len(model.places))
     if model.sources:
-        least, most = flow_bounds(model, certain=True), flow_bounds(model, certain=False)
+        least, most = (flow_bounds(model, certain, evenly=True) for certain in (True, False))
         flows = np.where(np.isfinite(most), most, least)
     for job_type in job_types(model):
         flows = flows + _closed_flows(model, job_type, flows)

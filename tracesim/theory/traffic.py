@@ -81,18 +81,19 @@ def _are_alike(network: Model, targets: tuple[int, ...]) -> bool:
     return True
 
 
-def flow_bounds(network: Model, certain: bool) -> np.ndarray:
+def flow_bounds(network: Model, certain: bool, evenly: bool = False) -> np.ndarray:
     """Solve the traffic equations for a lower or an upper bound on each place's rate of jobs from sources.
 
     For the lower bound, a job that may be dropped or give up is not counted further. Where a routing rule's shares are
-    unknown, each place's bound takes the choices that send it the fewest jobs, or the most.
+    unknown, each place's bound takes the choices that send it the fewest jobs, or the most. With `evenly` such a rule
+    is taken to share the jobs equally, which gives a guess and no bound.
     """
     flows, trapped = np.zeros(len(network.places)), set().union(*traps(network))
     index = {place: n for n, place in enumerate(sorted(open_places(network) - trapped))}
     size = len(index)
     # One column for each place and then each source: what one job that leaves it brings to the places.
     senders = [(network.places[place].route, False) for place in index] + [(s.route, True) for s in network.sources]
-    known = {route: has_known_shares(network, route) for route in {route for route, _ in senders}}
+    known = {route: evenly or has_known_shares(network, route) for route in {route for route, _ in senders}}
     onward, choices = np.zeros((size, len(senders))), {}
     impatient = {row for place, row in index.items() if network.places[place].patience}
     for column, (route, is_source) in enumerate(senders):

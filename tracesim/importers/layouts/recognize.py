@@ -37,7 +37,7 @@ def header_score(cells: Sequence[str], chosen: Mapping[str, str]) -> int:
 def recognize(table: Table, options: Options) -> tuple[LogLayout, dict[str, int]]:
     """Return the layout, and the position of each role's column."""
     off = {role for role, name in options.columns.items() if name.casefold() == NO_COLUMN and name not in table.header}
-    named = {role: _chosen_column(table, role, name) for role, name in options.columns.items() if role not in off}
+    named = {role: chosen_column(table, role, name) for role, name in options.columns.items() if role not in off}
     names_times = bool(named.keys() & {*_INSTANTS, *DURATIONS})
     gaps: dict[str, list[str]] = {}
     advice = ""
@@ -139,7 +139,7 @@ def _missing(layout: LogLayout, positions: dict[str, int], named: dict[str, int]
     return missing or ([] if "arrival" not in layout.fields or known & {"arrival", "start"} else ["arrival"])
 
 
-def _chosen_column(table: Table, role: str, heading: str) -> int:
+def chosen_column(table: Table, role: str, heading: str) -> int:
     exact = [n for n, name in enumerate(table.header) if name == heading]
     matches = exact or [n for n, name in enumerate(table.header) if plain(name) == plain(heading)]
     if not matches:

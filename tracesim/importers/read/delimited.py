@@ -26,7 +26,7 @@ HEAD_BYTES = 2**18
 # A line of only these is blank: DOS's end of file, and the fence of a block that was copied from Markdown.
 _FILLER = "\x1a`"
 # A separator that no text holds, with which the CSV parser yields whole lines.
-_NO_SEPARATOR = "\x1f"
+NO_SEPARATOR = "\x1f"
 
 
 class TextFile:
@@ -43,28 +43,33 @@ class TextFile:
     def line_batches(self, skipped: int) -> Iterator[pl.Series]:
         """Yield the lines after the first `skipped`."""
         if len(self.lines) > skipped:
-            for (lines,) in _read(self.path, self.encoding, _NO_SEPARATOR, skipped, 1, [0]):
+            for (lines,) in _read(self.path, self.encoding, NO_SEPARATOR, skipped, 1, [0]):
                 yield lines
 
 
 def open_delimited(source: TextFile, score: HeaderScore, summary: ImportSummary) -> Table:
-    path, encoding, lines = source.path, source.encoding, source.lines[: HEADER_ROWS + 1]
-    candidates = [(n, mark, _cells(line, mark)) for n, line in enumerate(lines) for mark in _SEPARATORS]
+    lines = source.lines[: HEADER_ROWS + 1]
+    candidates = [(n, mark, split_cells(line, mark)) for n, line in enumerate(lines) for mark in _SEPARATORS]
     skipped, separator, header = max(candidates, key=lambda found: (score(found[2]), found[1] != " ", len(found[2])))
     summary.above_header(sum(bool(line.strip(_SEPARATORS + "\n")) for line in lines[:skipped]))
-    below = [_cells(line, separator) for line in lines[skipped + 1 :] if line.strip()]
+    below = [split_cells(line, separator) for line in lines[skipped + 1 :] if line.strip()]
     if below and all(len(cells) == len(header) + 1 for cells in below):
         # Either each row ends in a separator, or R wrote row names and gave them no heading.
         header = ["", *header] if any(cells[-1] for cells in below) else [*header, ""]
+    return delimited_table(source, separator, skipped + 1, header)
+
+
+def delimited_table(source: TextFile, separator: str, skipped: int, header: list[str]) -> Table:
+    """Return the table whose rows follow the first `skipped` lines."""
 
     def batches(wanted: list[int]) -> Iterator[list[pl.Series]]:
-        if below or len(lines) > HEADER_ROWS:
-            yield from _read(path, encoding, separator, skipped + 1, len(header), wanted)
+        if any(line.strip() for line in source.lines[skipped:]):
+            yield from _read(source.path, source.encoding, separator, skipped, len(header), wanted)
 
-    return Table(str(path), header, batches, skipped + 2, separator)
+    return Table(str(source.path), header, batches, skipped + 1, separator)
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
     try:
         return next(csv.reader([line.rstrip("\n")], delimiter=separator), [])
     except csv.Error:
@@ -121,7 +126,7 @@ def _read(
                 ),
                 arrow_csv.ParseOptions(
                     delimiter=separator,
-                    quote_char=separator != _NO_SEPARATOR and '"',
+                    quote_char=separator != NO_SEPARATOR and '"',
                     newlines_in_values=True,
                     ignore_empty_lines=False,
                     invalid_row_handler=on_uneven,

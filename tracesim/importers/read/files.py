@@ -23,6 +23,7 @@ from tracesim.importers.read.kinds import (
     refuse_text,
     unreadable,
 )
+from tracesim.importers.read.number_table import open_numbers
 from tracesim.importers.read.table import BATCH_ROWS, HeaderScore, Table
 from tracesim.importers.read.workbook import open_workbook
 from tracesim.importers.read.xes import open_xes
@@ -31,8 +32,10 @@ from tracesim.importers.summary import ImportSummary
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def open_table(log: Any, label: str, options: Options, score: HeaderScore, summary: ImportSummary) -> Table:
-    """Open a path or a frame. `label` names a frame in messages."""
+def open_table(
+    log: Any, label: str, options: Options, score: HeaderScore, summary: ImportSummary, of_numbers: bool = False
+) -> Table:
+    """Open a path or a frame. `label` names a frame in messages. A text file `of_numbers` needs no header."""
     if isinstance(log, pl.LazyFrame):
         log = log.collect()
     if isinstance(log, pl.DataFrame):
@@ -46,12 +49,12 @@ def open_table(log: Any, label: str, options: Options, score: HeaderScore, summa
         found = "it is not an ordinary file" if os.path.exists(path) else "there is no such file"
         raise InputError(f"{path}: {found}. Name a {READABLE} file.")
     try:
-        return _open_file(path, options, score, summary)
+        return _open_file(path, options, score, summary, of_numbers)
     except READ_ERRORS as error:
         raise unreadable(str(path), error) from None
 
 
-def _open_file(path: Path, options: Options, score: HeaderScore, summary: ImportSummary) -> Table:
+def _open_file(path: Path, options: Options, score: HeaderScore, summary: ImportSummary, of_numbers: bool) -> Table:
     with path.open("rb") as file:
         mark = file.read(4)
     if mark == b"PAR1":
@@ -66,6 +69,8 @@ def _open_file(path: Path, options: Options, score: HeaderScore, summary: Import
         return open_xes(path)
     refuse_text(path, text)
     source = TextFile(path, head, options.encoding, summary)
+    if of_numbers:
+        return open_numbers(source, options.decimal)
     return open_swf(source) or open_fixed_width(source, score, summary) or open_delimited(source, score, summary)
 
 

@@ -15,15 +15,16 @@ class RoutingRule:
     use only numbers, loops, `rng` and these arrays:
 
     - `targets[n].station` is the number of the n-th target's station.
-    - `stations[number]` has `count` (its jobs), `held` (its servers that hold a job), `servers` and `capacity`. The job
-      that is being routed is not counted, and no limit is a very large number. A rule must not change these.
+    - `stations[number]` has `count`, its jobs, and `held`, those of them that are in service or blocked. A server is
+      free if `held < servers`. Unlimited `servers` or `capacity` is stored as a very large number. The job that is being
+      routed is not counted, so its own server looks free. A rule must not change any of these.
     - `variables` has a whole number for each name in the rule's `variables`, which it may change. Each source or class
-      that uses the rule has its own, and they start at 0.
+      that uses the rule has its own. They start at 0, and the trace calls them `NAME(SOURCE)` or `NAME(PLACE)`.
 
-    `reads_stations` says whether `choose` looks at the targets' stations, which then affect each other.
+    Set `reads_stations` to false only if `choose` never looks at `stations`. Each target can then regenerate by itself.
 
-    `shares` is what the loads may assume. "equal": in the long run every target gets the same share of the jobs.
-    "balanced": targets that are alike do. "unknown": any target may get any share.
+    `shares` tells `tracesim check` how the jobs divide among the targets in the long run. "equal": always equally.
+    "balanced": equally if the targets have the same servers, laws and routes. "unknown": in any way.
     """
 
     key: str
