@@ -165,7 +165,9 @@ def _target(entry: Entry, name: str, names: _Names) -> int:
         return EXIT
     if name not in names:
         advice = suggest(name, [*names, "exit", *ROUTING_RULES])
-        raise entry.error(f"there is no place '{name}'{', and no such routing rule' * isinstance(entry.value, dict)}. {advice}")
+        raise entry.error(
+            f"there is no place '{name}'{', and no such routing rule' * isinstance(entry.value, dict)}. {advice}"
+        )
     if len(names[name]) > 1:
         raise entry.error(f"'{name}' has several classes. Name one: {listing(full for _, full in names[name])}.")
     return names[name][0][0]

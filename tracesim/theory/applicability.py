@@ -1,6 +1,5 @@
 """Which regeneration schemes a model's structure and laws leave open, and which measures are likely to regenerate."""
 
-from tracesim.theory.stability import loads
 from tracesim.errors import listing
 from tracesim.language.nodes import Mean, Measure, Number, Stay, passage_of
 from tracesim.language.resolve import Resolver
@@ -9,6 +8,7 @@ from tracesim.model.kinds import Model
 from tracesim.model.topology import job_types, open_places
 from tracesim.theory.influence import ModelPart, measure_part, part_in_words
 from tracesim.theory.recurrence import LIKELY, POSSIBLE, Forecast, forecast
+from tracesim.theory.stability import loads
 
 
 def lasting_memory(network: Model, split: bool, part: ModelPart = None) -> str | None:
@@ -42,7 +42,8 @@ def scheme_applicability(model: Model) -> dict[str, str]:
     return {
         "number-in-queue": classical,
         "marked-job": marking + ", if the jobs of a type are interchangeable" * marking.startswith("yes"),
-        "labeled-jobs": classical + ", if there are moments when no job is part way through the measured time" * (not plain),
+        "labeled-jobs": classical
+        + ", if there are moments when no job is part way through the measured time" * (not plain),
         "super-cycles": marking + ", for P(x <= c)" * marking.startswith("yes"),
         "splitting": f"no: {split}"
         if split

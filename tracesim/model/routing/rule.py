@@ -16,8 +16,8 @@ class RoutingRule:
 
     - `targets[n].station` is the number of the n-th target's station.
     - `stations[number]` has `count`, its jobs, and `held`, those of them that are in service or blocked. A server is
-      free if `held < servers`. Unlimited `servers` or `capacity` is stored as a very large number. The job that is being
-      routed is not counted, so its own server looks free. A rule must not change any of these.
+      free if `held < servers`. Unlimited `servers` or `capacity` is stored as a very large number. The job that is
+      being routed is not counted, so its own server looks free. A rule must not change any of these.
     - `variables` has a whole number for each name in the rule's `variables`, which it may change. Each source or class
       that uses the rule has its own. They start at 0, and the trace calls them `NAME(SOURCE)` or `NAME(PLACE)`.
 
