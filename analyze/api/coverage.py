@@ -134,6 +134,10 @@ def _plan(
     for (measure, truth), scheme in itertools.product(zip(measures, truths, strict=True), schemes):
         request = analysis.request(measure, find_scheme(scheme, context))
         analysis.choose([] if isinstance(truth, str) else [request])
+        if request.segmented and not request.segmented.method.steady_state:
+            raise InputError(
+                f"a study measures steady-state intervals, and '{scheme}' gives none. Name another scheme."
+            )
         segmented = request.segmented and request.segmented.resized(_SHORT_RUN, 1)
         for options, target in variants:
             if segmented:

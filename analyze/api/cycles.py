@@ -45,8 +45,7 @@ def cycle_batches(run: Run, measures: MeasureLike | Iterable[MeasureLike], schem
         raise InputError("a quantile is no ratio of cycle sums. Ask for P(x <= c) at values of c around it.")
     # One measure made of all the terms gets one sequence of points that is valid for each.
     joint = Measure(", ".join(m.text for m in resolved), tuple(term for measure in resolved for term in measure.terms))
-    request = run_analysis.request(joint, find_scheme(scheme, run_analysis.context))
-    request.fallbacks = []
+    request = run_analysis.request(joint, find_scheme(scheme, run_analysis.context), points_only=True)
     if not run_analysis.analysis.choose([request]):
         request.refusals = request.refusals or [NoAnswer(f"{request.scheme.name} has no cycles.")]
         raise NoAnswer(f"no cycles for {joint.text}: {run_analysis.result(request).refusal}")

@@ -71,15 +71,16 @@ def estimate(
     _tell_points(results, saved)
     short = [result for result in results if result.precision_reached is False and not result.refusal]
     for result in short:
-        remedy = (
-            f"It needs about {result.more_events:,} more events."
-            if result.more_events
-            else "It is 0: use --absolute-precision."
-        )
-        tell(f"precision not reached for {result.measure}. {remedy}")
+        tell(f"precision not reached for {result.measure}. {_remedy(result)}")
     if any(result.more_events for result in short) and saved.seed is not None and not extend:
         tell("Add --extend to simulate them.")
     finish(results, failed=bool(short))
+
+
+def _remedy(result: "Estimate") -> str:
+    if result.more_events:
+        return f"It needs about {result.more_events:,} more events."
+    return "It needs more replications." if result.estimate else "It is 0: use --absolute-precision."
 
 
 def _with_stations(results: "Results[Estimate]", run: "Run", is_default: bool) -> str:

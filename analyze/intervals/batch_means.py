@@ -30,7 +30,7 @@ _QUARTERS, _SLIGHT_CORRELATION = 4, 0.3
 # A path that wanders or drifts has a correlation of about 0.85 between this many parts.
 _PARTS, _PARTS_OF_A_SHARD, _STRONG_CORRELATION = 32, 8, 0.6
 # As shares of a shard.
-_LEAST_WARM_UP, _LATEST_TRANSIENT, _MOST_WARM_UP = 0.05, 0.4, 0.5
+_LEAST_WARM_UP, _CHEAP_WARM_UP, _LATEST_TRANSIENT, _MOST_WARM_UP = 0.05, 0.15, 0.4, 0.5
 # This many shards can tell a trend from a chance excursion, at this many standard errors.
 _MANY_SHARDS, _SIGNIFICANT = 16, 3.5
 
@@ -163,7 +163,9 @@ def _warm_up(segments: _Segments, series: tuple[Estimand, ...], settling: Settli
     if any(map(segments.has_trend, late)) if shards >= _MANY_SHARDS else late and not relaxation.complete:
         motion = "settling" if settling.stable else "drifting"
         raise _unsettled(f"the path is still {motion} near the middle of its shards", settling)
-    wanted = max(2 * transient, _LEAST_WARM_UP * segments.length, needed and needed / segments.duration)
+    # Long tails make the start fade more slowly than the model's figure says, so twice that goes where it costs little.
+    share = needed and max(needed / duration, min(2 * needed / duration, _CHEAP_WARM_UP))
+    wanted = max(2 * transient, max(share, _LEAST_WARM_UP) * segments.length)
     return min(math.ceil(wanted), int(_MOST_WARM_UP * segments.length))
 
 

@@ -9,6 +9,7 @@ from analyze.measures.ranges import is_event
 from analyze.scan.estimand import Estimand, Ratio
 from analyze.scan.plan import TIME
 from tracesim.language.nodes import Mean, Measure, QuantileOf, Utilization, leaves
+from tracesim.theory.influence import measure_part
 from tracesim.theory.relaxation import Relaxation
 
 _WATCHED_STATIONS = 6
@@ -36,28 +37,24 @@ def settling_of(measure: Measure, context: Context) -> Settling:
     network, times = context.model, context.relaxation
     everywhere = frozenset(range(len(network.places)))
     stations = range(0, len(network.stations), -(-len(network.stations) // _WATCHED_STATIONS))
-    watched = dict.fromkeys([everywhere, *map(network.places_of, stations)])
-    used = list(_places_used(measure, everywhere))
-    upstream = times.upstream(place for places, _ in used for place in places)
-    relaxation = times.of(upstream)
-    # Where the model gives the whole relaxation time, nothing downstream can act back on the measure.
-    series = tuple(_number_at(places) for places in watched if places <= upstream or not relaxation.complete)
-    excursion = times.excursion(frozenset(place for places, queues in used if queues for place in places))
+    watched = list(dict.fromkeys([everywhere, *map(network.places_of, stations)]))
+    part = measure_part(network, measure)
+    relaxation = times.of(part)
+    if part is not None and relaxation.complete:
+        watched = [places for places in watched if all(network.places[place].station in part for place in places)]
+    excursion = times.excursion(frozenset(_queues(measure, everywhere)))
     if all(is_event(term) for _, term in measure.terms):
         # A probability does not grow with the height of an excursion, so it is less skewed than a mean.
         excursion /= 2
-    return Settling(series, relaxation, excursion, times.stable, context.is_log)
+    return Settling(tuple(map(_number_at, watched)), relaxation, excursion, times.stable, context.is_log)
 
 
 def _number_at(places: frozenset[int]) -> Estimand:
     return Estimand(((Ratio(1.0, tally_sum("present", places), TIME),),))
 
 
-def _places_used(measure: Measure, everywhere: frozenset[int]) -> Iterator[tuple[frozenset[int], bool]]:
-    """Yield the places of each quantity in a measure, and whether it grows with their queues."""
+def _queues(measure: Measure, everywhere: frozenset[int]) -> Iterator[int]:
+    """Yield the places whose queues a measure grows with. Rates, shares and utilizations level off."""
     for _, term in measure.terms:
-        if isinstance(term, Mean | QuantileOf):
-            for leaf in leaves(term.of):
-                yield getattr(leaf, "places", everywhere), not isinstance(leaf, Utilization)
-        else:
-            yield getattr(term, "places", None) or getattr(term, "members", everywhere), False
+        for leaf in leaves(term.of) if isinstance(term, Mean | QuantileOf) else ():
+            yield from () if isinstance(leaf, Utilization) else getattr(leaf, "places", everywhere)

@@ -13,7 +13,7 @@ from analyze.measures.context import Context
 from analyze.measures.ratios import build_estimand, every_passage
 from analyze.measures.starvation import starved_jobs
 from analyze.measures.support import check_support
-from analyze.pipeline.choices import find_scheme, methods_for
+from analyze.pipeline.choices import find_scheme, methods_for, state_is_rare
 from analyze.refusals import StateNotRecurring, TooShort
 from analyze.results import Estimate
 from analyze.scan.describe import describe
@@ -50,12 +50,14 @@ class Request:
     scanned: tuple[SegmentedMeasure, Summary] | None = None
     estimate: Estimate | None = None
     observed: float | None = None
+    # The request as it stood with an estimate that is used only if no fallback gives one.
+    reserve: "Request | None" = None
 
     @property
     def shortfall(self) -> TooShort | None:
-        """The refusal that a longer run would lift, if there is one."""
+        """The refusal that a longer run is surest to lift, if there is one."""
         short = [refusal for refusal in self.refusals if isinstance(refusal, TooShort)]
-        return max(short, key=lambda refusal: refusal.regenerates, default=None)
+        return max(reversed(short), key=lambda refusal: refusal.regenerates, default=None)
 
 
 class Analysis:
@@ -67,16 +69,16 @@ class Analysis:
         self.size = RunSize(self.pilot.events, len(paths), context.is_log)
         self._states: dict[Point, str] = {}
 
-    def request(self, measure: Measure, scheme: Scheme) -> Request:
+    def request(self, measure: Measure, scheme: Scheme, points_only: bool = False) -> Request:
         request = Request(measure, scheme)
         try:
             check_support(measure, self.context)
-            at_points, request.fallbacks = methods_for(scheme, self.size)
+            at_points, request.fallbacks = methods_for(scheme, self.size, points_only)
             for method in request.fallbacks:
                 require_handled(self.context.model, method.features, method.name)
             if at_points:
                 request.tiers, request.refusals = propose(measure, scheme, self.context)
-            if at_points or request.fallbacks[0].steady_state:
+            if at_points or any(method.steady_state for method in request.fallbacks):
                 self._check_moving(measure)
             if request.tiers or request.fallbacks:
                 # Building the estimand refuses, before any scan, a measure that has none.
@@ -113,22 +115,32 @@ class Analysis:
         while pending := self.choose(pending):
             self.scan(pending)
             for request in pending:
-                assert request.scanned is not None
-                try:
-                    found = estimate_from(*request.scanned, self.options)
-                    request.estimate = self._annotated(found, request)
-                except NoAnswer as refusal:
-                    if isinstance(refusal, StateNotRecurring) and not request.late:
-                        request.late = True
-                        request.tiers.insert(0, request.tier)
-                    # Its traceback would keep every array of the attempt alive.
-                    request.refusals.append(refusal.with_traceback(None))
-                    if not isinstance(refusal, TooShort):
-                        request.fallbacks = []
-                    elif refusal.regenerates:
-                        # A run with cycles enough that is too short for them is too short for batches too.
-                        request.fallbacks = [method for method in request.fallbacks if not method.steady_state]
+                self._conclude(request)
             pending = [request for request in pending if request.estimate is None]
+        for request in requests:
+            if request.estimate is None and request.reserve:
+                vars(request).update(vars(request.reserve))
+
+    def _conclude(self, request: Request) -> None:
+        """Estimate from the request's scan, or record the refusal and drop the ways that it also rules out."""
+        assert request.scanned is not None
+        try:
+            request.estimate = found = self._annotated(estimate_from(*request.scanned, self.options), request)
+        except NoAnswer as refusal:
+            if isinstance(refusal, StateNotRecurring) and not request.late:
+                request.late = True
+                request.tiers.insert(0, request.tier)
+            # Its traceback would keep every array of the attempt alive.
+            request.refusals.append(refusal.with_traceback(None))
+            if not isinstance(refusal, TooShort):
+                request.fallbacks = []
+            elif refusal.regenerates:
+                # A run with cycles enough that is too short for them is too short for batches too.
+                request.fallbacks = [method for method in request.fallbacks if not method.steady_state]
+            return
+        if request.fallbacks and state_is_rare(found, request.scanned[0].settling):
+            request.reserve, request.estimate, request.tiers = replace(request), None, []
+            request.refusals = [NoAnswer(f"the regeneration state is rare, and gives only {found.cycles} cycles.")]
 
     def choose(self, requests: list[Request]) -> list[Request]:
         """Give each request the best point of its next tier, or else its next fallback. Return those that got one."""

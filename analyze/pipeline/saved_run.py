@@ -38,23 +38,28 @@ def opened(run: RunLike) -> Iterator[Run]:
         yield import_log(run, os.path.join(folder, "log"))
 
 
+def _obstacle(run: Run) -> str | None:
+    """Say why no measure of a run can have a steady-state estimate."""
+    model, shards = model_of(run), manifest_of(run).shards
+    halted = next((f"the path ended, so it has no steady state: {s.halted}" for s in shards if s.halted), None)
+    problem = (model.log.overload if model.log else overload(model)) or halted
+    if problem or run.events:
+        return problem
+    if model.log:
+        return "the run has no events. Import a longer log."
+    if all(shard.finished for shard in shards):
+        return f"the run has no events. Add some with `tracesim extend {typed(run.path)} --events 1e6`."
+    return f"the run has no events. Finish it with `tracesim extend {typed(run.path)}`."
+
+
 class RunAnalysis:
     def __init__(self, run: Run, options: IntervalOptions, workers: Workers | None = None) -> None:
         self.run, self.context = run, Context(model_of(run))
         self.analysis = Analysis(list(saved_paths(run)), self.context, options, workers)
-        shards = manifest_of(run).shards
-        halted = next((f"the path ended, so it has no steady state: {s.halted}" for s in shards if s.halted), None)
-        remedy = (
-            "Finish it with `tracesim extend {}`."
-            if not all(s.finished for s in shards)
-            else "Add some with `tracesim extend {} --events 1e6`."
-        )
-        empty = None if run.events else f"the run has no events. {remedy.format(typed(run.path))}"
-        log = getattr(self.context.model, "log", None)
-        self.obstacle = (log.overload if log else overload(self.context.model)) or halted or empty
+        self.obstacle = _obstacle(run)
 
-    def request(self, measure: Measure, scheme: Scheme) -> Request:
-        request = self.analysis.request(measure, scheme)
+    def request(self, measure: Measure, scheme: Scheme, points_only: bool = False) -> Request:
+        request = self.analysis.request(measure, scheme, points_only)
         if not self.obstacle:
             return request
         # Runs of a given length have a mean even where there is no steady state.
@@ -76,8 +81,14 @@ class RunAnalysis:
     def growth(self, request: Request, target: Target | None) -> float | None:
         """Return the factor by which the run must grow, or None if no length would help."""
         if request.estimate:
-            return target.growth(request.estimate) if target else 0.0
-        return request.shortfall.growth if request.shortfall else None
+            growth = target.growth(request.estimate) if target else 0.0
+        elif request.shortfall:
+            growth = request.shortfall.growth
+        else:
+            return None
+        # Longer replications would answer another question.
+        is_fixed = request.scanned and not request.scanned[0].method.steady_state
+        return None if is_fixed and growth > 1 else growth
 
     def result(self, request: Request, target: Target | None = None, advise: bool = True) -> Estimate:
         """Return the request's estimate or refusal. With `advise`, a refusal names a scheme that would work."""

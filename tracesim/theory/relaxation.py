@@ -6,7 +6,6 @@ arrivals and services (Whitt 1989, "Planning queueing simulations"). A service i
 """
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ import numpy as np
 from tracesim.laws.law import Law
 from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, unhandled
 from tracesim.model.kinds import Model
-from tracesim.model.topology import leading_to, successors
+from tracesim.theory.influence import ModelPart
 from tracesim.theory.stability import Load, loads
 from tracesim.theory.traffic import flow_bounds
 
@@ -50,7 +49,7 @@ class RelaxationTimes:
     """The relaxation times of a model's parts. `stable` says that every station is known to be."""
 
     def __init__(self, network: Model) -> None:
-        self._network, self._graph, judged = network, successors(network), loads(network)
+        self._network, judged = network, loads(network)
         self.stable = bool(judged) and all(load.verdict == "stable" for load in judged)
         self._stations, self._rate = [_StationTimes(0.0)] * len(judged), 0.0
         if not unhandled(network, FEATURES):
@@ -63,35 +62,24 @@ class RelaxationTimes:
             self._balanced = {target for route in routes if route.rule for target in route.targets}
             self._stations = [self._station(number, load) for number, load in enumerate(judged)]
 
-    def upstream(self, places: Iterable[int]) -> frozenset[int]:
-        """Return the places of every station from which jobs can come to these."""
-        found, network = frozenset(places), self._network
-        while True:
-            stations = {network.places[place].station for place in leading_to(found, self._graph)}
-            wider = frozenset(n for n, place in enumerate(network.places) if place.station in stations)
-            if wider == found:
-                return found
-            found = wider
-
-    def of(self, places: frozenset[int]) -> Relaxation:
-        """Return the time for a set of places that includes all that is upstream of it."""
-        stations = self._times_at(places) or [_StationTimes(0.0)]
+    def of(self, part: ModelPart) -> Relaxation:
+        """Return the time for a part that nothing else affects."""
+        stations = [times for n, times in enumerate(self._stations) if part is None or n in part]
+        if not stations:
+            return Relaxation()
         # By Little's law, a change takes about this long to pass through all the stations.
         jobs = sum(station.serving + station.waiting for station in stations)
         transit = jobs / self._rate if self._rate and len(stations) > 1 else 0.0
         slowest = max(station.remaining + station.queueing for station in stations)
         filling = max(station.remaining * math.log1p(station.serving) / 2 for station in stations)
-        return Relaxation(slowest + transit, self.stable and all(station.complete for station in stations), filling)
+        return Relaxation(slowest + transit, all(station.complete for station in stations), filling)
 
     def excursion(self, places: frozenset[int]) -> float:
         """Return the correlation time of one queue whose mean over a run is as skewed as that of these together."""
-        stations = self._times_at(places)
+        stations = [self._stations[n] for n in sorted({self._network.places[place].station for place in places})]
         # The variance of a queue's mean over a time t is about 2·L²·T / t, and its skewness grows as √(T / t).
         variance = sum(s.waiting**2 * s.queueing + s.serving * s.remaining for s in stations)
         return sum(s.waiting**3 * s.queueing**2 for s in stations) ** 2 / variance**3 if variance else 0.0
-
-    def _times_at(self, places: frozenset[int]) -> list[_StationTimes]:
-        return [self._stations[n] for n in sorted({self._network.places[place].station for place in places})]
 
     def _station(self, number: int, load: Load) -> _StationTimes:
         station, members = self._network.stations[number], sorted(self._network.places_of(number))
@@ -101,14 +89,14 @@ class RelaxationTimes:
         fixed_laws = all(len(place.services) == 1 for place in places)
         remaining = float(max(means * (1 + variabilities) / 2)) if fixed_laws else 0.0
         complete = fixed_laws and bool(self._rate) and all(math.isfinite(law.moment(2)) for law in laws)
-        complete &= not any(place.jobs for place in places)
+        complete &= load.verdict == "stable" and not any(place.jobs for place in places)
         flow, work = float(flows.sum()), float(flows @ means)
         if station.servers is None or station.capacity == station.servers:
             return _StationTimes(remaining, serving=work, complete=complete)
         # A full room, impatience and a choice of queues each cut a long queue short, by more than the load shows.
         is_held_back = station.capacity or any(p.patience for p in places) or self._balanced.intersection(members)
         if is_held_back or not fixed_laws or not 0 < load.least < 1:
-            return _StationTimes(remaining)
+            return _StationTimes(remaining, serving=min(load.most, 1) * station.servers if fixed_laws else 0.0)
         mean, idle = work / flow, 1 - float(load.least)
         visits = flow / self._rate
         # Random routing makes a small share of a stream nearly Poisson.
