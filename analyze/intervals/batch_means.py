@@ -27,8 +27,10 @@ _BATCH_COUNTS, _FEWEST_BATCHES = (32, 16, 8), 4
 _BATCH_LENGTH, _LEAST_LENGTH, _TRIAL_LENGTH = 6, 12, 2
 # A lag-1 correlation of 0.3 between quarters of batches leaves about 0.06 between whole ones.
 _QUARTERS, _SLIGHT_CORRELATION = 4, 0.3
-# A path that wanders or drifts has a correlation of about 0.85 between this many parts.
-_PARTS, _PARTS_OF_A_SHARD, _STRONG_CORRELATION = 32, 8, 0.6
+# A path that wanders or drifts has a correlation of about 0.75 between this many parts, and 0.93 between their quarters.
+_PARTS, _PARTS_OF_A_SHARD = 32, 8
+# The largest correlation, by the number of pieces in a part. It is lower where there may be no steady state at all.
+_LIMITS_IF_STABLE, _LIMITS_OTHERWISE = {1: 0.6}, {1: 0.5, _QUARTERS: 0.82}
 # As shares of a shard.
 _LEAST_WARM_UP, _CHEAP_WARM_UP, _LATEST_TRANSIENT, _MOST_WARM_UP = 0.05, 0.15, 0.4, 0.5
 # This many shards can tell a trend from a chance excursion, at this many standard errors.
@@ -174,7 +176,8 @@ def _batch_count(segments: _Segments, warm_up: int, series: tuple[Estimand, ...]
         return max(segments.correlation(each, warm_up, count) for each in series)
 
     relaxation, shards, kept = settling.relaxation, len(segments.lengths), int(segments.kept(warm_up).sum())
-    if not relaxation.complete and correlation(max(_PARTS, _PARTS_OF_A_SHARD * shards)) > _STRONG_CORRELATION:
+    limits = {} if relaxation.complete else _LIMITS_IF_STABLE if settling.stable else _LIMITS_OTHERWISE
+    if any(correlation(n * max(_PARTS, _PARTS_OF_A_SHARD * shards)) > limit for n, limit in limits.items()):
         raise _unsettled("even long batches are correlated", settling)
     least = _BATCH_COUNTS[-1] if relaxation.complete else _FEWEST_BATCHES
     count = next((n for n in _BATCH_COUNTS if correlation(_QUARTERS * n) <= _SLIGHT_CORRELATION), least)
