@@ -27,7 +27,7 @@ _BATCH_COUNTS, _FEWEST_BATCHES = (32, 16, 8), 4
 _BATCH_LENGTH, _LEAST_LENGTH, _TRIAL_LENGTH = 6, 12, 2
 # A lag-1 correlation of 0.3 between quarters of batches leaves about 0.06 between whole ones.
 _QUARTERS, _SLIGHT_CORRELATION = 4, 0.3
-# A path that wanders or drifts has a correlation of about 0.75 between this many parts, and 0.93 between their quarters.
+# A path that wanders or drifts has a correlation of about 0.75 between this many parts, and 0.93 between quarters.
 _PARTS, _PARTS_OF_A_SHARD = 32, 8
 # The largest correlation, by the number of pieces in a part. It is lower where there may be no steady state at all.
 _LIMITS_IF_STABLE, _LIMITS_OTHERWISE = {1: 0.6}, {1: 0.5, _QUARTERS: 0.82}

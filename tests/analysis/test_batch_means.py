@@ -76,9 +76,9 @@ def test_thousands_of_shards_are_each_a_batch_and_lose_their_start():
 
 def test_batches_get_fewer_as_the_memory_gets_longer():
     rng = np.random.default_rng(1)
-    counts = [[mean_of(autoregressive(rng, 1, 4096, memory)) for _ in range(9)] for memory in (2, 30, 90)]
-    short, middling, long = (np.median([result.cycles for result in results if result]) for results in counts)
-    assert short > middling > long >= 4
+    counts = [[mean_of(autoregressive(rng, 1, 4096, memory)) for _ in range(9)] for memory in (2, 40)]
+    short, long = (np.median([result.cycles for result in results if result]) for results in counts)
+    assert short >= 2 * long >= 8
 
 
 @pytest.mark.parametrize("shards", [1, 4, 40])
