@@ -17,7 +17,7 @@ def find_scheme(text: str, context: Context) -> Scheme:
     return parse_scheme(text, {"auto": (), **OWN_OPTIONS, **dict.fromkeys(FALLBACKS)}, context)
 
 
-def methods_for(scheme: Scheme, size: RunSize, points_only: bool) -> tuple[bool, list[IntervalMethod]]:
+def methods_for(scheme: Scheme, size: RunSize, points_only: bool = False) -> tuple[bool, list[IntervalMethod]]:
     """Say whether to look for regeneration points, and return the methods to try after that."""
     if points_only:
         return scheme.name not in FALLBACKS, []

@@ -179,7 +179,7 @@ def answered_and_covered(results, truth):
     answers = [result for result in results if not result.refusal]
     if not answers:
         return "0% / - / -"
-    hits = statistics.mean(result.low <= truth <= result.high for result in answers)
+    hits = statistics.fmean(result.low <= truth <= result.high for result in answers)
     regenerative = statistics.mean(result.regenerative for result in answers)
     return f"{len(answers) / len(results):.0%} / {hits:.1%} / {regenerative:.0%}"
 
