@@ -28,10 +28,11 @@ def scan_rows(
     A network has `jobs` and a GSMP has `lanes`. The code for the one that is None is not compiled.
     """
     core, tallies = acc.core[0], acc.tallies
-    now, full, core.slot = core.base, False, 0
+    # Local copies stay in registers.
+    base, present, now, full, core.slot = core.base, core.present, core.base, False, 0
     while row < len(rows.time) and not full:
         now, trigger = rows.time[row], rows.trigger[row]
-        elapsed = now - core.base
+        elapsed = now - base
         begin_event(state, now, trigger)
         tallies[core.first_trigger + trigger, VALUE] += 1
         # A duration that a model's own code draws may depend on the old state and the trigger, which then count too.
@@ -43,8 +44,8 @@ def scan_rows(
             if jobs is not None and rows.to[row] != NOTHING:
                 before, after = apply_move(state, rows, row)
                 tallies[(core.first_arrival if before == ABSENT else core.first_move) + rows.to[row], VALUE] += 1
-                arrived += before == ABSENT and after != ABSENT
-                core.present += (after != ABSENT) - (before != ABSENT)
+                arrived += (before == ABSENT) & (after != ABSENT)
+                present += (after != ABSENT) - (before != ABSENT)
                 _count_job(acc, before, after, elapsed)
                 if len(acc.tracks) and rows.job[row] != NO_JOB:
                     is_blocked = state.moves[rows.to[row]].action == IS_BLOCKED
@@ -69,11 +70,12 @@ def scan_rows(
 
         if core.samples:
             sample_levels(acc, now)
-        finds_empty = arrived == core.present > 0 and state.triggers[trigger].timer != NONE
+        finds_empty = (arrived == present) & (present > 0) & (state.triggers[trigger].timer != NONE)
         for n in range(len(acc.segmentations)):
             if ends_cycle(acc, state, splitter, jobs, lanes, n, trigger, finds_empty, hidden_state):
                 full |= end_cycle(acc, n, elapsed)
         core.slot += 1
+    core.present = present
     close_batch(acc, now)
     return row
 

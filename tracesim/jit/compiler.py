@@ -22,6 +22,7 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
+from tracesim.jit.helpers import HelperPipeline
 from tracesim.jit.indexing import ForwardIndexing
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -34,6 +35,7 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "pipeline_class": ForwardIndexing,
 }
+_HELPER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": HelperPipeline}
 CACHE_FAULTS = (OSError, EOFError, RuntimeError, pickle.UnpicklingError)
 _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(r"^from ((?:tracesim|analyze)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -42,18 +44,18 @@ _compiling = threading.RLock()
 
 def routine(function: F) -> F:
     """Compile a function that only kernels call."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(**_HELPER_OPTIONS)(function))
 
 
 def inline(function: F) -> F:
     """Compile a function that only kernels call, into the body of each caller."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
 
 
 def summing(function: F) -> F:
     """Like `inline`, but sums may be reordered, so that they use vector instructions."""
     options = {"forceinline": True, "fastmath": {"reassoc", "contract"}}
-    return cast(F, numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function))
+    return cast(F, numba.njit(**options, **_HELPER_OPTIONS)(function))
 
 
 def kernel(function: F) -> F:

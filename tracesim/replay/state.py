@@ -19,6 +19,8 @@ _UNLIMITED = 2**40
 # replay is `detailed`, it knows each job's situation and nothing else about it.
 CORE = record("event first_row detailed first_job_node variables_key walks", "time")
 # The codebook's decoders, with the situation that a move or a setting leads to.
+# A trigger `ends` its timer's clock, unless that is constant.
+TRIGGER = record("timer ends")
 MOVE = record("action station situation")
 CLOCK_CHANGE = record("action timer situation")
 VARIABLE = record("value node of_tasks")
@@ -74,6 +76,9 @@ def start_replay(model: Model, detailed: bool, parts: Sequence[frozenset[int]] =
     timer_states = np.zeros(len(timers), TIMER)
     timer_states["node"] = [nodes if timer.owner == WHOLE_MODEL else timer.owner for timer in timers]
     timer_states["is_constant"] = [not t.adjustable and len(t.laws) == 1 and t.laws[0].is_exponential for t in timers]
+    triggers = np.zeros(len(codebook.triggers), TRIGGER)
+    triggers["timer"] = triggers["ends"] = codebook.triggers["timer"]
+    triggers["ends"][codebook.of_timers["trigger"][timer_states["is_constant"] != 0]] = NONE
     stations = np.zeros(len(model.stations), STATION)
     stations["servers"] = [station.servers or _UNLIMITED for station in model.stations]
     stations["blocked_queue"] = situations.blocked_queue
@@ -91,7 +96,7 @@ def start_replay(model: Model, detailed: bool, parts: Sequence[frozenset[int]] =
     return with_room(
         ReplayState(
             core=core,
-            triggers=codebook.triggers,
+            triggers=triggers,
             moves=moves,
             clock_changes=clock_changes,
             situations=situations.table,

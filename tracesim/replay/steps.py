@@ -43,8 +43,8 @@ def begin_event(state: ReplayState, now: float, trigger: int) -> None:
     core.time = now
     core.event += 1
     whole.new, whole.changed_in = 0, core.event
-    if state.triggers[trigger].timer != NONE:
-        _set_timer(state, state.timers[state.triggers[trigger].timer], ABSENT)
+    if state.triggers[trigger].ends != NONE:
+        _set_timer(state, state.timers[state.triggers[trigger].ends], ABSENT)
 
 
 @inline
@@ -215,8 +215,7 @@ def _set_parent(state: ReplayState, number: int, parent: int) -> None:
 def _set_timer(state: ReplayState, timer: Any, after: int) -> None:
     old, new = state.situations[timer.situation], state.situations[after]
     _rehash(state, new.tag - old.tag, new.aged - old.aged, new.aged)
-    # A Poisson source whose job goes elsewhere changes nothing in a part, so its renewal is no event there.
-    if len(state.parts) > 1 and not timer.is_constant:
+    if len(state.parts) > 1:
         _rehash_parts(state, timer.node, new.tag - old.tag, new.aged - old.aged, new.aged)
     timer.situation = after
 
@@ -227,7 +226,9 @@ def _change_timer(state: ReplayState, timer: Any, change: Any, rows: Rows, row: 
     if change.action == CHANGES_SPEED:
         work = timer_remaining(timer, core.time)
     else:
-        _set_timer(state, timer, change.situation)
+        # Renewing a Poisson source changes no state. So it is no event of a part to which its job does not go.
+        if not timer.is_constant or timer.situation == ABSENT:
+            _set_timer(state, timer, change.situation)
         timer.set_in, timer.setting, timer.duration = core.event, core.first_row + row, work
     if len(rows.speed):
         timer.remaining, timer.speed, timer.updated = work, rows.speed[row], core.time
