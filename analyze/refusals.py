@@ -4,7 +4,10 @@ from tracesim.errors import NoAnswer
 
 
 class TooShort(NoAnswer):
-    """`growth` is a guess at the factor by which the run must grow. `regenerates`: there are cycles enough to count."""
+    """`growth` is a guess at the factor by which the run must grow.
+
+    `regenerates` says that points were not lacking, so that no other steady-state scheme or method would do better.
+    """
 
     def __init__(self, problem: str, growth: float, regenerates: bool = False) -> None:
         super().__init__(problem)

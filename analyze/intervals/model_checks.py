@@ -1,4 +1,4 @@
-"""What a model's laws say against an estimate, whatever its cycles show."""
+"""Warnings and refusals that follow from the model's laws, and so apply to every interval method."""
 
 import math
 

@@ -68,7 +68,7 @@ def columns(summary: SegmentSums, sums: np.ndarray) -> CycleSums:
 
 
 def _check_returns(fit: Fit, summary: SegmentSums, settling: Settling) -> None:
-    """Refuse if the unfinished stretches dwarf the cycles, which then say little about the path."""
+    """Refuse if the shards' unfinished ends are far longer than the cycles, which then say little about the path."""
     tails = np.array(
         [shard.tail[summary.rows[TIME]] if shard.first_point is not None else 0.0 for shard in summary.shards]
     )

@@ -15,7 +15,7 @@ _RULES = {DEFAULT_RULE: ("adjusted", FEWEST_CYCLES), LAVENBERG_SAUER: ("classica
 # A run grows by a factor within these bounds between looks. Looking often favours a variance that is low by chance,
 # and a long leap overshoots where the variance was high by chance.
 _SMALLEST_STEP, _LARGEST_STEP = 1.1, 2.0
-# A short, quiet stretch of a busy system looks like all of a quiet one, and stopping there is the main cause of misses.
+# A short run of a busy system may see no long queue, and stopping there is the main cause of intervals that miss.
 # So the default rule first looks after this many events, which take a few milliseconds.
 FIRST_LOOKS = {DEFAULT_RULE: 50_000, LAVENBERG_SAUER: 1_000}
 

@@ -75,6 +75,7 @@ def _has_chance(network: Model) -> bool:
 
 
 def _of_term(term: nodes.Term, network: Model | None, context: Context) -> Range:
+    """`network` is None where the structure of the model is not to be relied on."""
     if isinstance(term, nodes.Rate):
         return _ZERO if network and not _number(term.members, context).high else _NOT_NEGATIVE
     if isinstance(term, nodes.Share):

@@ -68,6 +68,7 @@ class RunAnalysis:
         return Request(measure, scheme, fallbacks=finite, refusals=refusals)
 
     def ask(self, asked: list[tuple[Measure, Scheme]], with_observed: bool = True) -> list[Request]:
+        """Answer each measure under its scheme, sharing the scans."""
         requests = [self.request(measure, scheme) for measure, scheme in asked]
         self.analysis.answer(requests)
         if with_observed:
@@ -112,7 +113,7 @@ class RunAnalysis:
     def _explanation(self, request: Request, more: int | None, advise: bool) -> Iterator[str]:
         only_short = request.shortfall is not None and request.shortfall.regenerates
         if request.scheme.name == "auto" and not only_short:
-            # Where several ways were tried, the first obstacle and the last tell the story.
+            # Of several attempts, report the first, which is the preferred scheme, and the last.
             yield " Also, ".join(dict.fromkeys(map(str, (request.refusals[0], request.refusals[-1]))))
         else:
             yield str(request.shortfall or request.refusals[0])

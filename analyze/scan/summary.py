@@ -23,7 +23,7 @@ _FEWEST_KEPT = 32
 
 @dataclass(frozen=True)
 class Work:
-    """The estimands for each cut, the histograms to fill, and the number of shards that share the memory."""
+    """The estimands for each segmentation, the histograms to fill, and the number of shards that share the memory."""
 
     estimands: dict[Segmentation, list[Estimand]]
     histogram_specs: tuple[HistogramSpec, ...] = ()
@@ -68,7 +68,7 @@ class Groups:
 
 @dataclass
 class ShardCycles:
-    """One shard under one cut. The events up to `first_point` and after `last_point` are in no cycle."""
+    """One shard under one segmentation. The events up to `first_point` and after `last_point` are in no cycle."""
 
     groups: Groups
     first_point: int | None = None
@@ -119,7 +119,7 @@ class Summary:
             histogram.merge(rest)
 
 
-# Hears of new cycles: their cut and its summary, their sums, and the events at which they ended.
+# Is called with new cycles: their segmentation and its sums so far, their own sums, and the events that ended them.
 Listener = Callable[[Segmentation, SegmentSums, np.ndarray, np.ndarray], None]
 
 

@@ -22,7 +22,7 @@ _SHORTEST_STEP = 5000
 
 @dataclass(frozen=True)
 class Cell:
-    """With no `target`, the run has a fixed length."""
+    """One combination of measure, scheme, estimator and stopping rule. With no `target`, runs have a fixed length."""
 
     segmented: SegmentedMeasure
     options: IntervalOptions
@@ -44,8 +44,8 @@ class Outcome(NamedTuple):
     cycles: int
 
 
-class _Watcher:
-    """The classical interval of one ratio after every cycle."""
+class _EveryCycleRule:
+    """Works out the classical interval of one ratio after every cycle, to find the first that is narrow enough."""
 
     def __init__(self, cell: Cell) -> None:
         self._cell = cell
@@ -87,19 +87,19 @@ class _Watcher:
 def run_trial(cells: list[Cell], path: LivePath) -> list[Outcome | None]:
     """Follow a path until every cell has stopped, or to `path.events`. A cell that gets no interval gives None."""
     outcomes: list[Outcome | None] = [None] * len(cells)
-    watchers = {n: _Watcher(cell) for n, cell in enumerate(cells) if cell.stops_at_any_cycle}
+    per_cycle = {n: _EveryCycleRule(cell) for n, cell in enumerate(cells) if cell.stops_at_any_cycle}
     looks = {
         n: min(FIRST_LOOKS[cell.target.rule], path.events) if cell.target else path.events
         for n, cell in enumerate(cells)
-        if n not in watchers
+        if n not in per_cycle
     }
     streamed = [cell.segmented for cell in cells if not cell.segmented.quantiles]
     collector, simulator = Collector(work_for(streamed, 1), path), start_simulator(path.model, path.seed, path.shard)
 
     def listen(segmentation: Segmentation, summary: SegmentSums, sums: np.ndarray, events: np.ndarray) -> None:
-        for n in [n for n in watchers if cells[n].segmented.segmentation == segmentation]:
-            if stop := watchers[n].first_stop(summary, sums, events):
-                del watchers[n]
+        for n in [n for n in per_cycle if cells[n].segmented.segmentation == segmentation]:
+            if stop := per_cycle[n].first_stop(summary, sums, events):
+                del per_cycle[n]
                 is_classical = cells[n].options.estimator == "classical"
                 outcomes[n] = (
                     stop
@@ -108,10 +108,12 @@ def run_trial(cells: list[Cell], path: LivePath) -> list[Outcome | None]:
                 )
 
     events = 0
-    while (looks or watchers) and events < path.events:
-        events = min([*looks.values(), path.events, *([events + max(_SHORTEST_STEP, events // 4)] if watchers else [])])
+    while (looks or per_cycle) and events < path.events:
+        events = min(
+            [*looks.values(), path.events, *([events + max(_SHORTEST_STEP, events // 4)] if per_cycle else [])]
+        )
         for rows in rows_until(simulator, events) if streamed else ():
-            collector.feed(rows, listen if watchers else None)
+            collector.feed(rows, listen if per_cycle else None)
         for n in [n for n, look in looks.items() if look == events]:
             summary = None if cells[n].segmented.quantiles else collector.summary()
             outcomes[n], growth = _look(cells[n], replace(path, events=events), summary)
