@@ -27,7 +27,7 @@ def as_estimate(found: ExactValue) -> dict[str, Any]:
         "measure": found.measure,
         "scheme": scheme,
         **dict.fromkeys(("estimate", "low", "high"), found.value),
-        **dict.fromkeys(("level", "std_error", "cycles", "observed")),
+        **dict.fromkeys(("level", "std_error", "cycles")),
         "tavc": found.tavc.get(scheme or ""),
         "avsde": None,
         "warnings": [],
@@ -35,4 +35,5 @@ def as_estimate(found: ExactValue) -> dict[str, Any]:
         "value": found.value,
         "method": found.method,
         "tavc_by_scheme": found.tavc,
+        "observed": None,
     }
