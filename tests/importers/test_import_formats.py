@@ -84,6 +84,7 @@ def test_process_mining_logs_in_every_form(tmp_path):
     pm4py = ["case:concept:name", "concept:name", "lifecycle:transition", "time:timestamp"]
     for log in (
         process_table(STEPS),
+        events.with_columns(enable_time=pl.col("timestamp").min().over("case_id", "activity")),
         events.sample(fraction=1, shuffle=True, seed=1),
         events.rename(dict(zip(events.columns, pm4py, strict=True))),
         text,
@@ -95,6 +96,7 @@ def test_process_mining_logs_in_every_form(tmp_path):
         assert servers_of(run) == {"check": 2, "sign": 1}
         assert all(times_of(run, name) == known(visits) for (name,), visits in STEPS.group_by("station"))
         assert refusal_of(run, "passage()") == notes_of(run) == ""
+    assert servers_of(whole(process_table(STEPS.filter(station="check")).drop("activity"), tmp_path)) == {"system": 2}
     places = model_of(whole(text, tmp_path, columns={"class": "case:size"})).places
     assert [place.name for place in places] == ["check.0", "check.1", "sign.0", "sign.1"]
 

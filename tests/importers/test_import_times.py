@@ -52,6 +52,11 @@ def test_times_of_day_without_a_colon(date, form, tmp_path):
         assert ("--time-format number" in notes_of(run)) == (form is None)
 
 
+def test_a_day_may_end_at_2400(tmp_path):
+    run = whole("date,arrival,end\n2024-01-01,2350,2400\n2024-01-01,2400,5\n", tmp_path, time_format="%H%M")
+    assert times_of(run) == [(0, None, 600), (600, None, 900)]
+
+
 def test_times_of_day_with_a_point(tmp_path):
     log = clock_log("%H.%M", "%F", MINUTES).with_columns(TIMES.cast(float))
     assert times_of(whole(log, tmp_path, time_format="%H.%M")) == known(MINUTES)

@@ -6,10 +6,10 @@ from tracesim.errors import listing
 from tracesim.importers.read.records import Records
 from tracesim.importers.summary import ImportSummary
 
-_STRETCHES = 20
-# The queue's mean growth in a stretch, over its standard error. Even at a load of exactly 1, where the queue is a
-# random walk, it passes the higher of these in only about 1 log in 100.
-_SURE, _LIKELY = 3.3, 2.0
+_STRETCHES = 64
+# The queue's mean growth in a stretch, over its standard error. At a load of exactly 1 the queue is a random walk, and
+# this is about standard normal. At lower loads it is smaller.
+_SURE, _LIKELY = 2.5, 1.5
 _LEAST_QUEUE = 15
 _MOST_SHARDS, _SAMPLE = 20, 1_000_000
 

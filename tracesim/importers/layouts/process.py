@@ -28,6 +28,7 @@ from tracesim.jit.compiler import kernel
 
 _CASE = "case:concept:name case_id case case_key case_number trace_id"
 _ACTIVITY = "concept:name activity activity_name activity_id task task_name"
+_ENABLED = "enable_time enabled_time"
 
 # The steps of one instant are taken in this order.
 SCHEDULE, ASSIGN, START, SUSPEND, COMPLETE, ABORT, _RESUME, _UNKNOWN = range(8)
@@ -169,7 +170,7 @@ PROCESS_TABLE = LogLayout(
         "departure": Field("time", f"{TABLE_FIELDS['departure'].headings} time:timestamp timestamp complete"),
     },
     _convert_activities,
-    signature=(_ACTIVITY, f"{_CASE} enable_time enabled_time"),
+    signature=(f"{_ACTIVITY} {_ENABLED}", f"{_CASE} {_ENABLED}"),
 )
 
 PROCESS_EVENTS = LogLayout(

@@ -41,7 +41,7 @@ def recognize(table: Table, options: Options) -> tuple[LogLayout, dict[str, int]
     names_times = bool(named.keys() & {*_INSTANTS, *DURATIONS})
     gaps: dict[str, list[str]] = {}
     advice = ""
-    for layout in LAYOUTS:
+    for layout in (PROCESS_EVENTS,) * _lists_steps(table) + LAYOUTS:
         signed = all(set(map(plain, group.split())) & set(map(plain, table.header)) for group in layout.signature)
         if not signed or (names_times and layout not in (*TABLES, SWF)):
             continue
@@ -120,14 +120,26 @@ def _times_known(roles: set[str]) -> set[str]:
 
 def _holds_durations(table: Table, column: int) -> bool:
     """A column headed "service" may as well hold kinds of service."""
+    digits = _first_cells(table, column).str.contains(r"^[-+−]?[.,]?\d")
+    return 2 * digits.sum() >= len(digits)
+
+
+def _lists_steps(table: Table) -> bool:
+    """Whether an activity's start has a row of its own, so that the rows are no visits, whatever times they hold."""
+    positions = _find_columns(table, PROCESS_EVENTS, {}, set(), False)
+    if not {"job", "station", "time", "transition"} <= positions.keys():
+        return False
+    steps = set(_first_cells(table, positions["transition"]).str.to_lowercase().unique())
+    return {"start", "complete"} <= steps
+
+
+def _first_cells(table: Table, column: int) -> pl.Series:
+    """Return the text of those of the first cells that are not empty."""
     try:
         cells = next(table.batches([column]), [pl.Series([])])[0].head(_TRIAL_CELLS)
-        if cells.dtype.is_numeric() or cells.dtype.is_temporal():
-            return True
-        digits = without(as_text(cells), NO_VALUE).drop_nulls().str.contains(r"^[-+−]?[.,]?\d")
+        return without(as_text(cells.to_physical() if cells.dtype.is_temporal() else cells), NO_VALUE).drop_nulls()
     except (*READ_ERRORS, pl.exceptions.PolarsError) as error:
         raise unreadable(table.name, error) from None
-    return 2 * digits.sum() >= len(digits)
 
 
 def _missing(layout: LogLayout, positions: dict[str, int], named: dict[str, int]) -> list[str]:

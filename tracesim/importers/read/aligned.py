@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 
 import polars as pl
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from tracesim.errors import InputError
 from tracesim.importers.read.delimited import TextFile
@@ -32,15 +34,18 @@ def open_swf(source: TextFile) -> Table | None:
     def batches(wanted: list[int]) -> Iterator[list[pl.Series]]:
         done = 0
         for lines in source.line_batches(skipped):
-            cells = lines.str.replace(f"{_SWF_COMMENT}.*", "").str.extract_all(r"[^\s\x1a]+")
-            counts = cells.list.len()
-            if len(short := ((counts > 0) & (counts < len(header))).arg_true()):
+            lines = lines.str.replace(f"[{_SWF_COMMENT}\x1a].*", "").str.strip_chars()
+            lines = lines.set(lines == "", None)
+            # Arrow splits several times faster than a regular expression.
+            cells = pc.ascii_split_whitespace(lines.to_arrow().cast(pa.large_string()))
+            counts = pl.Series(pc.list_value_length(cells))
+            if len(short := (counts < len(header)).arg_true()):
                 raise InputError(
                     f"{table.where(done + short[0])}: it has {counts[short[0]]} fields, and the Standard Workload "
                     f"Format has {len(header)}. Complete or remove the line."
                 )
             done += len(lines)
-            yield [cells.list.get(n, null_on_oob=True) for n in wanted]
+            yield [pl.Series(pc.list_element(cells, n)) for n in wanted]
 
     table = Table(str(source.path), header, batches, skipped + 1, row_word="line", settings=settings)
     return table

@@ -26,9 +26,11 @@ def as_text(cells: pl.Series) -> pl.Series:
     if cells.dtype.is_integer():
         return cells.cast(pl.String)
     text = cells.cast(pl.String)
-    if text.str.contains(r"[^0-9A-Za-z_-]").any():
+    if text.str.contains(r"[^0-9A-Za-z_.:/-]").any():
         text = text.str.normalize("NFC").str.replace_all("[\u200b\ufeff]", "").str.replace_all(r"\s\s+|[^\S ]", " ")
-        text = text.str.strip_chars().str.strip_prefix("'").str.replace(r"^(-?\d+)[.,]0$", "$1")
+        text = text.str.strip_chars().str.strip_prefix("'")
+    if text.str.contains(r"[.,]0$").any():
+        text = text.str.replace(r"^(-?\d+)[.,]0$", "$1")
     return without(text, _MISSING)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tracesim.importers.read.records import Records
-from tracesim.importers.read.times import DAY, HOUR, MINUTE, SECOND
+from tracesim.importers.read.time_text import DAY, HOUR, MINUTE, SECOND
 from tracesim.importers.summary import ImportSummary
 
 # Among this many different plain numbers, all end in 00 to 59 only once in 25,000 logs.
@@ -49,7 +49,7 @@ def read_digits_as_clock(times: list[np.ndarray]) -> str | None:
 
 def are_serial_dates(times: list[np.ndarray]) -> bool:
     """Whether numbers are days since 1900 that fall on whole seconds, as a spreadsheet keeps date-times."""
-    sample = np.concatenate([values[:_TRIAL_ROWS] for values in times] or [[]])
+    sample = np.concatenate([values[:_TRIAL_ROWS] for values in times])
     sample = np.unique(sample[~np.isnan(sample)])
     if len(sample) < _FEWEST_DIGIT_TIMES or not _SERIAL_1970 <= sample[0] <= sample[-1] <= _SERIAL_2100:
         return False
