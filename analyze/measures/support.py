@@ -29,7 +29,7 @@ def check_support(measure: nodes.Measure, context: Context) -> None:
     for _, term in measure.terms:
         for fact, places in _needs(term, network):
             stations = sorted({network.station_of(place).name for place in places})
-            for key in (fact, *(f"{fact}:{station}" for station in stations)):
+            for key in (*(f"{fact}:{station}" for station in stations), fact):
                 if key in log.lacks:
                     raise NoAnswer(f"the log cannot support it: {log.lacks[key].rstrip('.')}.")
 

@@ -58,6 +58,7 @@ def test_the_standard_workload_format(tmp_path):
     for content in (swf(LOG), gzip.compress(swf(LOG).encode()), swf(LOG).replace("\n", "\r\n").partition(";\r\n")[2]):
         run = whole(content, tmp_path)
         assert (times_of(run), servers_of(run)) == (known(LOG), {"system": 2})
+    assert servers_of(whole(swf(LOG), tmp_path, columns={"station": "queue"})) == {"1": 2}
     assert servers_of(whole(swf(LOG.head(2), processors=64), tmp_path)) == {"system": 64}
 
 
@@ -116,7 +117,7 @@ def test_process_logs_without_waits_or_starts_say_so(tmp_path):
     for log in (process_table(STEPS).drop("enable_time"), xes(process_events(STEPS, ("start", "complete")))):
         run = whole(log, tmp_path)
         assert times_of(run) == served
-        assert "waits are unknown" in refusal_of(run, "wait(sign)")
+        assert "at sign, waits are unknown" in refusal_of(run, "wait(sign)")
         assert "leave out the waiting" in notes_of(run)
     run = whole(xes(process_events(STEPS, ("complete",))), tmp_path)
     assert all(refusal_of(run, measure) for measure in ("wait(sign)", "visit(sign)", "number(check)"))

@@ -139,6 +139,13 @@ def test_outcomes_in_the_logs_own_words(tmp_path):
             whole(log, tmp_path, **options)
 
 
+def test_a_status_that_says_abandoned_is_an_outcome(tmp_path):
+    log = IMPATIENT.with_columns(pl.col("start").fill_null(pl.col("departure")), status=pl.col("start").is_null())
+    log = log.with_columns(pl.col("status").replace_strict({True: "Abandoned", False: "Answered"}))
+    assert times_of(whole(log, tmp_path)) == known(IMPATIENT)
+    assert refusal_of(whole(LOG.with_columns(status=pl.lit("gold")), tmp_path), "abandonment()")
+
+
 def split_stream(stations, size=1500):
     arrival = np.cumsum(np.random.default_rng(1).uniform(0.5, 1.5, size))
     stay = np.random.default_rng(2).exponential(0.5, size)

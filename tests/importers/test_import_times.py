@@ -52,6 +52,10 @@ def test_times_of_day_without_a_colon(date, form, tmp_path):
         assert ("--time-format number" in notes_of(run)) == (form is None)
 
 
+def test_whole_hours_need_no_minutes(tmp_path):
+    assert times_of(whole("arrival,start,end\n11 AM,11:30am,1pm\n", tmp_path, time_unit="hours")) == [(0, 0.5, 2)]
+
+
 def test_a_day_may_end_at_2400(tmp_path):
     run = whole("date,arrival,end\n2024-01-01,2350,2400\n2024-01-01,2400,5\n", tmp_path, time_format="%H%M")
     assert times_of(run) == [(0, None, 600), (600, None, 900)]
@@ -123,6 +127,8 @@ def test_durations_have_units_of_their_own(tmp_path):
     for source in (minutes, clock, log.with_columns(typed), log.with_columns(typed).to_pandas().to_csv()):
         run = whole(source, tmp_path)
         assert (times_of(run), notes_of(run)) == (known(MINUTES), "")
+    unix = minutes.with_columns(pl.col("arrival").dt.epoch("ms"))
+    assert whole(unix, tmp_path).time == MINUTES["departure"].max() * 1000
     assert "unit of its wait and service" in notes_of(whole(log, tmp_path))
     assert times_of(whole("arrival_min,wait (mm:ss),service_s\n0,1:30,30\n", tmp_path)) == [(0, 1.5, 2)]
 

@@ -105,7 +105,7 @@ def assign_places(records: Records, summary: ImportSummary) -> Places:
 
 
 def name_lacks(records: Records, places: Places, summary: ImportSummary) -> None:
-    """Add what single stations lack to `summary.lacks`, as "fact:station", or as "fact" if they all lack it."""
+    """Add what single stations lack to `summary.lacks`, as "fact:station", and as "fact" if they all lack it."""
     stations = {code: name for code, name in zip(places.codes, places.stations, strict=True) if code != MISSING}
     for fact in sorted({fact for fact, _ in summary.station_lacks}):
         reasons = {
@@ -113,7 +113,7 @@ def name_lacks(records: Records, places: Places, summary: ImportSummary) -> None
         }
         if reasons and len(reasons) == len(stations):
             summary.lacks.setdefault(fact, next(iter(reasons.values())))
-        else:
+        if len(stations) > 1:
             summary.lacks |= {f"{fact}:{name}": reason for name, reason in reasons.items()}
     unknown = [summary.lacks_at("service", places.stations[station]) for station in places.station_of]
     if any(unknown):

@@ -136,12 +136,12 @@ TABLE_FIELDS = {
         "time",
         "arrival arrival_time arrival_date arrive arrive_time arrived arrived_at arrivals arrival_times "
         "arrival_timestamp arrival_datetime time_of_arrival time_in entry_time submit submit_time submitted_at "
-        "enqueued_at queued_at enable_time enabled_time",
+        "enqueued_at queued_at call_started enable_time enabled_time",
     ),
     "start": Field(
         "time",
         "start service_start start_time service_start_time service_start_date started started_at start_timestamp "
-        "start_service service_begins time_service_begins answered_at",
+        "start_service service_begins time_service_begins answered_at call_answered",
         required=False,
     ),
     "departure": Field(
@@ -149,7 +149,7 @@ TABLE_FIELDS = {
         "departure departure_time departure_date depart depart_time departed departed_at exit exit_time exit_date "
         "end end_time service_end finish finish_time finished_at departures departure_times departure_timestamp "
         "departure_datetime service_end_time service_ends time_service_ends end_service end_timestamp ended ended_at "
-        "completed_at completion_time complete_timestamp time_out",
+        "completed_at completion_time complete_timestamp time_out call_ended",
     ),
     "wait": Field(
         "duration",

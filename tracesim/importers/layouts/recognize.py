@@ -9,11 +9,12 @@ from tracesim.importers.layouts.batch_jobs import SACCT, SWF
 from tracesim.importers.layouts.ciw import CIW
 from tracesim.importers.layouts.durations import DURATIONS, rules_for
 from tracesim.importers.layouts.generic import GENERIC
+from tracesim.importers.layouts.outcomes import MEANINGS
 from tracesim.importers.layouts.process import PROCESS_EVENTS, PROCESS_TABLE
 from tracesim.importers.layouts.simmer_arrivals import SIMMER_ARRIVALS
 from tracesim.importers.layouts.simmer_resources import SIMMER_RESOURCES
 from tracesim.importers.layouts.vidigi import VIDIGI
-from tracesim.importers.layouts.visits import LogLayout
+from tracesim.importers.layouts.visits import REJECTED, RENEGED, LogLayout
 from tracesim.importers.options import NO_COLUMN, Options
 from tracesim.importers.read.cells import NO_VALUE, as_text, without
 from tracesim.importers.read.kinds import READ_ERRORS, unreadable
@@ -24,7 +25,7 @@ LAYOUTS = (CIW, SIMMER_ARRIVALS, SIMMER_RESOURCES, VIDIGI, SWF, SACCT, PROCESS_T
 TABLES = (SACCT, PROCESS_TABLE, GENERIC)
 _INSTANTS = ("arrival", "start", "departure")
 _KNOWN = {plain(word) for layout in LAYOUTS for field in layout.fields.values() for word in field.headings.split()}
-# Columns that hold outcomes if the user says what their words mean, and may otherwise hold anything.
+# Columns that may hold outcomes, or anything else.
 _LIKELY_OUTCOMES = "status result disposition call_status call_result state"
 _TRIAL_CELLS = 1000
 
@@ -47,6 +48,7 @@ def recognize(table: Table, options: Options) -> tuple[LogLayout, dict[str, int]
             continue
         positions = _find_columns(table, layout, named, off, bool(options.outcome_is))
         if layout in TABLES:
+            positions = _with_outcomes(table, layout, positions, named, off)
             positions = _choose_times(table, {r: n for r, n in positions.items() if r not in off}, named)
         if missing := _missing(layout, positions, named):
             gaps[layout.name] = [layout.fields[role].headings.split()[0] for role in missing]
@@ -99,6 +101,17 @@ def _find_columns(
             if field.kind != "match" and role not in off:
                 taken.add(position)
     return positions | named
+
+
+def _with_outcomes(
+    table: Table, layout: LogLayout, positions: dict[str, int], named: dict[str, int], off: set[str]
+) -> dict[str, int]:
+    """Take a column such as "status" for the outcome if it holds a word such as "abandoned"."""
+    column = _find_columns(table, layout, named, off, wants_outcomes=True).get("outcome")
+    if "outcome" in positions or "outcome" in off or column is None:
+        return positions
+    kinds = {MEANINGS.get(plain(word)) for word in _first_cells(table, column).unique()}
+    return positions | {"outcome": column} if kinds & {RENEGED, REJECTED} else positions
 
 
 def _choose_times(table: Table, positions: dict[str, int], named: dict[str, int]) -> dict[str, int]:

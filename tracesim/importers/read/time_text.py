@@ -44,6 +44,7 @@ def parse_clock(text: pl.Series, short_unit: float) -> pl.Series:
     """Read times with colons. `short_unit` is the unit of the first of only two numbers, as in 9:30."""
     if (values := plain_clock(text)) is not None:
         return values
+    text = text.str.replace(r"(?i)^(\d\d?)(\s?[ap]\.?m)", "${1}:00$2")
     half = pl.col("half").str.to_lowercase()
     days, first, second, third = (pl.col(name).cast(pl.Float64) for name in ("days", "first", "second", "third"))
     fraction = ("0." + pl.col("fraction")).cast(pl.Float64)

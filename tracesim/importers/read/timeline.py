@@ -11,6 +11,9 @@ from tracesim.importers.read.resolution import Resolution
 from tracesim.importers.read.times import CLOCK, DATES, NUMBERS
 from tracesim.importers.summary import ImportSummary
 
+# In microseconds. Numbers in this range are Unix times, whose size shows their unit.
+_UNIX_2001, _UNIX_2100 = 1e15, 4.1e15
+
 
 def settle_times(
     records: Records,
@@ -39,6 +42,11 @@ def settle_times(
             "The log's times look like a spreadsheet's serial numbers of dates, so results are in days. For another "
             "unit, format those cells as dates."
         )
+    elif kind == NUMBERS and any(map(units.get, durations)) and not any(map(units.get, times)):
+        latest = np.fmax.reduce(records[times[0]])
+        for unit in ("seconds", "milliseconds"):
+            if _UNIX_2001 < latest * MICROSECONDS[unit] < _UNIX_2100:
+                units = {**units, **dict.fromkeys(times, unit)}
     if kind == NUMBERS and "date" in records:
         days.refuse_overlaid_dates(records, times[0])
     elif kind == CLOCK:

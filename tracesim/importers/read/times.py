@@ -66,9 +66,12 @@ class TimeReader:
             if values.is_infinite().any():
                 raise BadCell(values.is_infinite(), "is not a finite time. Leave the cell empty if there is none")
             return self._of_kind(values, NUMBERS)
-        if values.is_finite().any() or not unread.str.contains(r"\d:\d|\d[-/. ]\w+[-/., ]+\d|\d, \d").any():
+        if (
+            values.is_finite().any()
+            or not unread.str.contains(r"\d:\d|\d ?[APap]\.?[Mm]|\d[-/. ]\w+[-/., ]+\d|\d, \d").any()
+        ):
             raise not_a_number(unread, "is not a time like the others. Correct it, or leave the cell empty")
-        if unread.drop_nulls().head(1).str.contains(CLOCK_PATTERN).all():
+        if unread.drop_nulls().head(1).str.contains(rf"{CLOCK_PATTERN}|^\d\d?\s?[ap]\.?m").all():
             return self._of_kind(parse_clock(unread, HOUR), CLOCK)
         return self._of_kind(self._dates(unread), DATES)
 
