@@ -142,6 +142,7 @@ VALUES = [0, 1.5, 2.25, 0.125, 10]
         (",wait\n0,0\n1,1.5\n2,2.25\n3,0.125\n4,10\n", {}),
         ('"x"\n"1",0\n"2",1.5\n"3",2.25\n"4",0.125\n"5",10\n', {}),
         ("Report\nwho;Wait\na;0\nb;1,5\nc;2,25\nd;NA\ne;0,125\nf;10\n", {"column": "wait"}),
+        ("wait,remarks\nNA,\n0,quick\n1.5,\n2.25,\n0.125,\n10,slow\n", {}),
         ("7 0\n8 1.5\n9 2.25\n10 0.125\n11 10\n", {"column": "2"}),
     ],
 )
@@ -158,6 +159,8 @@ def test_files_as_people_save_them(text, options, tmp_path):
         ("0,0\n1,5\n2,25\n", "line 1: the comma"),
         ("wait\n1\n2\nlate\n3\n", "row 4, column 'wait'"),
         ("a\nb\n", "no number"),
+        ("wait\nabout 1.5\n2\n3\n", "row 2, column 'wait'"),
+        ("inf\n2\n3\n", "row 1: its value is infinite"),
     ],
 )
 def test_an_unclear_file_names_the_place_and_the_cause(text, message, tmp_path):

@@ -3,11 +3,13 @@
 import re
 
 from tracesim.errors import InputError
+from tracesim.importers.read.cells import NO_VALUE
 from tracesim.importers.read.delimited import NO_SEPARATOR, TextFile, delimited_table, split_cells
 from tracesim.importers.read.table import HEADER_ROWS, Table
 
 _NUMBER = re.compile(r"'?[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?")
 _WITH_DECIMAL_COMMA = re.compile(r"[-+−]?\d[\d.]*(,\d+)?([eE][-+]?\d+)?")
+_NO_NUMBER = re.compile(r"[-+]?(inf|infinity|∞)|#\S+[!?]")
 
 
 def is_number(cell: str) -> bool:
@@ -27,8 +29,13 @@ def open_numbers(source: TextFile, decimal: str | None) -> Table:
     first = data[0] if data else next((n for n in filled if any(map(is_number, rows[n]))), None)
     if first is None:
         raise InputError(f"{source.path}: no number is among its first lines. Give a file with a column of numbers.")
-    above = max((n for n in filled if n < first), default=None)
-    header = [] if above is None else rows[above]
+    above = [n for n in filled if n < first]
+    # A faulty first value must not pass for the heading.
+    while above and _is_faulty_row(
+        rows[above[-1]], numeric, above[-1] - 1 in above and len(rows[above[-1] - 1]) == width
+    ):
+        first = above.pop()
+    header = rows[above[-1]] if above else []
     if separator == "," and all(_WITH_DECIMAL_COMMA.fullmatch(lines[n].strip()) for n in data) and len(header) != 2:
         if decimal is None and not header:
             raise InputError(
@@ -46,6 +53,15 @@ def open_numbers(source: TextFile, decimal: str | None) -> Table:
     elif len(header) != width:
         header = [str(n) if cell.strip() else "" for n, cell in enumerate(rows[first], 1)]
     return delimited_table(source, separator, first, header)
+
+
+def _is_faulty_row(cells: list[str], numeric: list[int], may_have_heading: bool) -> bool:
+    """Whether a line holds a word for no number or, below a line that can be the header, a digit."""
+    values = [cells[n].strip().casefold() for n in numeric if n < len(cells) and cells[n].strip()]
+    return bool(values) and all(
+        cell in NO_VALUE or _NO_NUMBER.fullmatch(cell) or (may_have_heading and re.search(r"\d", cell))
+        for cell in values
+    )
 
 
 def _separator(sample: list[str]) -> str:
