@@ -64,6 +64,7 @@ def test_services_without_names_take_those_of_their_other_events(names, tmp_path
 
 def test_stations_that_cannot_be_told_apart_are_a_warning(tmp_path):
     assert "may be mixed up" in notes_of(whole(vidigi(STEPS, None, "start", "end"), tmp_path))
+    assert "no resource_use_end events for check" in notes_of(whole(vidigi(STEPS, end=None), tmp_path))
     assert "count as one station" in notes_of(whole(vidigi(STEPS, use="care_begins", end="care_ends"), tmp_path))
 
 

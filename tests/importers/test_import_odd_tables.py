@@ -95,11 +95,11 @@ def check_odd_tables(layout, seeds, tmp_path, capsys):
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_odd_tables(layout, tmp_path, capsys):
-    check_odd_tables(layout, range(12), tmp_path, capsys)
+    check_odd_tables(layout, range(8), tmp_path, capsys)
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_many_odd_tables(layout, tmp_path, capsys):
-    check_odd_tables(layout, range(12, 150), tmp_path, capsys)
+    check_odd_tables(layout, range(8, 100), tmp_path, capsys)

@@ -18,7 +18,8 @@ _HEADING_LINES = 3
 _TRIAL_LINES = 100
 _SEPARATORS = "\t;|,"
 _DURATION_HEADING = re.compile(
-    r"duration|elapsed|latency|interarrival|between|gap|^iat|wait|(service|processing|handl|run|talk|repair).*time|^service$"
+    r"duration|elapsed|latency|interarrival|between|gap|^iat|wait|"
+    r"(service|processing|handl|run|talk|repair).*time|^service$"
 )
 # What pandas, R and people call a column that only numbers the rows.
 _INDEX_HEADING = re.compile(r"|unnamed0|x|n|no|nr|index|row|(job|customer|patient|call)(id|no|number)?|id")

@@ -86,7 +86,7 @@ def assign_places(records: Records, summary: ImportSummary) -> Places:
     records["place"] = np.searchsorted(used, keys).astype(np.int16)
     moves = records["follows"][1:] & (records["kind"][:-1] != INTERRUPTED) & (records["kind"][:-1] != REJECTED)
     moves &= records["arrival"][1:] > records["departure"][:-1]
-    if on_the_way := np.count_nonzero(station == MISSING) + np.count_nonzero(moves):
+    if (station == MISSING).any() or moves.any():
         name = unique_name(BETWEEN, set(stations))
         places.between = len(places.names)
         places.station_of.append(len(stations))
@@ -96,6 +96,7 @@ def assign_places(records: Records, summary: ImportSummary) -> Places:
         places.classes.append("")
         records["place"][station == MISSING] = places.between
         summary.remarks.append(f"Jobs that are inside but at no station count as being at a station called '{name}'.")
+        on_the_way = moves.sum() + np.count_nonzero(~np.isnan(records["departure"][station == MISSING]))
         if on_the_way > _FEW_ON_THE_WAY * len(records):
             summary.lacks["all visits"] = (
                 f"it would count each stay at '{name}' as a visit; name the stations that you mean, from "

@@ -117,6 +117,14 @@ def _with_outcomes(
 def _choose_times(table: Table, positions: dict[str, int], named: dict[str, int]) -> dict[str, int]:
     """Drop the guessed columns of times and durations that add nothing. Named ones come first, and then times."""
     guessed = [role for role in (*_INSTANTS, *DURATIONS) if role in positions and role not in named]
+    # Beside a departure, a plain "duration" is more likely that of the whole visit than of the service.
+    if (
+        "service" in guessed
+        and "departure" in positions
+        and plain(split_unit(table.header[positions["service"]])[0]) == "duration"
+    ):
+        guessed.remove("service")
+        del positions["service"]
     kept = positions.keys() - guessed
     # A second round takes a duration that is of use only together with a later one.
     for role in guessed * 2:

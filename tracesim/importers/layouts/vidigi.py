@@ -55,6 +55,11 @@ def _convert(records: Records, summary: ImportSummary) -> Visits:
         summary.lacks["service"] = summary.lacks["abandonments"] = "the log has no resource_use events"
 
     used, ended = (np.bincount(station[step == code], minlength=len(names)) > 0 for code in (USE, END))
+    if (endless := used & ~ended).any():
+        summary.notes.append(
+            f"The log has no resource_use_end events for {listing(names[n] for n in np.flatnonzero(endless))}, so a "
+            "service there lasts until the entity's next event."
+        )
     size = len(records)
     stays = Stays(*(np.empty(size, kind) for kind in (np.uint32, np.int16, np.int8, float, float, float, np.int64)))
     events = Events(follows, step, station, records["time"], used, ended)

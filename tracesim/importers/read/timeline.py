@@ -44,9 +44,9 @@ def settle_times(
         )
     elif kind == NUMBERS and any(map(units.get, durations)) and not any(map(units.get, times)):
         latest = np.fmax.reduce(records[times[0]])
-        for unit in ("seconds", "milliseconds"):
-            if _UNIX_2001 < latest * MICROSECONDS[unit] < _UNIX_2100:
-                units = {**units, **dict.fromkeys(times, unit)}
+        for tick in ("seconds", "milliseconds"):
+            if _UNIX_2001 < latest * MICROSECONDS[tick] < _UNIX_2100:
+                units = {**units, **dict.fromkeys(times, tick)}
     if kind == NUMBERS and "date" in records:
         days.refuse_overlaid_dates(records, times[0])
     elif kind == CLOCK:
