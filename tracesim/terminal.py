@@ -21,7 +21,7 @@ WorkerCount = Annotated[int | None, typer.Option("--workers", help="Threads to u
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]
 TimeFormat = Annotated[
-    str | None, typer.Option(metavar="FORMAT", help="How date-times are written, as in '%d/%m/%Y %H:%M'.")
+    str | None, typer.Option(metavar="FORMAT", help="How times are written, as in '%d/%m/%Y %H:%M' or %H%M.")
 ]
 Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark, where it is unclear.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The code page, as in cp1250.")]

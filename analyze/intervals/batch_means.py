@@ -16,7 +16,7 @@ from analyze.intervals.method import IntervalMethod, IntervalOptions, Pieces, Ru
 from analyze.intervals.settling import Settling
 from analyze.refusals import TooShort
 from analyze.scan.estimand import Estimand
-from analyze.scan.plan import Batches
+from analyze.scan.plan import FixedEvents
 from analyze.scan.summary import SegmentSums
 from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
 
@@ -43,8 +43,8 @@ class BatchMeans(IntervalMethod):
     features = CLASSIC_NETWORKS | ANY_ROUTING_RULE | LOGS | GSMPS
     watches_series = True
 
-    def segmentation(self, size: RunSize) -> Batches:
-        return Batches(max(1, size.events // max(_SEGMENTS, _SEGMENTS_IN_A_SHARD * size.shards)))
+    def segmentation(self, size: RunSize) -> FixedEvents:
+        return FixedEvents(max(1, size.events // max(_SEGMENTS, _SEGMENTS_IN_A_SHARD * size.shards)))
 
     def pieces(self, sums: SegmentSums, estimand: Estimand, settling: Settling, options: IntervalOptions) -> Pieces:
         events = sum(shard.events for shard in sums.shards)

@@ -5,7 +5,7 @@ from analyze.estimators.fit import Fit, fitter
 from analyze.intervals.method import IntervalMethod, IntervalOptions, Pieces, RunSize
 from analyze.intervals.settling import Settling
 from analyze.scan.estimand import Estimand
-from analyze.scan.plan import TIME, Batches
+from analyze.scan.plan import TIME, FixedEvents
 from analyze.scan.summary import SegmentSums
 from tracesim.errors import NoAnswer
 from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
@@ -29,9 +29,9 @@ class Replications(IntervalMethod):
     def comes_first(self, size: RunSize) -> bool:
         return size.is_log and size.shards >= _MANY and size.events < _SHORT * size.shards
 
-    def segmentation(self, size: RunSize) -> Batches:
+    def segmentation(self, size: RunSize) -> FixedEvents:
         """Never cut: a shard's totals are all that is needed."""
-        return Batches(size.events + 1)
+        return FixedEvents(size.events + 1)
 
     def pieces(self, sums: SegmentSums, estimand: Estimand, settling: Settling, options: IntervalOptions) -> Pieces:
         if len(sums.shards) < _FEWEST:

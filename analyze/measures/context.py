@@ -6,8 +6,8 @@ from dataclasses import replace
 from tracesim.errors import InputError, NoAnswer, listing
 from tracesim.language.nodes import Between, Conditioned, Move, Passage, Stay
 from tracesim.model import topology
+from tracesim.model.elements import EXIT
 from tracesim.model.kinds import Model
-from tracesim.model.network import EXIT
 from tracesim.model.topology import JobType
 from tracesim.theory.relaxation import RelaxationTimes
 
@@ -17,10 +17,6 @@ class Context:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-
-    @property
-    def network(self) -> Model:
-        return self.model
 
     @property
     def is_log(self) -> bool:

@@ -1,9 +1,9 @@
 """The measures that are reported when none is named."""
 
 from tracesim.language.syntax import spell
+from tracesim.model.elements import EXIT
 from tracesim.model.interface import families
 from tracesim.model.kinds import Model
-from tracesim.model.network import EXIT
 from tracesim.model.topology import job_types, open_places, successors
 
 STATION_COLUMNS = ("number", "utilization", "throughput", "visit", "wait", "loss", "abandonment")

@@ -32,7 +32,7 @@ def lowered(expression: Expression, context: Context) -> Expression:
 
 
 def _utilization(places: frozenset[int], context: Context) -> Expression:
-    network = context.network
+    network = context.model
     stations = {network.places[place].station for place in places}
     servers = 0
     for station in (network.stations[number] for number in sorted(stations)):

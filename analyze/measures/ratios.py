@@ -22,7 +22,7 @@ from tracesim.language.nodes import (
     Term,
     passage_of,
 )
-from tracesim.model.network import EXIT
+from tracesim.model.elements import EXIT
 
 
 @dataclass(frozen=True)
@@ -138,9 +138,9 @@ def _by_little(stay: Stay, context: Context) -> tuple[Channel, Channel]:
 
 def _share(share: Share, context: Context) -> tuple[Channel, Channel]:
     # For the whole network a job counts once, however many stations it visits.
-    whole = len(share.places) == len(context.network.places) and len(context.network.stations) > 1
-    admitted = tally_sum("arrived" if whole and context.network.sources else "admitted", share.places)
+    whole = len(share.places) == len(context.model.places) and len(context.model.stations) > 1
+    admitted = tally_sum("arrived" if whole and context.model.sources else "admitted", share.places)
     if share.kind == "abandonment":
         return tally_sum("abandoned", share.places), admitted
-    turned_away = tally_sum("refused" if whole and context.network.sources else "dropped", share.places)
+    turned_away = tally_sum("refused" if whole and context.model.sources else "dropped", share.places)
     return tally_sum("dropped", share.places), Linear(admitted.parts + turned_away.parts)

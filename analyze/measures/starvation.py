@@ -12,7 +12,7 @@ def starved_jobs(path: Path, context: Context) -> set[int]:
     """Return the closed jobs that do not move in the later half of the longest pilot scan."""
     if not context.types:
         return set()
-    network = context.network
+    network = context.model
     levels = {(place.station, place.priority) for place in network.places}
     if len(levels) == len(network.stations) and all(station.discipline != "lcfs" for station in network.stations):
         return set()

@@ -18,13 +18,13 @@ from collections.abc import Iterator
 from analyze.measures.context import Context
 from tracesim.errors import NoAnswer
 from tracesim.language import nodes
-from tracesim.model.network import Network
+from tracesim.model.kinds import Model
 
 
 def check_support(measure: nodes.Measure, context: Context) -> None:
     """Refuse a measure that an imported log cannot support, with the importer's reason."""
     network = context.model
-    if not isinstance(network, Network) or (log := network.log) is None:
+    if (log := network.log) is None:
         return
     for _, term in measure.terms:
         for fact, places in _needs(term, network):
@@ -34,7 +34,7 @@ def check_support(measure: nodes.Measure, context: Context) -> None:
                     raise NoAnswer(f"the log cannot support it: {log.lacks[key].rstrip('.')}.")
 
 
-def _needs(term: nodes.Term, network: Network) -> Iterator[tuple[str, frozenset[int]]]:
+def _needs(term: nodes.Term, network: Model) -> Iterator[tuple[str, frozenset[int]]]:
     """Yield each kind of fact that a term needs, with the places at which it needs it."""
     everywhere = frozenset(range(len(network.places)))
     if isinstance(term, nodes.Rate):

@@ -15,7 +15,18 @@ from analyze.pipeline.comparison import chosen_schemes, side_by_side
 from analyze.pipeline.saved_run import RunAnalysis
 from analyze.results import Estimate
 from analyze.scan.paths import beginning
-from analyze.scan.plan import TIME, Batches, Channel, HistogramSpec, Linear, Plan, Point, Sampled, Segmentation, Track
+from analyze.scan.plan import (
+    TIME,
+    Channel,
+    FixedEvents,
+    HistogramSpec,
+    Linear,
+    Plan,
+    Point,
+    Sampled,
+    Segmentation,
+    Track,
+)
 from analyze.scan.scanner import Scanner
 from analyze.scan.summary import Work, summarize
 from tracesim.errors import NoAnswer
@@ -89,8 +100,8 @@ class Findings:
         assert isinstance(level, Linear)
         spacing = max((1 / r.candidate.rate for r in self._compared if r.estimate and r.candidate), default=0)
         shown = int(min(max(4 * spacing, 200), 1000))
-        sums = self._stretches({Batches(1): (TIME, level)} | dict.fromkeys(points.values(), (TIME,)), 20 * shown)
-        spans, areas = sums[Batches(1)]
+        sums = self._stretches({FixedEvents(1): (TIME, level)} | dict.fromkeys(points.values(), (TIME,)), 20 * shown)
+        spans, areas = sums[FixedEvents(1)]
         times = np.append(0.0, np.cumsum(spans))
         marks = {name: np.cumsum(sums[point][0]) for name, point in points.items()}
         # Points come in bursts, so look for a window in which every scheme has a few.

@@ -6,7 +6,7 @@ import numpy as np
 
 from analyze.scan import accumulators
 from analyze.scan.accumulators import Accumulators
-from analyze.scan.plan import Batches, Linear, Plan, Point, Rule, Sampled, Tally, Track
+from analyze.scan.plan import FixedEvents, Linear, Plan, Point, Rule, Sampled, Tally, Track
 from analyze.scan.tallies import tally_index_of
 from tracesim.language.nodes import leaves
 from tracesim.model.kinds import Model
@@ -137,7 +137,7 @@ def _segmentations(plan: Plan, rules: list[Rule], order_matters: bool) -> np.nda
         row["walks"] = bool(order_matters or rule.marks or rule.constraints or rule.split or rule.fresh)
         row["part"] = WHOLE if rule.part is None else WHOLE + 1 + parts.index(rule.part)
     for row, (segmentation, _) in zip(segmentations, plan.segmentations, strict=False):
-        if isinstance(segmentation, Batches):
+        if isinstance(segmentation, FixedEvents):
             row["every"], row["walks"] = segmentation.events, False
         else:
             row["key"], row["signature"] = segmentation.key, segmentation.signature

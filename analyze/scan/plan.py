@@ -94,13 +94,13 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Batches:
+class FixedEvents:
     """Stretches of a fixed number of events."""
 
     events: int
 
 
-Segmentation = Point | Batches
+Segmentation = Point | FixedEvents
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ import math
 from collections.abc import Collection
 
 from tracesim.errors import NoAnswer
-from tracesim.model.network import EXIT, Network, Place
+from tracesim.model.elements import EXIT, Place
+from tracesim.model.network import Network
 from tracesim.model.topology import open_places, reachable, successors
 
 

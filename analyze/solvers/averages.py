@@ -9,7 +9,8 @@ from scipy.sparse.linalg import spsolve
 
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Between, Mean, Move, Number, Rate, Share, Stay, Term, Utilization
-from tracesim.model.network import EXIT, Network
+from tracesim.model.elements import EXIT
+from tracesim.model.network import Network
 from tracesim.model.topology import job_types, leading_to
 
 # A rate or a probability for each move (origin, target). EXIT stands for the outside at either end.

@@ -13,8 +13,9 @@ from tracesim.errors import NoAnswer
 from tracesim.language import nodes
 from tracesim.language.evaluate import evaluate
 from tracesim.language.nodes import Mean, Measure, QuantileOf, Stay, Term, leaves, passage_of
+from tracesim.model.elements import EXIT
 from tracesim.model.features import LIMITED_ROOM, SCHEDULING
-from tracesim.model.network import EXIT, Network
+from tracesim.model.network import Network
 
 # Limit on the number of queue lengths, for a TAVC or the distribution of a time.
 LENGTHS = 200_000

@@ -29,8 +29,9 @@ from tracesim.language.nodes import (
     leaves,
     passage_of,
 )
+from tracesim.model.elements import EXIT
 from tracesim.model.features import SCHEDULING
-from tracesim.model.network import EXIT, Network
+from tracesim.model.network import Network
 from tracesim.model.topology import open_places
 
 # Limit on the multiplications in convolving or thinning distributions.

@@ -12,8 +12,9 @@ from analyze.solvers.assumptions import can_be_interrupted, require_poisson
 from analyze.solvers.averages import Averages, Undefined, arrivals
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Term
+from tracesim.model.elements import EXIT
 from tracesim.model.features import SCHEDULING
-from tracesim.model.network import EXIT, Network
+from tracesim.model.network import Network
 from tracesim.model.topology import open_places
 
 

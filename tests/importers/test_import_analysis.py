@@ -15,8 +15,7 @@ REAL = ROOT.parent / "shared" / "logs"
 def assert_exact(run, exact):
     results = analyze.estimate(run, list(exact))
     for result, truth in zip(results, exact.values(), strict=True):
-        assert_near(result, truth, errors=4)
-        assert result.std_error < 0.15 * truth
+        assert_near(result, truth, errors=4, cap=0.15)
     return results
 
 

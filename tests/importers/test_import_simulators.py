@@ -10,7 +10,7 @@ from log_makers import JACKSON, NETWORKS, Exp, ciw_log, ciw_records, clinic, que
 from log_support import account_of, counts_at, fingerprint, imported, log_of, path_counts, read_path
 from tracesim.errors import InputError
 from tracesim.importers.write import shards
-from tracesim.model.network import EXIT
+from tracesim.model.elements import EXIT
 from tracesim.trace.manifest import read_manifest
 from tracesim.trace.parts import read_snapshot
 from tracesim.trace.run import model_of

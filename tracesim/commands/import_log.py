@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from tracesim.errors import InputError, counted
-from tracesim.terminal import Force, show
+from tracesim.terminal import Decimal, Encoding, Force, Sheet, TimeFormat, show
 
 
 def _column(role: str, meaning: str) -> Any:
@@ -49,12 +49,10 @@ def import_log(
     time_unit: Annotated[
         str, typer.Option(metavar="UNIT", help="What date-times become: seconds, minutes, hours or days.")
     ] = "seconds",
-    time_format: Annotated[
-        str | None, typer.Option(metavar="FORMAT", help="How times are written, as in '%d/%m/%Y %H:%M' or %H%M.")
-    ] = None,
-    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark, where it is unclear.")] = None,
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The code page, as in cp1250.")] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook to read.")] = None,
+    time_format: TimeFormat = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
     force: Force = False,
 ) -> None:
     """Turn a log from Ciw, simmer, vidigi, Slurm or process mining, or any table of visits, into a run."""

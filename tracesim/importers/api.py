@@ -30,7 +30,8 @@ from tracesim.importers.read.columns import read_records
 from tracesim.importers.read.files import open_table
 from tracesim.importers.summary import ImportSummary
 from tracesim.importers.write.shards import ShardWriter
-from tracesim.model.network import Log, Network
+from tracesim.model.elements import Log
+from tracesim.model.network import Network
 from tracesim.modelfile.load import ModelSource, load_model
 from tracesim.terminal import tell
 from tracesim.trace.manifest import Manifest, write_manifest

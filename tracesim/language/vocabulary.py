@@ -7,9 +7,9 @@ from typing import Literal, cast
 from tracesim.errors import InputError, suggest
 from tracesim.language import nodes
 from tracesim.language.syntax import name_of
+from tracesim.model.elements import EXIT
 from tracesim.model.interface import families
 from tracesim.model.kinds import Model
-from tracesim.model.network import EXIT
 
 Word = nodes.Level | nodes.Passage | nodes.Rate | nodes.Share
 

@@ -6,11 +6,9 @@ from typing import ClassVar, NamedTuple
 from msgspec import Struct
 
 from tracesim.errors import counted
-from tracesim.model.elements import EXIT, Log, Place, Route, Service, Source, Station
+from tracesim.model.elements import Log, Place, Route, Source, Station
 from tracesim.model.interface import ModelInterface, StateVariable, Timer
 from tracesim.model.routing.registry import ROUTING_RULES
-
-__all__ = ["EXIT", "Log", "Network", "Place", "Route", "Service", "Source", "Station"]
 
 
 class Sender(NamedTuple):

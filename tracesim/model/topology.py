@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from tracesim.model.elements import EXIT
 from tracesim.model.kinds import Model
-from tracesim.model.network import EXIT
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from tracesim.errors import InputError, listing, suggest
 from tracesim.files.document import Entry, shares
 from tracesim.language.resolve import resolve_condition
 from tracesim.laws.parse import parse_law
-from tracesim.model.network import EXIT, Network, Place, Route, Service, Source, Station
+from tracesim.model.elements import EXIT, Place, Route, Service, Source, Station
+from tracesim.model.network import Network
 from tracesim.model.routing.registry import ROUTING_RULES
 from tracesim.model.topology import timeless_loop
 

@@ -3,8 +3,8 @@
 from tracesim.errors import counted, listing
 from tracesim.laws.law import Law
 from tracesim.laws.splitting import Coin, Component, splitting_of
+from tracesim.model.elements import EXIT, Route
 from tracesim.model.kinds import Model
-from tracesim.model.network import EXIT, Route
 from tracesim.model.topology import job_types
 from tracesim.theory.stability import Load, loads
 

@@ -11,9 +11,9 @@ from typing import Literal
 import numpy as np
 
 from tracesim.errors import listing
+from tracesim.model.elements import EXIT
 from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, unhandled
 from tracesim.model.kinds import Model
-from tracesim.model.network import EXIT
 from tracesim.model.topology import fate_is_random, job_types, leading_to, open_places, reachable, successors, traps
 from tracesim.theory.traffic import flow_bounds, pooled_loads, restart_tail_index, service_bounds
 

@@ -9,8 +9,8 @@ from tracesim.language.evaluate import evaluate
 from tracesim.language.nodes import Level, Number, Passage, leaves
 from tracesim.language.resolve import resolve_condition
 from tracesim.laws.law import Law
+from tracesim.model.elements import Route
 from tracesim.model.kinds import Model
-from tracesim.model.network import Route
 from tracesim.model.routing.registry import ROUTING_RULES
 from tracesim.model.topology import open_places, traps
 

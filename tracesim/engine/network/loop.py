@@ -13,7 +13,7 @@ from tracesim.engine.network.servers import serve, set_patience, set_source
 from tracesim.engine.network.state import EngineState
 from tracesim.jit.compiler import kernel
 from tracesim.jit.linked import unlink
-from tracesim.model.network import EXIT
+from tracesim.model.elements import EXIT
 from tracesim.trace.codebook import (
     NONE,
     SERVING,

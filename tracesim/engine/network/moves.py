@@ -5,7 +5,7 @@ from tracesim.engine.network.sharing import catch_up, merge
 from tracesim.engine.network.state import NEVER, EngineState
 from tracesim.jit.compiler import inline
 from tracesim.jit.linked import AFTER, append, insert_after, unlink
-from tracesim.model.network import EXIT
+from tracesim.model.elements import EXIT
 from tracesim.trace.codebook import (
     ABSENT,
     BLOCKED,

@@ -11,7 +11,8 @@ from tracesim.engine.network.state import UNLIMITED, EngineState
 from tracesim.language.resolve import resolve_condition
 from tracesim.laws.law import Law
 from tracesim.laws.table import pack_laws
-from tracesim.model.network import EXIT, Network
+from tracesim.model.elements import EXIT
+from tracesim.model.network import Network
 from tracesim.model.routing.registry import ROUTING_RULES
 from tracesim.trace.codebook import (
     NONE,

@@ -14,7 +14,7 @@ from tracesim.importers.summary import ImportSummary
 from tracesim.jit.compiler import kernel
 from tracesim.laws.sampling import draw
 from tracesim.laws.table import pack_laws
-from tracesim.model.network import Source
+from tracesim.model.elements import Source
 
 # The chance that a sound log is doubted. Each of the three kinds of test has a third of it.
 FALSE_ALARMS = 0.001

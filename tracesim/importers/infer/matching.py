@@ -8,7 +8,8 @@ from tracesim.errors import InputError, listing
 from tracesim.importers.infer.places import NOWHERE, Places
 from tracesim.importers.read.table import plain
 from tracesim.importers.summary import ImportSummary
-from tracesim.model.network import EXIT, Network
+from tracesim.model.elements import EXIT
+from tracesim.model.network import Network
 
 
 def match_stations(model: Network, places: Places, origin: str, summary: ImportSummary) -> dict[int, int]:

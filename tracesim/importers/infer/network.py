@@ -11,7 +11,8 @@ from tracesim.importers.layouts.visits import RENEGED
 from tracesim.importers.read.records import Records
 from tracesim.language.resolve import Resolver
 from tracesim.laws.law import UNKNOWN
-from tracesim.model.network import EXIT, Log, Network, Place, Route, Service, Source, Station
+from tracesim.model.elements import EXIT, Log, Place, Route, Service, Source, Station
+from tracesim.model.network import Network
 
 UNKNOWN_SOURCE = Source("arrivals", UNKNOWN, Route())
 
