@@ -50,6 +50,7 @@ bench: $(READY_DEV)
 	$(BIN)/python tests/bench/import_speed.py
 
 coverage: $(READY)
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable ".[bench]"
 	$(BIN)/python tests/bench/coverage_study.py
 
 lock: | $(BIN)/python

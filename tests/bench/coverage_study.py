@@ -8,9 +8,11 @@ import statistics
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+import series_study
 from scipy import optimize, stats
 
 import analyze
@@ -203,8 +205,22 @@ share that were regenerative.
 {table(["model", "measure", *(f"{n:,} events" for n in lengths)], rows)}"""
 
 
+def series():
+    tools = ["`analyze series`", "with `--restart-at 0`", "kim-convergence", "ArviZ"]
+    return f"""## A plain series, beside other tools
+
+The mean of successive waits in M/M/1 with mean service 1; {series_study.RUNS} series, the same for every tool.
+kim-convergence {version("kim-convergence")} cuts the warm-up by MSER-5 and then gives its default interval. ArviZ
+(arviz-stats {version("arviz-stats")}) gives a standard error, from which the interval is the normal one; it has no
+rule for a warm-up. Each cell gives the share of series that got an interval / the share of those that held the true
+value / the median half-width.
+
+{table(["load", "waits", "first wait", *tools], series_study.rows())}"""
+
+
 STUDIES = {
-    study.__name__: study for study in (single_server, katsaros_lazos, every_scheme, every_estimator, large_models)
+    study.__name__: study
+    for study in (single_server, katsaros_lazos, every_scheme, every_estimator, large_models, series)
 }
 
 if __name__ == "__main__":
