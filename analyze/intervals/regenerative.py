@@ -23,6 +23,9 @@ _SIGNIFICANT = 4.5
 _MANY_SHARDS = 16
 # In excursion times.
 _LONG_EXCURSION = 5
+# Absences are counted as the equal ones with the same sum of squares: in a shard, and as a share of the cycles, which
+# is a half if their lengths are exponential.
+_FEWEST_ABSENCES, _LEAST_SHARE = 6, 0.2
 # In standard errors.
 _NOTABLE_BIAS, _GRAVE_BIAS = 0.3, 1.0
 
@@ -78,14 +81,14 @@ def _check_returns(fit: Fit, summary: SegmentSums, settling: Settling) -> None:
     plausible = 4 * fit.count * fit.means.mean(length, length)
     # A short run may end in an excursion that is ordinary for its queue, and longer than any that it has finished.
     plausible += len(tails) * (_LONG_EXCURSION * settling.excursion) ** 2
-    if tails @ tails > plausible:
+    if tails @ tails > plausible or (settling.undecided and _is_mostly_away(fit, summary)):
         cause = (
             "The state may belong to the warm-up, or the shards are too short."
             if settling.stable
             else "It may be drifting, with no steady state, or its shards are too short: check the load."
         )
         raise StateNotRecurring(
-            f"the path stays away from the regeneration state for far longer than any whole cycle lasts. {cause}",
+            f"the path stays away from the regeneration state for far longer than its cycles usually last. {cause}",
             4,
         )
     if max(np.square(stranded), default=0) > plausible:
@@ -95,6 +98,15 @@ def _check_returns(fit: Fit, summary: SegmentSums, settling: Settling) -> None:
             math.inf,
             regenerates=True,
         )
+
+
+def _is_mostly_away(fit: Fit, summary: SegmentSums) -> bool:
+    """Whether a few absences from the state make up each shard. A slow drift passes a state many times in a burst."""
+    row, length = summary.rows[TIME], fit.means.of(TIME)
+    ends = np.array([[0.0 if s.head is None else s.head[row], s.tail[row]] for s in summary.shards])
+    squares = fit.count * fit.means.mean(length, length) + np.sum(ends**2)
+    absences = (fit.time + ends.sum()) ** 2 / squares
+    return bool(absences < min(_FEWEST_ABSENCES * len(ends), _LEAST_SHARE * fit.count))
 
 
 def cycle_warnings(fit: Fit, summary: SegmentSums, stable: bool = False) -> list[str]:

@@ -21,7 +21,8 @@ class Settling:
 
     `series` must all be seen to settle, since a measure such as a throughput is steady even while queues drift.
     `excursion` is the correlation time of the queues that the measure rises and falls with, which makes its estimate
-    skewed. `stable` says that there is known to be a steady state, and `is_log` that there is no model to change.
+    skewed. `stable` says that there is known to be a steady state, and `undecided` that a model leaves an overload
+    possible. `is_log` says that there is no model to change.
     """
 
     series: tuple[Estimand, ...] = ()
@@ -29,11 +30,12 @@ class Settling:
     excursion: float = 0.0
     stable: bool = False
     is_log: bool = False
+    undecided: bool = False
 
 
 def settling_of(measure: Measure, context: Context) -> Settling:
     if not context.model.stations:
-        return Settling()
+        return Settling(undecided=True)
     network, times = context.model, context.relaxation
     everywhere = frozenset(range(len(network.places)))
     stations = range(0, len(network.stations), -(-len(network.stations) // _WATCHED_STATIONS))
@@ -46,7 +48,8 @@ def settling_of(measure: Measure, context: Context) -> Settling:
     if all(is_event(term) for _, term in measure.terms):
         # A probability does not grow with the height of an excursion, so it is less skewed than a mean.
         excursion /= 2
-    return Settling(tuple(map(_number_at, watched)), relaxation, excursion, times.stable, context.is_log)
+    undecided = not (times.stable or relaxation.complete or context.is_log)
+    return Settling(tuple(map(_number_at, watched)), relaxation, excursion, times.stable, context.is_log, undecided)
 
 
 def _number_at(places: frozenset[int]) -> Estimand:

@@ -76,7 +76,7 @@ class ShardCycles:
     events: int = 0
     time: float = 0.0
     # The sums before the first point, and those since the last, or of the whole shard where it has none.
-    head: np.ndarray | float = 0.0
+    head: np.ndarray | None = None
     tail: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
@@ -95,7 +95,9 @@ class SegmentSums:
     def totals(self) -> np.ndarray:
         """Return the sums over all the events, with a column for each shard."""
         with np.errstate(all="ignore"):
-            return np.stack([shard.head + shard.groups.sums.sum(axis=1) + shard.tail for shard in self.shards], axis=1)
+            return np.stack(
+                [s.groups.sums.sum(axis=1) + s.tail + (0 if s.head is None else s.head) for s in self.shards], axis=1
+            )
 
     @property
     def tick(self) -> float:
