@@ -30,14 +30,16 @@ def allow_for_unseen(
     (low, high), value = possible.range, found.estimate
     if low == high:
         return found, ["The model allows only this value, so the interval is a point."]
-    share = _unseen_share(fit, trials, level)
+    chance, spread = _unseen_chance(trials, level), _spread_of_sizes(fit)
     if fit.variance:
         unit = fit.influence / math.sqrt(fit.variance)
         if possible.of_events and fit.count < _HANDFUL * fit.means.mean(unit, unit, unit, unit):
-            reach = share * (high - low)
+            # What was seen is of the size of a large piece at most, and a few more such may have been missed.
+            reach = min(chance * (1 + spread), 1.0) * (high - low)
             return found._replace(low=min(found.low, high - reach), high=max(found.high, low + reach)), []
         return found, []
-    supposing = ""
+    # The pieces that were missed may be the largest. Hölder's inequality bounds their share of the denominator.
+    share, supposing = min(chance + chance**0.75 * spread, 1.0), ""
     if possible.has_chance and math.isfinite(high - low) and (possible.of_events or value in (low, high)):
         ends = value + share * (low - value), value + share * (high - value)
     elif possible.has_chance and possible.unit and value in (low, high):
@@ -50,15 +52,14 @@ def allow_for_unseen(
     return Interval(value, min(ends), max(ends), error), [_UNSEEN.format(supposing)]
 
 
-def _unseen_share(fit: Fit, trials: float, level: float) -> float:
-    """Bound the share of the time, or of the passages, that lies in pieces of a kind that no trial has shown.
+def _unseen_chance(trials: float, level: float) -> float:
+    """Bound the probability of something that none of the trials has shown."""
+    return -math.expm1(math.log((1 - level) / 2) / trials)
 
-    Such pieces have a probability of at most q, but may be the large ones. By Hölder's inequality their share of the
-    denominator N is at most q + q^(3/4)·‖N - E[N]‖₄ / E[N].
-    """
-    q = -math.expm1(math.log((1 - level) / 2) / trials)
-    spread = max(max(fit.means.mean(*[part.excess] * 4), 0.0) ** 0.25 / part.size for part in fit.parts)
-    return min(q + q**0.75 * spread, 1.0)
+
+def _spread_of_sizes(fit: Fit) -> float:
+    """Return ‖N - E[N]‖₄ / E[N], where N is a piece's time or its number of passages."""
+    return max(max(fit.means.mean(*[part.excess] * 4), 0.0) ** 0.25 / part.size for part in fit.parts)
 
 
 def clipped(found: Interval, possible: Possible) -> Interval:
