@@ -20,7 +20,7 @@ _FEW_CYCLES = 100
 # with which single queues, at loads from 0.5 to 0.97 and with several laws of service, cover at their level.
 _CYCLES_FACTOR, _BATCHES_FACTOR = 2.1, 1.5
 # In excursion times. No widening helps a shorter run, and a longer one shows its skew by itself.
-_SHORTEST_RUN, _LONG_RUN = 12, 200
+_SHORTEST_RUN, _LONG_RUN = 12, 500
 
 
 def adjusted(fit: Fit, level: float, excursion: float = 0.0) -> Interval:

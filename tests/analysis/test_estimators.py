@@ -63,7 +63,12 @@ def textbook(name, y, n, tau):
     if name == "adjusted":
         k11, k12, k22 = matrix_k(y, n, tau)
         z = stats.t.ppf(0.95, k11 * tau.sum() / (2 * k22))
-        return r, z * error / (1 - abs(z * k12 / (k11 * math.sqrt(tau.sum()))))
+        # Excursions of M/M/1 last 2 / (1 - load)², less for the part of the variance that is not the queue's.
+        load = 1 / 1.6
+        queueing, waiting = 2 / (1 - load) ** 2, load**2 / (1 - load)
+        length = tau.sum() / queueing * (1 + load / (waiting**2 * queueing)) ** 3
+        least = 2.1 * Z / math.sqrt(length) if length < 500 else 0
+        return r, z * error / (1 - max(abs(z * k12 / (k11 * math.sqrt(tau.sum()))), least))
     return r, Z * error
 
 
