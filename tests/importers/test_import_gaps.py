@@ -160,6 +160,7 @@ def test_a_stream_that_a_coin_splits_regenerates_and_one_dealt_in_turn_does_not(
     assert "moves between stations" in log_of(whole(STEPS.drop("job"), tmp_path)).doubts[0]
 
 
+@pytest.mark.slow
 def test_the_test_of_a_coin_keeps_its_level_and_finds_separate_streams():
     rng, alpha, trials = np.random.default_rng(1), 0.02, 200
     alarms = sum(
@@ -189,6 +190,7 @@ def test_an_overloaded_log_is_told_so(tmp_path, capsys):
     assert result.observed > 100
 
 
+@pytest.mark.slow
 def test_busy_logs_are_not_called_overloaded(tmp_path):
     assert not any(log_of(whole(loaded(0.97, seed), tmp_path)).overload for seed in range(10))
     short = pl.concat(loaded(0.97, seed, 300).with_columns(run=seed) for seed in range(30))

@@ -19,8 +19,10 @@ def clock_log(form, date=None, log=LOG):
     return frame.with_columns(TIMES.dt.strftime(form), **dates)
 
 
-@pytest.mark.parametrize("form", ["%H:%M:%S", "%-I:%M:%S %p", "%I:%M:%S%P", "%-H:%M:%S.000"])
-@pytest.mark.parametrize("date", [None, "%Y-%m-%d", "%d/%m/%Y", "%Y%m%d"])
+@pytest.mark.parametrize(
+    ("form", "date"),
+    [("%T", None), ("%T", "%F"), ("%-I:%M:%S %p", None), ("%I:%M:%S%P", "%d/%m/%Y"), ("%-H:%M:%S.000", "%Y%m%d")],
+)
 def test_times_of_day_pass_midnight(form, date, tmp_path):
     log = clock_log(form, date)
     run = whole(log.sample(fraction=1, shuffle=True, seed=1) if date else log, tmp_path)

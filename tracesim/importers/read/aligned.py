@@ -32,14 +32,17 @@ def open_swf(source: TextFile) -> Table | None:
     skipped = len(source.lines) if comments is None else comments
 
     def batches(wanted: list[int]) -> Iterator[list[pl.Series]]:
-        done = 0
+        # The fields after the last wanted one stay together.
+        done, splits = 0, min(max(wanted) + 1, len(header) - 1)
         for lines in source.line_batches(skipped):
-            lines = lines.str.replace(f"[{_SWF_COMMENT}\x1a].*", "").str.strip_chars()
+            if lines.str.contains_any([_SWF_COMMENT, "\x1a"]).any():
+                lines = lines.str.replace(f"[{_SWF_COMMENT}\x1a].*", "")
+            lines = lines.str.strip_chars()
             lines = lines.set(lines == "", None)
             # Arrow splits several times faster than a regular expression.
-            cells = pc.ascii_split_whitespace(lines.to_arrow().cast(pa.large_string()))
+            cells = pc.ascii_split_whitespace(lines.to_arrow().cast(pa.large_string()), max_splits=splits)
             counts = pl.Series(pc.list_value_length(cells))
-            if len(short := (counts < len(header)).arg_true()):
+            if len(short := (counts <= splits).arg_true()):
                 raise InputError(
                     f"{table.where(done + short[0])}: it has {counts[short[0]]} fields, and the Standard Workload "
                     f"Format has {len(header)}. Complete or remove the line."
