@@ -1,5 +1,7 @@
 """The measures that are reported when none is named."""
 
+from analyze.measures.support import lack_for
+from tracesim.language.resolve import Resolver
 from tracesim.language.syntax import spell
 from tracesim.model.elements import EXIT
 from tracesim.model.interface import families
@@ -12,7 +14,6 @@ _MOST_COMPARED = 4
 
 def station_measures(network: Model) -> dict[str, dict[str, str]]:
     """Return, for each station in use and for an open network as a whole, the measures that make sense there."""
-    lacks = network.log.lacks if network.log else {}
     entered = open_places(network)
     lasting = entered.union(*(found.places for found in job_types(network))) or set(range(len(network.places)))
     members = network.place_names()
@@ -20,18 +21,22 @@ def station_measures(network: Model) -> dict[str, dict[str, str]]:
     for station in network.stations:
         places = members[station.name]
         applies = {
-            "utilization": "service" not in lacks and bool(station.servers or not network.sources),
-            "wait": "service" not in lacks and bool(network.log or (station.servers and station.discipline != "ps")),
-            "loss": "losses" not in lacks
-            and station.capacity is not None
-            and (station.when_full == "drop" or _is_entry(network, places)),
+            "utilization": bool(station.servers or not network.sources),
+            "wait": bool(network.log or (station.servers and station.discipline != "ps")),
+            "loss": station.capacity is not None and (station.when_full == "drop" or _is_entry(network, places)),
             "abandonment": any(network.places[place].patience for place in places),
         }
         if places & lasting:
             table[station.name] = {c: f"{c}({spell(station.name)})" for c in STATION_COLUMNS if applies.get(c, True)}
     if entered and (len(table) > 1 or any(targets != {EXIT} for targets in successors(network))):
-        table[""] = {"number": "number()"} | ({} if "routes" in lacks else {"visit": "passage()"})
-    return table
+        table[""] = {"number": "number()", "visit": "passage()"}
+    if network.log is None:
+        return table
+    resolve = Resolver(network).measure
+    return {
+        name: {column: text for column, text in row.items() if not lack_for(resolve(text), network)} or row
+        for name, row in table.items()
+    }
 
 
 def _is_entry(network: Model, places: frozenset[int]) -> bool:

@@ -8,30 +8,33 @@ utilization   that each job in service keeps one server busy
 counts        how many jobs there are, and not how many units they hold
 jobs          which job is which
 routes        which visits belong to one job
-all visits    that every place is a real station, so that their visits can be pooled
 losses        who was rejected
 abandonments  who gave up
 """
 
 from collections.abc import Iterator
 
-from analyze.measures.context import Context
 from tracesim.errors import NoAnswer
 from tracesim.language import nodes
 from tracesim.model.kinds import Model
 
 
-def check_support(measure: nodes.Measure, context: Context) -> None:
-    """Refuse a measure that an imported log cannot support, with the importer's reason."""
-    network = context.model
-    if (log := network.log) is None:
-        return
+def check_support(measure: nodes.Measure, model: Model) -> None:
+    if reason := lack_for(measure, model):
+        raise NoAnswer(f"the log cannot support it: {reason.rstrip('.')}.")
+
+
+def lack_for(measure: nodes.Measure, model: Model) -> str | None:
+    """Return the importer's reason why a log cannot support a measure, if it cannot."""
+    if model.log is None:
+        return None
     for _, term in measure.terms:
-        for fact, places in _needs(term, network):
-            stations = sorted({network.station_of(place).name for place in places})
+        for fact, places in _needs(term, model):
+            stations = sorted({model.station_of(place).name for place in places})
             for key in (*(f"{fact}:{station}" for station in stations), fact):
-                if key in log.lacks:
-                    raise NoAnswer(f"the log cannot support it: {log.lacks[key].rstrip('.')}.")
+                if key in model.log.lacks:
+                    return model.log.lacks[key]
+    return None
 
 
 def _needs(term: nodes.Term, network: Model) -> Iterator[tuple[str, frozenset[int]]]:
@@ -39,12 +42,8 @@ def _needs(term: nodes.Term, network: Model) -> Iterator[tuple[str, frozenset[in
     everywhere = frozenset(range(len(network.places)))
     if isinstance(term, nodes.Rate):
         yield "counts", term.members
-        if term.members == everywhere:
-            yield "all visits", everywhere
     if isinstance(term, nodes.Share):
         yield {"loss": "losses", "abandonment": "abandonments"}[term.kind], term.places
-        if term.places == everywhere:
-            yield "all visits", everywhere
     if not isinstance(term, nodes.Mean | nodes.QuantileOf):
         return
     for leaf in nodes.leaves(term.of):
@@ -60,8 +59,6 @@ def _needs(term: nodes.Term, network: Model) -> Iterator[tuple[str, frozenset[in
         if kind == "wait":
             yield "service", places
             yield "arrivals", places
-        if kind in ("wait", "visit") and places == everywhere:
-            yield "all visits", places
         # Time that is missing from a station is counted between stations, so the whole system still has it.
         if kind == "visit" or places != everywhere:
             yield "stays", places

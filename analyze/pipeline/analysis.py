@@ -72,7 +72,7 @@ class Analysis:
     def request(self, measure: Measure, scheme: Scheme, points_only: bool = False) -> Request:
         request = Request(measure, scheme)
         try:
-            check_support(measure, self.context)
+            check_support(measure, self.context.model)
             at_points, request.fallbacks = methods_for(scheme, self.size, points_only)
             for method in request.fallbacks:
                 require_handled(self.context.model, method.features, method.name)

@@ -37,7 +37,7 @@ def _plain(measures: Iterable[Measure], analysis: Analysis) -> list[SegmentedMea
     found = []
     for measure in measures if analysis.paths else ():
         with contextlib.suppress(NoAnswer):
-            check_support(measure, analysis.context)
+            check_support(measure, analysis.context.model)
             found.append(analysis.without_points(measure, REPLICATIONS))
     return found
 

@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 import analyze
+from analyze.measures.defaults import default_measures
 from log_formats import TIMES, known, queue, simmer_arrivals, simmer_counts, times_of, two_steps, vidigi, with_durations
 from log_makers import queue_log
 from log_support import account_of, imported, log_of, notes_of, read_path, refusal_of, saved, whole
@@ -12,6 +13,7 @@ from support import command
 from tracesim.errors import InputError
 from tracesim.importers.checks import evidence
 from tracesim.laws.samples import read_sample
+from tracesim.modelfile.load import load_model
 from tracesim.trace.run import model_of, open_run
 
 LOG, STEPS = queue(), two_steps()
@@ -114,8 +116,17 @@ def test_none_switches_off_a_guessed_column(tmp_path):
 
 def test_time_between_stations_is_no_visit(tmp_path):
     run = whole(STEPS.with_columns(TIMES + 60 * (pl.col("station") == "sign")), tmp_path)
-    assert "from check, sign" in refusal_of(run, "wait()") == refusal_of(run, "throughput()")
-    assert refusal_of(run, "wait(check, sign)") == refusal_of(run, "passage()") == refusal_of(run, "number()") == ""
+    wait, visit, passage = analyze.estimate(run, ["wait()", "visit()", "passage()"])
+    stays = STEPS["departure"] - STEPS["arrival"]
+    assert wait.observed == pytest.approx((STEPS["start"] - STEPS["arrival"]).mean())
+    assert (visit.observed, passage.observed) == pytest.approx((stays.mean(), 2 * stays.mean() + 60))
+
+
+def test_the_default_table_leaves_out_what_one_station_cannot_support(tmp_path):
+    rows = vidigi(STEPS, queue_name=None).filter(pl.col("event") != "arrival")
+    measures = default_measures(model_of(whole(rows, tmp_path)))
+    assert {"wait(sign)", "number(check)"} <= set(measures)
+    assert "wait(check)" not in measures
 
 
 def test_outcomes_in_the_logs_own_words(tmp_path):
@@ -230,7 +241,8 @@ def test_a_file_of_durations_may_have_other_columns(text, tmp_path):
 
 def test_a_file_of_durations_with_two_likely_columns_needs_one_named(tmp_path):
     path = saved(tmp_path, "gap,service_time\n1.5,2\n2.5,4\n")
-    assert read_sample(path, "Gap") == [1.5, 2.5]
+    law = {"dist": "empirical", "file": str(path), "column": "Gap"}
+    assert load_model({"stations": {"a": {"service": law, "next": "a", "jobs": 1}}}).laws()["a"].mean == 2
     for text, column, message in (
         (path.read_text(), None, r"line 1: .*several columns \(gap, service_time\)"),
         (path.read_text(), "gaps", "Did you mean 'gap'"),

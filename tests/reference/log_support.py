@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from analyze.measures.context import Context
 from analyze.measures.support import check_support
 from trace_support import shard_rows
 from tracesim.errors import NoAnswer
@@ -152,7 +151,7 @@ def refusal_of(run, measure):
     """Why the log cannot support a measure, or "" if it can."""
     model = model_of(run)
     try:
-        check_support(Resolver(model).measure(measure), Context(model))
+        check_support(Resolver(model).measure(measure), model)
     except NoAnswer as refusal:
         return str(refusal)
     return ""

@@ -20,7 +20,7 @@ from tracesim.importers.clean.windows import find_windows
 from tracesim.importers.infer import network as describe
 from tracesim.importers.infer.arrivals import entry_counts, order_arrivals
 from tracesim.importers.infer.matching import match_sources, match_stations
-from tracesim.importers.infer.places import assign_places, name_lacks
+from tracesim.importers.infer.places import NOWHERE, assign_places, name_lacks
 from tracesim.importers.infer.servers import ServerCounts, given_servers, settle_servers
 from tracesim.importers.layouts.outcomes import translate_outcomes
 from tracesim.importers.layouts.recognize import TABLES, header_score, recognize
@@ -171,7 +171,8 @@ def _convert(
     ]
     sharing = {n for n, station in modelled.items() if station.discipline == "ps"}
     counts = settle_servers(stated, sharing, writer.playback.busy_time, places, summary)
-    log = Log(layout, files, summary.lacks, tuple(summary.notes), tuple(summary.doubts), summary.overload)
+    between = None if places.between == NOWHERE else places.between
+    log = Log(layout, files, summary.lacks, tuple(summary.notes), tuple(summary.doubts), summary.overload, between)
     network = describe.filled_in(network, writer.playback.routes, counts, modelled, log)
     return new_manifest(describe.with_measures(network, model.measures) if model else network, None, shards)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tracesim import limits
 from tracesim.errors import InputError, counted, listing
-from tracesim.importers.layouts.recognize import _holds_durations, chosen_column
+from tracesim.importers.layouts.recognize import chosen_column, holds_durations
 from tracesim.importers.options import Options
 from tracesim.importers.read.columns import read_records
 from tracesim.importers.read.files import open_table
@@ -87,7 +87,7 @@ def _from_table(source: Any, headings: dict[str, Any], options: Options, summary
 def _only_other_column(table: Table, taken: set[int]) -> int:
     others = [n for n, heading in enumerate(table.header) if n not in taken and heading.strip()]
     if len(others) > 1:
-        others = [n for n in others if _holds_durations(table, n)]
+        others = [n for n in others if holds_durations(table, n)]
     if len(others) != 1:
         raise InputError(
             f"{table.name}: say with --column which column holds the values. It has: "

@@ -45,6 +45,9 @@ class NetworkWords:
         places = frozenset(range(len(self._network.places)))
         if call.args:
             places = frozenset().union(*(self.places(_name(argument, "a place")) for argument in call.args))
+        elif self._network.log and function in ("visit", "wait", "throughput", "utilization"):
+            # A job on its way between stations is inside the system, but makes no visit.
+            places = places - {self._network.log.between} or places
         match function:
             case "number":
                 return nodes.Number(places)

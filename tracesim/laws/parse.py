@@ -23,7 +23,7 @@ FORMS: dict[str, tuple[tuple[str, ...], ...]] = {
     "triangular": (("low", "mode", "high"),),
     "hyperexponential": (("weights", "means"), ("weights", "rates")),
     "coxian": (("rates", "onward"),),
-    "empirical": (("values",), ("file",)),
+    "empirical": (("values",), ("file",), ("file", "column")),
 }
 
 
@@ -82,7 +82,8 @@ def _canonical(family: str, given: dict[str, Entry], entry: Entry) -> Law:
             return _coxian(given, entry)
         case "empirical":
             if "file" in given:
-                values = read_sample(given["file"].folder / given["file"].text())
+                column = given["column"].text() if "column" in given else None
+                values = read_sample(given["file"].folder / given["file"].text(), column)
             else:
                 values = [item.nonnegative() for item in given["values"].items()]
             if min(values) == max(values):

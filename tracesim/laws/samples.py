@@ -82,7 +82,7 @@ def _column(
     if len(chosen) != 1:
         raise InputError(
             f"{path}, line {skipped}: it names several columns ({listing(name[:40] for name in header)}), and it is "
-            "unclear which holds the durations. Head that one 'duration', or keep only that one."
+            'unclear which holds the durations. Name it in the distribution, as in column = "duration".'
         )
     cells = [(number, row[chosen[0]].strip()) for number, row in rows]
     _check_commas(path, cells)

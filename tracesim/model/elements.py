@@ -65,7 +65,7 @@ class Log(Struct, frozen=True):
 
     `analyze.measures.support` lists the kinds. One that only some stations lack has keys such as "service:desk".
     `doubts` are findings against regeneration at arrivals to the empty system. `overload` says why there is no steady
-    state, if a queue only grows.
+    state, if a queue only grows. `between` is the place that holds jobs on their way from one station to the next.
     """
 
     layout: str
@@ -74,3 +74,4 @@ class Log(Struct, frozen=True):
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     overload: str | None = None
+    between: int | None = None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracesim import limits
-from tracesim.errors import InputError, listing
+from tracesim.errors import InputError
 from tracesim.importers.layouts.visits import BETWEEN, INTERRUPTED, REJECTED
 from tracesim.importers.read.records import MISSING, Records
 from tracesim.importers.summary import ImportSummary
@@ -14,8 +14,6 @@ from tracesim.importers.summary import ImportSummary
 NOWHERE = -1
 # Room for what makes a name unique, such as _4999.
 _SUFFIX_LENGTH = 6
-# Up to this share of the visits, the stays between stations hardly change a mean over all visits.
-_FEW_ON_THE_WAY = 0.005
 
 
 @dataclass
@@ -96,12 +94,6 @@ def assign_places(records: Records, summary: ImportSummary) -> Places:
         places.classes.append("")
         records["place"][station == MISSING] = places.between
         summary.remarks.append(f"Jobs that are inside but at no station count as being at a station called '{name}'.")
-        on_the_way = moves.sum() + np.count_nonzero(~np.isnan(records["departure"][station == MISSING]))
-        if on_the_way > _FEW_ON_THE_WAY * len(records):
-            summary.lacks["all visits"] = (
-                f"it would count each stay at '{name}' as a visit; name the stations that you mean, from "
-                f"{listing(stations[:-1])}"
-            )
     return places
 
 

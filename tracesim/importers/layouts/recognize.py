@@ -129,7 +129,7 @@ def _choose_times(table: Table, positions: dict[str, int], named: dict[str, int]
     # A second round takes a duration that is of use only together with a later one.
     for role in guessed * 2:
         adds = _times_known(kept | {role}) != _times_known(kept)
-        if adds and (role in _INSTANTS or _holds_durations(table, positions[role])):
+        if adds and (role in _INSTANTS or holds_durations(table, positions[role])):
             kept.add(role)
     # Dates for the later times are of use only with a date for the arrival.
     return {role: n for role, n in positions.items() if role in kept and ("date" in kept or "date" not in role)}
@@ -139,7 +139,7 @@ def _times_known(roles: set[str]) -> set[str]:
     return roles.intersection(_INSTANTS) | {rule.target for rule in rules_for(roles)}
 
 
-def _holds_durations(table: Table, column: int) -> bool:
+def holds_durations(table: Table, column: int) -> bool:
     """A column headed "service" may as well hold kinds of service."""
     digits = _first_cells(table, column).str.contains(r"^[-+−]?[.,]?\d")
     return 2 * digits.sum() >= len(digits)
