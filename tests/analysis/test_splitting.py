@@ -194,7 +194,8 @@ def test_service_clocks_are_split_where_no_single_state_exists(tmp_path):
             "b": {"servers": 2, "service": erlang | {"mean": 0.7}, "next": "a"},
         }
         run = tracesim.generate({"stations": stations}, tmp_path / discipline, events=5e5, seed=2)
-        assert "gamma service clock" in analyze.estimate(run, "number(a)", scheme="number-in-queue")[0].refusal
+        refusal = analyze.estimate(run, "number(a)", scheme="number-in-queue")[0].refusal
+        assert "gamma service clocks at a, b" in refusal and "extend" not in refusal
         [result], [exact] = (
             analyze.estimate(run, "number(a)", level=0.9999),
             analyze.exact({"stations": stations}, "number(a)"),

@@ -58,6 +58,8 @@ def forecast(model: Model, part: ModelPart, split: bool, empty: Collection[int] 
         return None
     flows, known = _flows(model), _known_odds(model)
     members = sorted(range(len(model.node_names())) if part is None else part)
+    if obstacle := _always_old_clocks(model, members, split):
+        return Forecast(_NEVER, obstacle)
     odds = []
     for node in members:
         if (key := (node, split, node in empty)) not in known:
@@ -70,6 +72,26 @@ def forecast(model: Model, part: ModelPart, split: bool, empty: Collection[int] 
     return Forecast(math.exp(chance) * float(share), _obstacle(model, members, odds))
 
 
+def _always_old_clocks(model: Model, members: list[int], split: bool) -> str | None:
+    """Closed jobs must be somewhere. If they keep two clocks running wherever they are, one outlasts each event."""
+
+    def runs_two(number: int) -> bool:
+        place, station = model.places[number], model.station_of(number)
+        is_alone = len(_station_places(model)[place.station]) == 1 and station.when_full != "block"
+        remembers = all(_forgetting(service.law, split) == _NEVER for service in place.services)
+        return (
+            place.station in members and is_alone and remembers and (station.servers != 1 or station.discipline == "ps")
+        )
+
+    for job_type in job_types(model):
+        numbers = sorted(job_type.places)
+        if len(job_type.jobs) > 1 and all(map(runs_two, numbers)):
+            law = model.places[numbers[0]].services[-1].law
+            where = listing((model.station_of(number).name for number in numbers), 3)
+            return f"the {law.dist} service clocks at {where}, of which two or more are always running"
+    return None
+
+
 def _obstacle(model: Model, members: list[int], odds: list[_Odds]) -> str:
     names = model.node_names()
     by_clocks = [each.bare - each.old for each in odds]
@@ -78,7 +100,7 @@ def _obstacle(model: Model, members: list[int], odds: list[_Odds]) -> str:
     if timed and sum(by_clocks) - max(each.new - each.old for each in odds) >= -sum(each.bare for each in odds) / 2:
         others = listing((names[members[n]] for n in timed[1:]), 2)
         return f"{odds[timed[0]].clocks} at {names[members[timed[0]]]}" + f", with those at {others}" * bool(others)
-    busy.sort(key=lambda n: odds[n].bare)
+    busy.sort(key=lambda n: round(odds[n].bare, 6))
     where = listing((names[members[n]] for n in busy or range(len(members))), 3)
     return f"the many states of the {'queue' if len(busy) == 1 else 'queues'} at {where}"
 
