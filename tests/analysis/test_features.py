@@ -57,7 +57,7 @@ def test_every_solver_refuses_it(name, methods):
     assert found.value is None and found.refusal.count("does not handle `breakdown`") == methods
 
 
-@pytest.mark.parametrize("scheme", ["auto", "splitting", *(each.name for each in (*SCHEMES, *FALLBACKS))])
+@pytest.mark.parametrize("scheme", ["auto", "splitting", *FALLBACKS, *(each.name for each in SCHEMES)])
 def test_every_scheme_and_interval_method_refuses_it(scheme, tmp_path):
     run = tracesim.generate("central-server", tmp_path, events=1000, seed=1)
     context = Context(with_breakdown("central-server"))

@@ -81,6 +81,7 @@ def test_what_can_affect_a_measure_is_pulled_in(model, measure, part):
     assert part_of(model, measure) == part
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(networks(kinds=("open", "mixed"), stations=4), st.data())
 def test_changing_what_lies_outside_a_part_leaves_the_law_of_its_cycles_alone(model, data):

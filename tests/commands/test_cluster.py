@@ -16,6 +16,8 @@ from tracesim.runner.generation import extend, generate
 from tracesim.trace.manifest import read_manifest
 from tracesim.trace.run import open_run
 
+pytestmark = pytest.mark.slow
+
 cluster = cluster_support.cluster
 
 

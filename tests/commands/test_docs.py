@@ -12,15 +12,15 @@ import pytest
 from support import ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# These pages simulate long runs or compile models of their own.
-SLOW = {"schemes.md", "splitting.md", "intervals.md", "tutorial.md", "gsmp.md"}
+# The other pages simulate long runs, start many commands, or compile models of their own.
+QUICK = {"README.md", "python.md", "series.md"}
 BLOCK = re.compile(r"^(?:<!-- file: (\S+) -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW))
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name not in QUICK))
         for page in PAGES
         if re.search("```(sh|python)", page.read_text())
     ],
