@@ -12,6 +12,8 @@ import analyze
 import tracesim
 from support import command, exponential
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "<img src=x onerror=alert(1)> $\\frac{$ &lt; 名"
 BROWSER = os.environ.get("TRACESIM_BROWSER") or shutil.which("chromium") or shutil.which("chromium-browser")
 # Counts what the browser made of the page.

@@ -13,6 +13,8 @@ import pytest
 import tracesim
 from support import ENVIRONMENT, command, exponential, single_queue
 
+pytestmark = pytest.mark.slow
+
 KEYS = ["measure", "scheme", "estimate", "low", "high", "level", "std_error", "cycles", "tavc", "avsde", "warnings"]
 
 

@@ -16,6 +16,8 @@ from tracesim.trace.run import open_run
 from tracesim.trace.verify import repair_run, verify_run
 from tracesim.wide.frame import events_frame
 
+pytestmark = pytest.mark.slow
+
 MIDDLE = "part-00001-000001.parquet"
 
 

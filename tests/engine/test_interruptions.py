@@ -21,6 +21,8 @@ from tracesim.trace.manifest import read_manifest
 from tracesim.trace.run import open_run
 from tracesim.trace.verify import repair_run, verify_run
 
+pytestmark = pytest.mark.slow
+
 EVENTS = 140_000
 OPTIONS = ("--seed", 3, "--shards", 2)
 
@@ -54,7 +56,7 @@ def assert_can_be_finished(run, undisturbed):
     assert_same_events(run, undisturbed)
 
 
-@pytest.mark.parametrize(("signal_name", "stride"), [pytest.param("SIGKILL", 1, marks=pytest.mark.slow), ("SIGINT", 3)])
+@pytest.mark.parametrize(("signal_name", "stride"), [("SIGKILL", 1), ("SIGINT", 3)])
 def test_generate_can_be_stopped_at_any_step(signal_name, stride, undisturbed, tmp_path):
     words = ("generate", "mm1", "-o", "RUN", "--events", EVENTS, *OPTIONS)
     kept = set()
@@ -67,7 +69,7 @@ def test_generate_can_be_stopped_at_any_step(signal_name, stride, undisturbed, t
     assert any(0 < events < EVENTS for events in kept)
 
 
-@pytest.mark.parametrize(("signal_name", "stride"), [("SIGKILL", 2), pytest.param("SIGINT", 3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("signal_name", "stride"), [("SIGKILL", 2), ("SIGINT", 3)])
 def test_extend_can_be_stopped_at_any_step(signal_name, stride, undisturbed, tmp_path):
     short = generate("mm1", tmp_path / "short", events=1000, seed=3, shards=2).path
     kept = set()
@@ -167,7 +169,6 @@ def test_only_force_replaces_a_run_and_nothing_replaces_other_files(tmp_path):
     assert (tmp_path / "manifest.json").read_text() == '{"name": "a web app"}'
 
 
-@pytest.mark.slow
 def test_it_works_from_a_read_only_install_with_nowhere_to_cache(tmp_path):
     run, install = generate("token-ring", tmp_path / "run", events=100, seed=1).path, tmp_path / "install"
     shutil.copytree(ROOT / "tracesim", install / "tracesim", ignore=shutil.ignore_patterns("__pycache__"))

@@ -15,6 +15,8 @@ from tracesim.runner.generation import extend, generate
 from tracesim.trace.parts import read_snapshot
 from tracesim.trace.run import manifest_of, open_run
 
+pytestmark = pytest.mark.slow
+
 
 def counter(arguments="fixed(1)", statement="pass"):
     """A model that counts its events. The decorator is on line 8, and the statement on line 11."""

@@ -14,6 +14,8 @@ from tracesim.errors import InputError
 from tracesim.importers.api import import_log
 from tracesim.trace.run import model_of, open_run
 
+pytestmark = pytest.mark.slow
+
 SAMPLES = sorted((ROOT / "data" / "logs").glob("*.csv"))
 REAL = ROOT.parent / "shared" / "logs"
 HEADER = "job,station,arrival,start,departure\n"

@@ -15,6 +15,8 @@ from tracesim.trace.manifest import read_manifest
 from tracesim.trace.parts import read_snapshot
 from tracesim.trace.run import model_of
 
+pytestmark = pytest.mark.slow
+
 
 def assert_same_counts(path, truth, origin=0.0):
     """Compare the jobs at each node, between all changes, with a log of the same path that runs on for longer."""
