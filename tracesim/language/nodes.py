@@ -2,7 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
+
+Outcome = Literal["served", "abandoned", "dropped"]
+
+
+class Window(NamedTuple):
+    """The times from `start` to `end` in every period. It runs past the period's end if `end` is the smaller."""
+
+    start: float
+    end: float
 
 
 @dataclass(frozen=True)
@@ -20,6 +29,18 @@ class Utilization:
 
 
 @dataclass(frozen=True)
+class ServerShare:
+    """The share of the time on duty that some `pools`, by position in the model's `pools`, spend in one activity.
+
+    With `places`, only serving those counts, or being blocked by their jobs.
+    """
+
+    activity: Literal["serving", "down", "blocked", "idle"]
+    pools: frozenset[int]
+    places: frozenset[int]
+
+
+@dataclass(frozen=True)
 class Variable:
     """The sum of these state variables of a GSMP."""
 
@@ -28,10 +49,18 @@ class Variable:
 
 @dataclass(frozen=True)
 class Stay:
-    """A job's time in a set of places. A move within the set starts a new `visit` or `wait`, but not a `passage`."""
+    """A job's time in a set of places. A move within the set starts a new `visit` or `wait`, but not a `passage`.
 
-    kind: Literal["visit", "wait", "passage"]
+    `answer` is the time until service first starts. It is endless for a job that gives up or is dropped.
+    Only stays with one of the `outcomes` count, if any are listed, and only those that begin in the `window`.
+    A passage runs on through the lines in `via`, but none begins there.
+    """
+
+    kind: Literal["visit", "wait", "passage", "answer"]
     places: frozenset[int]
+    outcomes: tuple[Outcome, ...] = ()
+    window: Window | None = None
+    via: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -48,6 +77,7 @@ class Between:
 
     start: Move
     end: Move
+    window: Window | None = None
 
 
 @dataclass(frozen=True)
@@ -93,16 +123,20 @@ class Apply:
     operands: tuple["Expression", ...]
 
 
-Level = Number | Utilization | Variable
+Level = Number | Utilization | ServerShare | Variable
 Passage = Stay | Between | Conditioned | Delay | Spell
 Expression = Level | Passage | Constant | Apply
 
 
 @dataclass(frozen=True)
 class Mean:
-    """The time average of a function of the state, or the average of a function of one passage time."""
+    """The time average of a function of the state, or the average of a function of one passage time.
+
+    A term's `window` restricts it to that part of each period. For a passage time it is the passage that has one.
+    """
 
     of: Expression
+    window: Window | None = None
 
 
 @dataclass(frozen=True)
@@ -111,6 +145,7 @@ class QuantileOf:
 
     of: Expression
     probability: float
+    window: Window | None = None
 
 
 @dataclass(frozen=True)
@@ -119,14 +154,20 @@ class Rate:
 
     members: frozenset[int]
     kind: Literal["completed", "fired"] = "completed"
+    window: Window | None = None
 
 
 @dataclass(frozen=True)
 class Share:
-    """The share of arrivals at these places that are dropped, or of admitted jobs that give up."""
+    """The share of arrivals at these places that are dropped, or of admitted jobs that give up.
+
+    For the `whole` network a job counts once, and only if it leaves that way.
+    """
 
     kind: Literal["loss", "abandonment"]
     places: frozenset[int]
+    whole: bool = False
+    window: Window | None = None
 
 
 Term = Mean | QuantileOf | Rate | Share
