@@ -7,6 +7,8 @@ JOBS = 1_000_000
 BATCH = 10_000
 SERVERS = 1_000_000
 PHASES = 100
+# How far below 0 a normal law's mu may be. Further out, its chance of being positive underflows.
+SIGMAS_BELOW_ZERO = 30
 NAME_LENGTH = 100
 EXPRESSION_LENGTH = 4_000
 EXPRESSION_DEPTH = 50

@@ -58,6 +58,8 @@ LIGHT = [
     ({"dist": "triangular", "low": 0.5, "mode": 1, "high": 4}, stats.triang(1 / 7, 0.5, 3.5)),
     ({"dist": "halfnormal", "scale": 2}, stats.halfnorm(scale=2)),
     ({"dist": "weibull", "shape": 2.5, "scale": 3}, stats.weibull_min(2.5, scale=3)),
+    ({"dist": "normal", "mu": 3, "sigma": 2}, stats.truncnorm(-1.5, np.inf, 3, 2)),
+    ({"dist": "normal", "mu": -8, "sigma": 2}, stats.truncnorm(4, np.inf, -8, 2)),
 ]
 
 
@@ -157,7 +159,7 @@ def queues_side_by_side(tables):
 
 @pytest.mark.parametrize(
     "pair",
-    [*list(zip(HEAVY[::2], LIGHT, strict=True)), (HEAVY[3], HEAVY[7]), (LIGHT[0], LIGHT[3])],
+    [*list(zip(HEAVY[::2], LIGHT[:4], strict=True)), (HEAVY[3], HEAVY[7]), (LIGHT[0], LIGHT[3])],
     ids=lambda p: f"{p[0][0]['dist']}+{p[1][0]['dist']}",
 )
 def test_gi_m_1_queues_agree_with_theory_and_their_cycles_are_uncorrelated(tmp_path, pair):

@@ -121,6 +121,9 @@ def test_an_ambiguous_file_of_durations_is_refused(tmp_path, content, words):
         ({"dist": "weibull", "shape": 0.8, "scale": 2}, stats.weibull_min(0.8, scale=2)),
         ({"dist": "lomax", "shape": 4, "scale": 2}, stats.lomax(4, scale=2)),
         ({"dist": "pareto", "shape": 4, "minimum": 2}, stats.pareto(4, scale=2)),
+        ({"dist": "normal", "mu": 1, "sigma": 2}, stats.truncnorm(-0.5, 99, 1, 2)),
+        ({"dist": "normal", "mu": -20, "sigma": 2}, stats.truncnorm(10, 99, -20, 2)),
+        ({"dist": "hyperexponential", "weights": [0.5, 0.5], "means": [2, 2]}, stats.expon(scale=2)),
         ({"dist": "halfnormal", "scale": 2}, stats.halfnorm(scale=2)),
         ({"dist": "uniform", "low": 1, "high": 4}, stats.uniform(1, 3)),
         ({"dist": "triangular", "low": 1, "mode": 2, "high": 5}, stats.triang(0.25, 1, 4)),
@@ -130,6 +133,12 @@ def test_an_ambiguous_file_of_durations_is_refused(tmp_path, content, words):
 def test_moments(table, law):
     parsed = load_model(single_queue(exponential(99), table)).laws()["server"]
     assert (parsed.mean, parsed.moment(2)) == pytest.approx((law.moment(1), law.moment(2)))
+    slower = parsed.scaled(3)
+    assert (slower.mean, slower.moment(2)) == pytest.approx((3 * law.moment(1), 9 * law.moment(2)))
+
+
+def test_a_normal_law_far_below_zero_is_refused():
+    assert "30 sigmas below 0" in message(single_queue(exponential(9), {"dist": "normal", "mu": -31, "sigma": 1}))
 
 
 def test_settings_change_the_model_and_suggest_keys():

@@ -29,6 +29,8 @@ def log_density(laws: np.ndarray, law: int, x: float, scratch: np.ndarray) -> fl
         return math.log((x - low) / (mode - low) if x < mode else (high - x) / (high - mode))
     if family == table.HALFNORMAL:
         return -0.5 * (x / a) * (x / a)
+    if family == table.NORMAL:
+        return -0.5 * ((x - a) / b) * ((x - a) / b)
     if family == table.LOMAX:
         return -(a + 1) * math.log1p(x / b)
     if family == table.PARETO:

@@ -11,8 +11,8 @@ class Law(Struct, frozen=True):
 
     exponential (mean), deterministic (value), uniform (low, high), gamma (shape, scale), lognormal (mu, sigma),
     weibull and lomax (shape, scale), pareto (shape, minimum), halfnormal (scale), triangular (low, mode, high),
-    hyperexponential (weights, rates), coxian (rates, onward), empirical (values). The family "unknown" stands for
-    durations that come from a log or from a user's code.
+    hyperexponential (weights, rates), coxian (rates, onward), empirical (values), normal (mu, sigma, before it is cut
+    off at 0). The family "unknown" stands for durations that come from a log or from a user's code.
     """
 
     dist: str
@@ -30,6 +30,16 @@ class Law(Struct, frozen=True):
             for name, value in self.parameters.items()
         )
         return f"{self.dist}({', '.join(shown)})"
+
+    def scaled(self, factor: float) -> "Law":
+        """Return the law of `factor` times this duration, for a factor above 0."""
+        if self.dist == "lognormal":
+            return Law(self.dist, self.parameters | {"mu": self["mu"] + math.log(factor)})
+        parameters = dict(self.parameters)
+        for name in parameters.keys() - {"shape", "weights", "onward"}:
+            by, value = 1 / factor if name == "rates" else factor, self[name]
+            parameters[name] = by * value if isinstance(value, float | int) else tuple(by * x for x in value)
+        return Law(self.dist, parameters)
 
     @property
     def mean(self) -> float:
@@ -110,6 +120,11 @@ def _moment(law: Law, k: int) -> float:
             return law["shape"] * law["minimum"] ** k / (law["shape"] - k)
         case "halfnormal":
             return law["scale"] * math.sqrt(2 / math.pi) if k == 1 else law["scale"] ** 2
+        case "normal":
+            cut = -law["mu"] / law["sigma"]
+            hazard = math.sqrt(2 / math.pi) * math.exp(-cut * cut / 2) / math.erfc(cut / math.sqrt(2))
+            mean = law["mu"] + law["sigma"] * hazard
+            return mean if k == 1 else law["sigma"] ** 2 + law["mu"] * mean
         case "hyperexponential":
             return sum(k * weight / rate**k for weight, rate in zip(law["weights"], law["rates"], strict=True))
         case "coxian":

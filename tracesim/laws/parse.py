@@ -19,6 +19,7 @@ FORMS: dict[str, tuple[tuple[str, ...], ...]] = {
     "weibull": (("shape", "scale"),),
     "lomax": (("shape", "scale"),),
     "pareto": (("shape", "minimum"),),
+    "normal": (("mu", "sigma"),),
     "halfnormal": (("scale",),),
     "triangular": (("low", "mode", "high"),),
     "hyperexponential": (("weights", "means"), ("weights", "rates")),
@@ -76,6 +77,14 @@ def _canonical(family: str, given: dict[str, Entry], entry: Entry) -> Law:
             variation = given["sd"].positive() / mean
             variance = math.log1p(variation * variation)
             return Law(family, {"mu": math.log(mean) - variance / 2, "sigma": math.sqrt(variance)})
+        case "normal":
+            mu, sigma = given["mu"].number(), given["sigma"].positive()
+            if mu < -limits.SIGMAS_BELOW_ZERO * sigma:
+                raise entry.error(
+                    f"mu is more than the limit of {limits.SIGMAS_BELOW_ZERO} sigmas below 0. What is left above 0 is "
+                    "all but exponential, with the mean sigma² / |mu|: use that."
+                )
+            return Law(family, {"mu": mu, "sigma": sigma})
         case "hyperexponential":
             return _hyperexponential(given, entry)
         case "coxian":

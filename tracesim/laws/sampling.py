@@ -54,6 +54,8 @@ def _draw_continuous(laws: np.ndarray, law: int, rng: Generator) -> float:
         return b * math.exp(rng.standard_exponential() / a)
     if family == table.HALFNORMAL:
         return a * abs(rng.standard_normal())
+    if family == table.NORMAL:
+        return b * _normal_excess(-a / b, rng)
     if family == table.TRIANGULAR:
         low, mode, high = a, b, laws[first + 2]
         along = rng.random() * (high - low)
@@ -74,3 +76,19 @@ def _draw_continuous(laws: np.ndarray, law: int, rng: Generator) -> float:
         phase += 1
         total += rng.standard_exponential() / laws[first + phase]
     return total
+
+
+@routine
+def _normal_excess(cut: float, rng: Generator) -> float:
+    """Draw how far a standard normal is above `cut`, given that it is. At least half of the tries succeed."""
+    while cut <= 0:
+        excess = rng.standard_normal() - cut
+        if excess > 0:
+            return excess
+    # Few normal draws reach the tail, so there the tries are exponential, at the rate that wastes fewest.
+    rate = (cut + math.sqrt(cut * cut + 4)) / 2
+    while True:
+        excess = rng.standard_exponential() / rate
+        miss = cut + excess - rate
+        if 2 * rng.standard_exponential() > miss * miss:
+            return excess

@@ -65,7 +65,7 @@ def splitting_of(law: Law) -> Component | Coin | None:
             return Component(1 / law["scale"])
         case "gamma" | "weibull" if law["shape"] < 1:
             return _beyond_cutoff(law)
-        case "weibull" | "uniform" | "triangular" | "halfnormal":
+        case "weibull" | "uniform" | "triangular" | "halfnormal" | "normal":
             return Coin(_best_window(law))
     return None
 
@@ -99,11 +99,12 @@ def _best_window(law: Law) -> float:
         ages = (-np.log1p(-below)) ** (1 / law["shape"])
         density = ages ** (law["shape"] - 1) * (1 - below)
         ages = ages * law["scale"]
-    elif law.dist == "halfnormal":
-        from scipy.special import ndtri
+    elif law.dist in ("halfnormal", "normal"):
+        from scipy.special import ndtr, ndtri
 
-        ages = ndtri((1 + below) / 2)
-        density, ages = np.exp(-(ages**2) / 2), ages * law["scale"]
+        mu, sigma = (law["mu"], law["sigma"]) if law.dist == "normal" else (0.0, law["scale"])
+        scores = -ndtri((1 - below) * ndtr(mu / sigma))
+        density, ages = np.exp(-(scores**2) / 2), mu + sigma * scores
     else:
         low, mode, high = law["low"], law["mode"], law["high"]
         rising = below < (mode - low) / (high - low)

@@ -27,6 +27,7 @@ _PARAMETERS = {
     "hyperexponential": ("weights", "rates"),
     "coxian": ("rates", "onward"),
     "empirical": ("values",),
+    "normal": ("mu", "sigma"),
     "unknown": (),
 }
 (
@@ -43,6 +44,7 @@ _PARAMETERS = {
     HYPEREXPONENTIAL,
     COXIAN,
     EMPIRICAL,
+    NORMAL,
     UNKNOWN_FAMILY,
 ) = range(len(_PARAMETERS))
 
