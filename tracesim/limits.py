@@ -9,6 +9,13 @@ SERVERS = 1_000_000
 PHASES = 100
 # How far below 0 a normal law's mu may be. Further out, its chance of being positive underflows.
 SIGMAS_BELOW_ZERO = 30
+COPIES = 1_000
+BRANCHES = 1_000_000
+TASKS = 10_000
+NESTING = 10
+POOLS = 100
+FAILING_SERVERS = 2_000
+PARTS_OF_PERIOD = 20_160
 NAME_LENGTH = 100
 EXPRESSION_LENGTH = 4_000
 EXPRESSION_DEPTH = 50

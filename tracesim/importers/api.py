@@ -31,12 +31,15 @@ from tracesim.importers.read.files import open_table
 from tracesim.importers.summary import ImportSummary
 from tracesim.importers.write.shards import ShardWriter
 from tracesim.model.elements import Log
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, unhandled
 from tracesim.model.network import Network
 from tracesim.modelfile.load import ModelSource, load_model
 from tracesim.terminal import tell
 from tracesim.trace.manifest import Manifest, write_manifest
 from tracesim.trace.run import Run, open_run
 from tracesim.trace.writer import check_destination, creating, new_manifest
+
+_MODEL_FEATURES = CLASSIC_NETWORKS | ANY_ROUTING_RULE | {"choices"}
 
 
 def import_log(
@@ -72,6 +75,8 @@ def import_log(
     loaded = None if model is None else load_model(model)
     if not isinstance(loaded, Network | None):
         raise InputError(f"{origin}: it is not a queueing network. Give a model with sources and stations.")
+    if loaded and (names := unhandled(loaded, _MODEL_FEATURES)):
+        raise InputError(f"{origin}: an import cannot match a log to a model with {names}. Import without --model.")
     layout, visits = _read(list(logs) if isinstance(logs, list | tuple) else [logs], options, summary)
     with _draft_folder(folder) as draft:
         manifest = _convert(layout, visits, loaded, origin, servers, complete, draft, summary)

@@ -28,6 +28,10 @@ CLASSIC_NETWORKS = SCHEDULING | LIMITED_ROOM | {"patience", "batch", "when"}
 GSMPS, LOGS = frozenset({"kind=gsmp"}), frozenset({"log"})
 # For methods that rely on nothing but what a `RoutingRule` declares.
 ANY_ROUTING_RULE = frozenset(ROUTING_RULES)
+SYSTEMS = frozenset(
+    {"join", "tasks", "region", "failure", "clock=time", "pools", "speed", "discipline=random", "choices"}
+    | {"on_drop", "on_abandon", "batch=RandomBatch", "period", "profile", "shifts"}
+)
 
 # Fields that every method understands, or that do not bear on how the model behaves.
 _NO_FEATURES = ("measures", "recipe", "route", "targets", "probabilities")

@@ -4,6 +4,7 @@ A model's state is made of jobs, variables and timers. A network has jobs, and a
 variables, and a timer for each event; its lists of sources, stations and places are empty.
 """
 
+import re
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
@@ -14,33 +15,46 @@ T = TypeVar("T")
 
 # Stations and sources are the nodes of a model, numbered in that order. What belongs to no node has this owner.
 WHOLE_MODEL = -1
+_COPY = re.compile(r"^([^.]+)\[\d+\](?=\.|$)")
 
 
 class Timer(NamedTuple):
     """A clock that belongs to a node or to the whole model, and not to a job.
 
-    It runs out in an event of its own name. An `adjustable` one can also be cancelled, or change its speed.
+    It runs out in an event of its own name. An `adjustable` one can also be cancelled, or change its speed. One
+    that `renews` is set again in each event that it ends.
     """
 
     name: str
     laws: tuple[Law, ...]
     owner: int = WHOLE_MODEL
     adjustable: bool = False
+    renews: bool = False
 
 
 class StateVariable(NamedTuple):
     """A whole number of the state, which is 0 at first.
 
-    One that is `of_tasks` has a value for each job: the number of the job whose task it is, or 0.
+    One that is `of_jobs` has a value for each job, which goes back to 0 when the job leaves its place. Only one of them
+    is not 0 for a job at any time. If it is `of_tasks` instead, its value is the job whose task this is, and stays.
     """
 
     name: str
     owner: int = WHOLE_MODEL
     of_tasks: bool = False
+    of_jobs: bool = False
+
+    @property
+    def is_level(self) -> bool:
+        """Whether it has one value for the whole model."""
+        return not (self.of_tasks or self.of_jobs)
 
 
 class ClockLaw(NamedTuple):
-    """A law from which a clock can be set: that of a `timer`, or of the service or `patience` at a `place`."""
+    """A law from which a clock can be set: that of a `timer`, or of the service or `patience` at a `place`.
+
+    Where a station has pools, each `pool` has laws of its own, which allow for its speed.
+    """
 
     label: str
     law: Law
@@ -48,6 +62,7 @@ class ClockLaw(NamedTuple):
     timer: int | None = None
     place: int | None = None
     patience: bool = False
+    pool: str | None = None
 
 
 class ModelInterface:
@@ -63,6 +78,7 @@ class ModelInterface:
     stations: tuple[Station, ...] = ()
     places: tuple[Place, ...] = ()
     log: Log | None = None
+    period: float | None = None
 
     def timers(self) -> list[Timer]:
         raise NotImplementedError
@@ -79,8 +95,12 @@ class ModelInterface:
             for label, law in _labelled(timer.name, timer.laws):
                 yield ClockLaw(label, law, timer.owner, timer=number)
         for number, place in enumerate(self.places):
-            for label, law in _labelled(place.name, tuple(service.law for service in place.services)):
+            laws, pools = tuple(service.law for service in place.services), self.stations[place.station].pools
+            for label, law in () if pools else _labelled(place.name, laws):
                 yield ClockLaw(label, law, place.station, place=number)
+            for pool in (pool for pool in pools if number in pool.serves):
+                for label, law in _labelled(f"{place.name}:{pool.name.partition('.')[2]}", laws):
+                    yield ClockLaw(label, law.scaled(1 / pool.speed), place.station, place=number, pool=pool.name)
             if place.patience:
                 yield ClockLaw(f"{place.name}:patience", place.patience, place.station, place=number, patience=True)
 
@@ -98,12 +118,16 @@ class ModelInterface:
         return frozenset(n for n, place in enumerate(self.places) if place.station == station)
 
     def place_names(self) -> dict[str, frozenset[int]]:
-        """Map each name of a station or place to the places that it stands for."""
-        members: list[list[int]] = [[] for _ in self.stations]
-        for n, place in enumerate(self.places):
-            members[place.station].append(n)
-        names = {station.name: frozenset(members[n]) for n, station in enumerate(self.stations)}
-        return names | {place.name: frozenset({n}) for n, place in enumerate(self.places)}
+        """Map each name of a station or place, or of all the copies of one, to the places that it stands for."""
+        members: dict[str, list[int]] = {station.name: [] for station in self.stations}
+        held = [n for n in range(len(self.places)) if not self.ends_tasks(n)]
+        for n in held:
+            members[self.station_of(n).name].append(n)
+        return with_copies(members | {self.places[n].name: [n] for n in held})
+
+    def ends_tasks(self, place: int) -> bool:
+        """Whether this is the place at which tasks reach their join, and vanish."""
+        return self.station_of(place).join is not None and not self.places[place].tasks
 
     def variable_names(self) -> dict[str, tuple[int, ...]]:
         """Map each name of a variable, or of an array of them, to the variables that it stands for."""
@@ -127,6 +151,15 @@ def families(names: tuple[str, ...] | list[str]) -> dict[str, tuple[int, ...]]:
     for n, name in enumerate(names):
         found.setdefault(name.partition("[")[0], []).append(n)
     return {name: tuple(members) for name, members in found.items()} | {name: (n,) for n, name in enumerate(names)}
+
+
+def with_copies(members: dict[str, list[int]]) -> dict[str, frozenset[int]]:
+    """Add `app` for `app[0]`, `app[1]` and so on, and `app.x` for `app[0].x`, unless that name is taken."""
+    copies: dict[str, list[int]] = {}
+    for name, numbers in members.items():
+        if (plain := _COPY.sub(r"\1", name)) not in members:
+            copies.setdefault(plain, []).extend(numbers)
+    return {name: frozenset(numbers) for name, numbers in (members | copies).items()}
 
 
 def once_per_model(function: Callable[[Any], T]) -> Callable[[Any], T]:

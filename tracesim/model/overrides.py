@@ -27,13 +27,16 @@ def parse_settings(texts: Iterable[str]) -> dict[str, Any]:
 
 
 def apply_settings(document: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a copy with each dotted key set. `stations.`, `sources.` and `classes.` may be left out."""
+    """Return a copy with each dotted key set. Words such as `stations.` and `classes.` may be left out."""
     changed = copy.deepcopy(dict(document))
     for key, value in settings.items():
         *parents, last = key.split(".")
         table: Any = changed
         for part in parents:
             table = _child(table, part, key)
+        if isinstance(table, list) and last in map(str, range(len(table))):
+            table[int(last)] = value
+            continue
         if not isinstance(table, dict):
             raise InputError(
                 f"--set {key}: '{parents[-1]}' is not a table. Set it as a whole, or name an item by its number."
@@ -53,7 +56,7 @@ def _child(table: Any, part: str, key: str) -> Any:
     if isinstance(table, list):
         children = {str(n): item for n, item in enumerate(table)}
     elif isinstance(table, dict):
-        groups = [table.get(group) for group in ("stations", "sources", "classes")]
+        groups = [table.get(group) for group in ("stations", "sources", "joins", "regions", "classes", "pools")]
         children = {name: item for group in (*groups, table) if isinstance(group, dict) for name, item in group.items()}
         if part == "measures":
             return table.setdefault(part, {})

@@ -1,9 +1,11 @@
 """Where jobs can go in a network."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from tracesim.model.elements import EXIT
+from tracesim.model.elements import EXIT, Place, Route
+from tracesim.model.interface import once_per_model
 from tracesim.model.kinds import Model
 
 
@@ -16,22 +18,67 @@ class JobType:
 
 
 def successors(network: Model) -> list[set[int]]:
-    """Return, for each place, where a job can be next. EXIT covers being dropped and giving up."""
-    drops = [station.capacity is not None and station.when_full == "drop" for station in network.stations]
-    closed_room = _never_full(network)
+    """Return, for each place, where a job can be next. EXIT covers all ways to leave, and a task's join."""
+    return [set(targets) for targets in _successors(network)]
+
+
+@once_per_model
+def _successors(network: Model) -> list[set[int]]:
     found = []
     for place in network.places:
-        targets = set(place.route.targets)
-        stations = {network.places[target].station for target in targets - {EXIT}} - {place.station}
-        if place.patience or any(drops[station] and not closed_room[station] for station in stations):
-            targets.add(EXIT)
-        found.append(targets)
+        targets = place.route.targets
+        if place.patience:
+            targets += (place.on_abandon or Route()).targets
+        found.append(_landings(network, targets, place.station if place.services else None))
+        if place.tasks and _can_lose_tasks(network, place.station):
+            found[-1].add(EXIT)
     return found
 
 
-def _never_full(network: Model) -> list[bool]:
-    jobs = sum(place.jobs for place in network.places)
-    return [not network.sources and (station.capacity or jobs) >= jobs for station in network.stations]
+def entries(network: Model) -> set[int]:
+    """Return the places at which a job from a source can begin."""
+    targets = (target for source in network.sources for target in source.route.targets)
+    return _landings(network, targets, None, from_outside=True) - {EXIT}
+
+
+def task_entries(network: Model, fork: int) -> set[int]:
+    """Return the places at which the tasks of a fork can begin."""
+    return _landings(network, network.places[fork].tasks, None) - {EXIT}
+
+
+def _landings(network: Model, targets: Iterable[int], origin: int | None, from_outside: bool = False) -> set[int]:
+    """Add where jobs go that find a target full. A job keeps its room at the station `origin`."""
+    drops = _dropping(network)
+
+    def if_dropped(target: int) -> tuple[int, ...]:
+        place = network.places[target]
+        can_drop = drops[place.station] or (from_outside and network.stations[place.station].capacity)
+        return (place.on_drop or Route()).targets if can_drop and place.station != origin else ()
+
+    return {EXIT if n == EXIT or network.ends_tasks(n) else n for n in reachable(targets, if_dropped)}
+
+
+def _can_lose_tasks(network: Model, join: int) -> bool:
+    drops = _dropping(network)
+
+    def can_leave(place: Place) -> bool:
+        fates = [place.on_abandon or Route()] * bool(place.patience) + [place.on_drop or Route()] * drops[place.station]
+        return any(EXIT in route.targets for route in fates)
+
+    return any(can_leave(network.places[n]) for n in within_fork(network, join))
+
+
+@once_per_model
+def _dropping(network: Model) -> list[bool]:
+    """Say for each station whether it can drop a job that is inside the network."""
+    is_bounded = not network.sources and not any(place.tasks for place in network.places)
+    most = sum(place.jobs for place in network.places) if is_bounded else math.inf
+    return [
+        (s.region.drops and s.region.capacity < most)
+        if s.region
+        else s.when_full == "drop" and (s.capacity or most) < most
+        for s in network.stations
+    ]
 
 
 def reachable(starts: Iterable[int], onward: Callable[[int], Iterable[int]]) -> set[int]:
@@ -58,15 +105,49 @@ def leading_to(ends: Iterable[int], graph: list[set[int]]) -> set[int]:
 
 
 def open_places(network: Model) -> set[int]:
-    """Return the places that jobs from a source can reach."""
-    entries = (target for source in network.sources for target in source.route.targets)
-    return reachable(entries, successors(network).__getitem__) - {EXIT}
+    """Return the places that jobs from a source, or their tasks, can reach."""
+    return with_tasks(network, entries(network))
+
+
+def with_tasks(network: Model, starts: Iterable[int]) -> set[int]:
+    """Return the places that jobs at `starts`, or their tasks, can reach."""
+    graph = _successors(network)
+    return reachable(starts, lambda place: graph[place] | task_entries(network, place)) - {EXIT}
+
+
+def routed(network: Model, starts: Iterable[int]) -> set[int]:
+    """Return all that any route leads to from `starts`, whether or not a job can take it."""
+    return reachable(starts, lambda n: (target for route in network.places[n].routes for target in route.targets))
+
+
+@once_per_model
+def task_places(network: Model) -> dict[int, int]:
+    """Map each place that holds tasks to the station that is their join. No place holds both jobs and tasks."""
+    return {
+        number: fork.station for fork in network.places if fork.tasks for number in routed(network, fork.tasks) - {EXIT}
+    }
+
+
+def within_fork(network: Model, join: int) -> set[int]:
+    """Return the places of a join's tasks, and of theirs."""
+    joins = task_places(network)
+    return reachable(
+        (n for n in joins if joins[n] == join),
+        lambda n: routed(network, network.places[n].tasks) - {EXIT},
+    )
+
+
+def behind_lines(network: Model, place: int) -> int:
+    """Return the place to which a region's line leads. Any other place is returned as it is."""
+    while place != EXIT and network.station_of(place).region:
+        place = network.places[place].route.targets[0]
+    return place
 
 
 def traps(network: Model) -> list[frozenset[int]]:
     """Return the smallest sets of places that a job never leaves, among those that a job can reach."""
     graph = successors(network)
-    starts = {n for n, place in enumerate(network.places) if place.jobs} | open_places(network)
+    starts = {n for n, place in enumerate(network.places) if place.jobs} | entries(network)
     undecided = reachable(starts, graph.__getitem__) - leading_to([EXIT], graph)
     found = []
     while undecided:
@@ -110,6 +191,6 @@ def _unsure(feeding: list[set[int]], leaving: set[int]) -> set[int]:
 def timeless_loop(network: Model) -> list[int]:
     """Return a set of places that a job could circle for ever in no time, or nothing."""
     for trap in traps(network):
-        if all(all(service.law.mean == 0 for service in network.places[n].services) for n in trap):
+        if all(all(s.law.mean == 0 for s in network.places[n].services) for n in with_tasks(network, trap)):
             return sorted(trap)
     return []

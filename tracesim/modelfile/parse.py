@@ -1,51 +1,62 @@
 """Reading a network from the tables of a model file."""
 
-from collections import Counter
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
+
+from msgspec.structs import replace
 
 from tracesim import limits
-from tracesim.errors import InputError, listing, suggest
+from tracesim.errors import InputError
 from tracesim.files.document import Entry, shares
 from tracesim.language.resolve import resolve_condition
 from tracesim.laws.parse import parse_law
-from tracesim.model.elements import EXIT, Place, Route, Service, Source, Station
+from tracesim.model.elements import Place, RandomBatch, Route, Service, Source, Station
 from tracesim.model.network import Network
-from tracesim.model.routing.registry import ROUTING_RULES
-from tracesim.model.topology import timeless_loop
+from tracesim.modelfile.checks import check_network, check_places
+from tracesim.modelfile.forks import check_tasks, with_joins
+from tracesim.modelfile.regions import REGION_KEYS, with_regions
+from tracesim.modelfile.routes import RouteReader
+from tracesim.modelfile.stations import STATION_KEYS, parse_station, timetable
 
-_STATION_KEYS = ("servers", "discipline", "capacity", "when_full", "classes")
-_CLASS_KEYS = ("service", "next", "priority", "preemption", "patience", "jobs")
+_CLASS_KEYS = ("service", "next", "priority", "preemption", "patience", "jobs", "on_drop", "on_abandon")
+_TABLES = ("stations", "sources", "joins", "regions")
 
-# The places that each name stands for.
-_Names = dict[str, list[tuple[int, str]]]
+
+class _Class(NamedTuple):
+    """A class's table, with its station's defaults among its `keys`, and its place, station and name in each copy."""
+
+    entry: Entry
+    keys: dict[str, Entry]
+    station: Station
+    copies: list[tuple[int, int, str]]
 
 
 def parse_network(root: Entry, name: str) -> Network:
     """Check a network's tables and return it."""
-    top = root.table(["kind", "sources", "stations", "measures"])
-    if "stations" not in top or not top["stations"].table():
+    top = root.table(["kind", "period", *_TABLES, "measures"])
+    tables = {key: top[key].table() if key in top else {} for key in _TABLES}
+    if not tables["stations"]:
         raise root.error("the model has no station. Add a table such as [stations.server].")
-    stations, settings = [], []
-    for number, (station_name, entry) in enumerate(top["stations"].table().items()):
-        stations.append(_station(entry.check_name(station_name), entry))
-        settings += [(number, *found) for found in _classes(station_name, entry)]
-    source_entries = top["sources"].table() if "sources" in top else {}
-    if len(settings) + len(source_entries) > limits.PLACES:
-        raise root.error(f"the model has more than the limit of {limits.PLACES:,} places and sources.")
-    names: _Names = {}
-    for number, (station, place_name, _, _) in enumerate(settings):
-        for key in {stations[station].name, place_name}:
-            names.setdefault(key, []).append((number, place_name))
-    network = Network(
-        name,
-        tuple(_source(key, entry, names) for key, entry in source_entries.items()),
-        tuple(stations),
-        tuple(_place(*setting, names) for setting in settings),
-        parse_measures(top),
-    )
-    for place, (_, _, entry, keys) in zip(network.places, settings, strict=True):
-        _check_place(network, place, entry, keys)
-    _check_whole(network, root)
+    period = _period(top["period"]) if "period" in top else None
+    routes = RouteReader()
+    stations, classes = _stations(root, tables["stations"], routes, period is not None)
+    _check_names(tables, [*routes.places, *routes.classes])
+    size = sum(len(each.copies) for each in classes)
+    check_places(size + sum(len(tables[key]) for key in _TABLES[1:]), root)
+    routes.add_joins(list(tables["joins"]), size)
+    sources = tuple(_source(key, entry, routes, period is not None) for key, entry in tables["sources"].items())
+    places = {number: place for each in classes for number, place in _places(each, routes)}
+    if sum(len(route.targets) for place in places.values() for route in place.routes) > limits.BRANCHES:
+        raise root.error(f"with every copy, the routes have more than the limit of {limits.BRANCHES:,} targets.")
+    region_keys = {key: entry.table(REGION_KEYS) for key, entry in tables["regions"].items()}
+    on_drop = {key: routes.read(keys["on_drop"]) for key, keys in region_keys.items() if "on_drop" in keys}
+    listed = tuple(places[number] for number in range(size))
+    network = Network(name, sources, tuple(stations), listed, parse_measures(top), period=period)
+    network = with_regions(with_joins(network, tables["joins"], routes), tables["regions"], on_drop)
+    for key, entry in tables["joins"].items():
+        check_tasks(network, routes.joins[key], entry)
+    for each in classes:
+        _check_conditions(network, places[each.copies[0][0]], each.entry)
+    check_network(network, root)
     return network
 
 
@@ -54,54 +65,89 @@ def parse_measures(top: dict[str, Entry]) -> dict[str, str]:
     return {key: entry.text() for key, entry in top["measures"].table().items()} if "measures" in top else {}
 
 
-def _station(name: str, entry: Entry) -> Station:
-    keys = entry.table(_STATION_KEYS + _CLASS_KEYS)
-    fields: dict[str, Any] = {}
-    if "servers" in keys:
-        unlimited = str(keys["servers"].value).lower() == "inf"
-        fields["servers"] = None if unlimited else keys["servers"].whole(1, limits.SERVERS)
-    if "discipline" in keys:
-        fields["discipline"] = keys["discipline"].choice(["fcfs", "lcfs", "ps"])
-    if "capacity" in keys:
-        fields["capacity"] = keys["capacity"].whole(1, limits.JOBS)
-    if "when_full" in keys:
-        if "capacity" not in keys:
-            raise keys["when_full"].error("has no effect without a capacity. Add one, or remove when_full.")
-        fields["when_full"] = keys["when_full"].choice(["drop", "block"])
-    return Station(name, **fields)
+def _period(entry: Entry) -> float:
+    if not limits.SMALLEST_DURATION <= entry.positive() <= limits.LARGEST_DURATION:
+        raise entry.mismatch(f"a time from {limits.SMALLEST_DURATION:g} to {limits.LARGEST_DURATION:g}")
+    return entry.positive()
 
 
-def _classes(station: str, entry: Entry) -> list[tuple[str, Entry, dict[str, Entry]]]:
+def _check_names(tables: dict[str, dict[str, Entry]], stations: list[str]) -> None:
+    taken = dict.fromkeys(stations, "station")
+    for table in _TABLES[1:]:
+        for name, entry in tables[table].items():
+            if entry.check_name(name) in taken:
+                raise entry.error(f"a {taken[name]} is also named '{name}'. Rename one of them.")
+            taken[name] = table.removesuffix("s")
+
+
+def _stations(
+    root: Entry, entries: dict[str, Entry], routes: RouteReader, has_period: bool
+) -> tuple[list[Station], list[_Class]]:
+    """Return the stations, copies included, and tell `routes` their names."""
+    stations: list[Station] = []
+    classes: list[_Class] = []
+    first = 0
+    for name, entry in entries.items():
+        keys, tables = entry.table(STATION_KEYS + _CLASS_KEYS), _class_tables(entry.check_name(name), entry)
+        station = parse_station(name, keys, [label for label in tables if label], has_period)
+        count = keys["count"].whole(1, limits.COPIES) if "count" in keys else 0
+        own = [_Class(*found, station, []) for found in tables.values()]
+        if "on_abandon" in keys and not any("patience" in each.keys for each in own):
+            raise keys["on_abandon"].error("has no effect without patience. Add that, or remove on_abandon.")
+        for copy in [f"{name}[{n}]" for n in range(count)] or [name]:
+            if count and copy in entries:
+                raise entry.error(f"one of its copies and another station are both named '{copy}'. Rename one.")
+            for number, (each, label) in enumerate(zip(own, tables, strict=True), first):
+                each.copies.append((number, len(stations), f"{copy}.{label}" if label else copy))
+                for known_as in {name, copy}:
+                    routes.add_place(number, known_as, label, is_only=len(own) == 1)
+            pools = (
+                replace(p, name=f"{copy}.{p.name}", serves=tuple(first + n for n in p.serves)) for p in station.pools
+            )
+            stations.append(replace(station, name=copy, pools=tuple(pools)))
+            first += len(own)
+            check_places(first, root)
+        classes += own
+    return stations, classes
+
+
+def _class_tables(station: str, entry: Entry) -> dict[str, tuple[Entry, dict[str, Entry]]]:
+    """Return each class's table and keys by its name, which is empty if the station has no class tables."""
     keys = entry.table()
     defaults = {key: value for key, value in keys.items() if key in _CLASS_KEYS}
     if "classes" not in keys:
-        return [(station, entry, defaults)]
+        return {"": (entry, defaults)}
     classes = keys["classes"].table()
     if not classes:
         raise keys["classes"].error("is empty. Add a class, or remove it.")
     for found in classes.values():
-        for key in set(found.table()) & set(_STATION_KEYS):
+        for key in set(found.table()) & set(STATION_KEYS):
             raise found.error(f"'{key}' belongs to the whole station. Move it to [stations.{station}].")
-    return [
-        (f"{station}.{found.check_name(name)}", found, defaults | found.table(_CLASS_KEYS))
-        for name, found in classes.items()
-    ]
+        if "on_abandon" in found.table() and "patience" not in defaults | found.table():
+            raise found.error("on_abandon has no effect without patience. Add that, or remove on_abandon.")
+    return {found.check_name(name): (found, defaults | found.table(_CLASS_KEYS)) for name, found in classes.items()}
 
 
-def _place(station: int, name: str, entry: Entry, keys: dict[str, Entry], names: _Names) -> Place:
+def _places(each: _Class, routes: RouteReader) -> list[tuple[int, Place]]:
+    keys = each.keys
     if "service" not in keys:
-        raise entry.error('there is no service. Add one, such as service = { dist = "exponential", mean = 1 }.')
+        raise each.entry.error('there is no service. Add one, such as service = { dist = "exponential", mean = 1 }.')
     preemption = keys["preemption"].choice(["resume", "repeat", "restart"]) if "preemption" in keys else None
-    return Place(
-        name,
-        station,
+    on_drop, on_abandon = (routes.read(keys[key]) if key in keys else Route() for key in ("on_drop", "on_abandon"))
+    place = Place(
+        "",
+        0,
         _services(keys["service"]),
-        _route(keys["next"], names) if "next" in keys else Route(),
+        routes.read(keys["next"]) if "next" in keys else Route(),
         keys["priority"].whole(0, 10**6) if "priority" in keys else 1,
         cast(Any, preemption),
         parse_law(keys["patience"]) if "patience" in keys else None,
         keys["jobs"].whole(0, limits.JOBS) if "jobs" in keys else 0,
+        on_drop if on_drop != Route() else None,
+        on_abandon if on_abandon != Route() and "patience" in keys else None,
     )
+    _check_place(place, each.station, keys)
+    return [(number, replace(place, name=name, station=station)) for number, station, name in each.copies]
 
 
 def _services(entry: Entry) -> tuple[Service, ...]:
@@ -120,62 +166,37 @@ def _services(entry: Entry) -> tuple[Service, ...]:
     return tuple(services)
 
 
-def _source(name: str, entry: Entry, names: _Names) -> Source:
-    keys = entry.table(["interarrival", "next", "batch"])
-    if entry.check_name(name) in names:
-        raise entry.error(f"a station is also named '{name}'. Rename one of them.")
-    for key, example in (("interarrival", '{ dist = "exponential", rate = 1 }'), ("next", f'"{next(iter(names))}"')):
+def _source(name: str, entry: Entry, routes: RouteReader, has_period: bool) -> Source:
+    keys = entry.table(["interarrival", "next", "batch", "profile"])
+    examples = {"interarrival": '{ dist = "exponential", rate = 1 }', "next": f'"{next(iter(routes.places))}"'}
+    for key, example in examples.items():
         if key not in keys:
             raise entry.error(f"the key '{key}' is missing. Add one, such as {key} = {example}.")
     law = parse_law(keys["interarrival"])
     if law.mean == 0:
         raise keys["interarrival"].error("is always 0, so time could never advance. For groups of jobs use 'batch'.")
-    batch = keys["batch"].whole(1, limits.BATCH) if "batch" in keys else 1
-    return Source(name, law, _route(keys["next"], names), batch)
+    profile = tuple(item.nonnegative() for item in timetable(keys["profile"], has_period)) if "profile" in keys else ()
+    return Source(name, law, routes.read(keys["next"]), _batch(keys["batch"]) if "batch" in keys else 1, profile)
 
 
-def _route(entry: Entry, names: _Names) -> Route:
-    if isinstance(entry.value, str):
-        return Route((_target(entry, entry.value, names),))
+def _batch(entry: Entry) -> int | RandomBatch:
     if not isinstance(entry.value, dict):
-        raise entry.mismatch("a place, or probabilities such as { disk = 0.4, exit = 0.6 }")
-    # A place may have a rule's name, and is then given a probability.
-    for rule in (key for key in ROUTING_RULES if key in entry.value):
-        if rule not in names or entry.table()[rule].is_list():
-            choices = entry.table([rule])[rule]
-            targets = tuple(_target(item, item.text(), names) for item in choices.items())
-            if EXIT in targets:
-                raise choices.error("a routing rule chooses among places, so it cannot name 'exit'.")
-            if len(set(targets)) < len(targets):
-                twice = choices.value[targets.index(Counter(targets).most_common(1)[0][0])]
-                raise choices.error(f"'{twice}' is named twice. Name each place once.")
-            return Route(targets, (1 / len(targets),) * len(targets), rule if len(targets) > 1 else None)
-    weights: dict[int, float] = {}
-    for key, item in entry.table().items():
-        # TOML reads an unquoted `cpu.short = 0.5` as a table within a table.
-        nested = {f"{key}.{k}": v for k, v in item.table().items()} if isinstance(item.value, dict) else {key: item}
-        for name, weight in nested.items():
-            target = _target(entry, name, names)
-            weights[target] = weights.get(target, 0) + weight.nonnegative()
-    weights = {target: weight for target, weight in weights.items() if weight > 0}
-    return Route(tuple(weights), tuple(shares(entry, list(weights.values()))))
+        return entry.whole(1, limits.BATCH)
+    keys = entry.table(["values", "weights"])
+    if "values" not in keys:
+        raise entry.error("write it like { values = [1, 2, 5], weights = [0.5, 0.3, 0.2] }.")
+    values = [item.whole(1, limits.BATCH) for item in keys["values"].items()]
+    weights = [1 / len(values)] * len(values)
+    if "weights" in keys:
+        weights = shares(keys["weights"], [item.nonnegative() for item in keys["weights"].items()])
+    if len(weights) != len(values):
+        raise entry.error(f"has {len(values)} values but {len(weights)} weights. Give one weight for each.")
+    sizes, chances = zip(*(pair for pair in zip(values, weights, strict=True) if pair[1]), strict=True)
+    return RandomBatch(sizes, chances) if len(set(sizes)) > 1 else sizes[0]
 
 
-def _target(entry: Entry, name: str, names: _Names) -> int:
-    if name == "exit":
-        return EXIT
-    if name not in names:
-        advice = suggest(name, [*names, "exit", *ROUTING_RULES])
-        raise entry.error(
-            f"there is no place '{name}'{', and no such routing rule' * isinstance(entry.value, dict)}. {advice}"
-        )
-    if len(names[name]) > 1:
-        raise entry.error(f"'{name}' has several classes. Name one: {listing(full for _, full in names[name])}.")
-    return names[name][0][0]
-
-
-def _check_place(network: Network, place: Place, entry: Entry, keys: dict[str, Entry]) -> None:
-    if network.stations[place.station].discipline == "ps":
+def _check_place(place: Place, station: Station, keys: dict[str, Entry]) -> None:
+    if station.discipline == "ps":
         for key, used in (
             ("priority", place.priority != 1),
             ("preemption", place.preemption),
@@ -183,30 +204,16 @@ def _check_place(network: Network, place: Place, entry: Entry, keys: dict[str, E
         ):
             if used:
                 raise keys[key].error("has no meaning under processor sharing, where nobody waits. Remove it.")
+    if place.preemption and station.pools:
+        raise keys["preemption"].error("preemption with pools is not supported. Remove one of them.")
+    if place.on_drop and station.capacity is None:
+        raise keys["on_drop"].error("has no effect without a capacity. Add one; a region has an on_drop of its own.")
+
+
+def _check_conditions(network: Network, place: Place, entry: Entry) -> None:
     for service in place.services:
         if service.when is not None:
             try:
                 resolve_condition(service.when, network)
             except InputError as error:
                 raise entry.error(f"when = {error}") from None
-
-
-def _check_whole(network: Network, root: Entry) -> None:
-    held = [0] * len(network.stations)
-    for place in network.places:
-        held[place.station] += place.jobs
-    if sum(held) > limits.JOBS:
-        raise root.error(f"the model starts with {sum(held):,} jobs; the limit is {limits.JOBS:,}.")
-    if not sum(held) and not network.sources:
-        raise root.error("there are no jobs and no source, so nothing can happen. Add 'jobs = N' or a [sources] table.")
-    for station, jobs in zip(network.stations, held, strict=True):
-        if station.capacity is not None and jobs > station.capacity:
-            raise root.error(
-                f"stations.{station.name}: starts with {jobs} jobs, above its capacity of {station.capacity}. "
-                "Start some of them elsewhere."
-            )
-    if loop := timeless_loop(network):
-        raise root.error(
-            f"jobs would circle through {listing(network.places[n].name for n in loop)} with service times of 0, so "
-            "time could never advance. Give one of these a positive service time."
-        )

@@ -1,4 +1,4 @@
-"""Hashing what a part's key leaves out: the order of jobs, where they are blocked, and whose tasks they are.
+"""Hashing what a part's key leaves out about jobs: their order, blocking and variables, and whose tasks they are.
 
 A state's hash is a sum over its jobs, so it does not depend on their numbers. To form it, call `begin_walk`, and then
 for each job `job_hash` and `add_job`.
@@ -10,6 +10,8 @@ from tracesim.jit.compiler import inline
 from tracesim.replay.state import ReplayState
 from tracesim.trace.codebook import BLOCKED
 from tracesim.trace.rows import NO_JOB
+
+_RANK_BITS = 32
 
 
 @inline
@@ -29,8 +31,9 @@ def begin_walk(state: ReplayState) -> None:
 @inline
 def job_hash(state: ReplayState, number: int, rank: int) -> int:
     """`rank` is the job's position among those in its list whose order matters, or 0 if its own does not."""
-    situation = state.situations[state.situation_of[number]]
-    return (mix(situation.tag + state.jobs[number].move) if situation.status == BLOCKED else situation.tag) + rank
+    situation, job = state.situations[state.situation_of[number]], state.jobs[number]
+    own = mix(situation.tag + job.move) if situation.status == BLOCKED else situation.tag
+    return own + (job.value << _RANK_BITS) + rank
 
 
 @inline

@@ -71,13 +71,14 @@ class Situations:
         queues = [
             (place.station, place.priority)
             for place in model.places
-            if (model.stations[place.station].servers or model.log) and model.stations[place.station].discipline != "ps"
+            if (station := model.stations[place.station]).servers or station.region or model.log
+            if station.discipline != "ps"
         ]
         return (
             len(set(queues)) < len(queues)
             or any(place.preemption for place in model.places)
             or any(station.when_full == "block" for station in model.stations)
-            or any(variable.of_tasks for variable in model.state_variables())
+            or not all(variable.is_level for variable in model.state_variables())
         )
 
     def _set(self, situation: int, like: int | None = None, **fields: Any) -> None:
@@ -91,19 +92,20 @@ class Situations:
 
     def _add_place(self, number: int) -> None:
         place, waiting, blocked = self._model.places[number], self.waiting[number], self._blocked[number]
+        station = self._model.stations[place.station]
         self._set(
             waiting,
             status=WAITING,
             node=place.station,
             place=number,
             queue=self.first_queue[place.station] + self._priorities[place.station].index(place.priority),
-            ordered=True,
-            front=self._model.stations[place.station].discipline == "lcfs",
+            ordered=station.discipline != "random" and not station.join,
+            front=station.discipline == "lcfs",
             if_cancelled=waiting,
             if_blocked=blocked,
         )
         # Its list is that of the station which blocks it.
-        self._set(blocked, waiting, status=BLOCKED, queue=NONE, front=False)
+        self._set(blocked, waiting, status=BLOCKED, queue=NONE, ordered=True, front=False)
 
     def _add_clock(self, number: int, clock: ClockLaw) -> None:
         model, running = self._model, self.running[number]
@@ -144,7 +146,7 @@ class Situations:
             front=False,
             # A log's durations are time that passed, and not work.
             shares=model.stations[place.station].discipline == "ps" and not model.log,
-            final=not (place.preemption or can_block or model.log),
+            final=not (place.preemption or can_block or model.log or model.stations[place.station].failure),
         )
 
 

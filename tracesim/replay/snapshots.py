@@ -57,6 +57,11 @@ def _job_rows(model: Model, listed: Snapshot) -> list[_Columns]:
     status = np.array([STATUS_NAMES.index(name) for name in listed["status"]], np.int64)
     blocked, waiting = status == BLOCKED, status == WAITING
     blockers = codebook.codes("to", [f"{name}:blocked" for name in listed["blocked_by"] if name])
+    variables = [
+        {"job": jobs[values != 0], "variable": np.full(np.count_nonzero(values), code), "value": values[values != 0]}
+        for variable, code in zip(model.state_variables(), codebook.of_variables, strict=True)
+        if not variable.is_level and (values := np.array(listed[variable.name], np.int64)).any()
+    ]
     # An interruption puts a job at the head of its queue, so interrupting from last to first gives each queue's order.
     queued = np.flatnonzero(waiting | (status == PAUSED))[::-1]
     return [
@@ -70,4 +75,5 @@ def _job_rows(model: Model, listed: Snapshot) -> list[_Columns]:
         {"job": jobs[blocked], "to": blockers},
         {"clock": np.where(waiting, CANCEL, PAUSE)[queued], "clock_job": jobs[queued], "duration": remaining[queued]},
         {"clock": clocks[waiting], "clock_job": jobs[waiting], "duration": remaining[waiting]},
+        *variables,
     ]

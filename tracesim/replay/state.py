@@ -23,14 +23,15 @@ CORE = record("event first_row detailed first_job_node variables_key walks", "ti
 TRIGGER = record("timer ends")
 MOVE = record("action station situation")
 CLOCK_CHANGE = record("action timer situation")
-VARIABLE = record("value node of_tasks")
+VARIABLE = record("value node of_tasks of_jobs")
 # A clock was set in the event `set_in`, by the row `setting`. A timer had the work `remaining` at the time `updated`.
 # One that `is_constant` always runs, under one exponential law.
 TIMER = record("node is_constant situation set_in setting", "duration remaining speed updated")
 # `move` is the code of its last move, and so says which place blocks it. It is a task of `parent`, and has `tasks` of
-# its own. `due` is when its clock ends, on the scale of `steps.clock_reading`. The other whole numbers are for
+# its own. `value` is that of its variable.
+# `due` is when its clock ends, on the scale of `steps.clock_reading`. The other whole numbers are for
 # `identity.add_job`.
-JOB = record("set_in setting move parent tasks walk family_hash counted", "duration due")
+JOB = record("set_in setting move parent tasks value walk family_hash counted", "duration due")
 # Under processor sharing, `virtual` is the work that each job has had by the time `updated`.
 STATION = record("servers serving blocked_queue", "virtual updated")
 # `key` hashes the part's situations and variables. It has `aged` clocks that remember their age, and `new` of those
@@ -71,11 +72,12 @@ def start_replay(model: Model, detailed: bool, parts: Sequence[frozenset[int]] =
     moves["action"] = codebook.moves["action"]
     moves["station"] = np.array([*(place.station for place in model.places), NONE])[codebook.moves["place"]]
     clock_changes["action"], clock_changes["timer"] = codebook.clock_changes["action"], codebook.clock_changes["timer"]
-    moves["situation"][moves["action"] == ENTERS] = situations.waiting
+    enters = moves["action"] == ENTERS
+    moves["situation"][enters] = situations.waiting[codebook.moves["place"][enters]]
     clock_changes["situation"][clock_changes["action"] == SETS] = situations.running
     timer_states = np.zeros(len(timers), TIMER)
     timer_states["node"] = [nodes if timer.owner == WHOLE_MODEL else timer.owner for timer in timers]
-    timer_states["is_constant"] = [not t.adjustable and len(t.laws) == 1 and t.laws[0].is_exponential for t in timers]
+    timer_states["is_constant"] = [t.renews and not t.adjustable and t.laws[0].is_exponential for t in timers]
     triggers = np.zeros(len(codebook.triggers), TRIGGER)
     triggers["timer"] = triggers["ends"] = codebook.triggers["timer"]
     triggers["ends"][codebook.of_timers["trigger"][timer_states["is_constant"] != 0]] = NONE
@@ -84,7 +86,7 @@ def start_replay(model: Model, detailed: bool, parts: Sequence[frozenset[int]] =
     stations["blocked_queue"] = situations.blocked_queue
     variables = np.zeros(len(codebook.labels["variable"]), VARIABLE)
     variables[codebook.of_variables] = [
-        (0, nodes if variable.owner == WHOLE_MODEL else variable.owner, variable.of_tasks)
+        (0, nodes if variable.owner == WHOLE_MODEL else variable.owner, variable.of_tasks, variable.of_jobs)
         for variable in model.state_variables()
     ]
 

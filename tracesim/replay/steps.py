@@ -16,6 +16,7 @@ from tracesim.trace.codebook import (
     CANCELS,
     CHANGES_SPEED,
     IS_BLOCKED,
+    IS_DIVERTED,
     IS_DROPPED,
     NONE,
     PAUSED,
@@ -53,13 +54,16 @@ def apply_move(state: ReplayState, rows: Rows, row: int) -> tuple[int, int]:
     move, number = state.moves[rows.to[row]], rows.job[row]
     before = state.situation_of[number]
     after = state.situations[before].if_blocked if move.action == IS_BLOCKED else move.situation
-    if move.action == IS_DROPPED:
+    if (move.action == IS_DROPPED) | (move.action == IS_DIVERTED):
         # Nothing changes at the full station, but its losses are counted in its own events.
         _rehash_parts(state, move.station, 0, 0, 0)
+        if move.action == IS_DIVERTED:
+            return before, before
     if number != NO_JOB:
         _set_situation(state, number, before, after, False)
         if state.core[0].detailed:
             state.jobs[number].move = rows.to[row]
+            state.jobs[number].value *= move.action == IS_BLOCKED
             if after == ABSENT:
                 _set_parent(state, number, NO_JOB)
             _requeue(state, number, before, after, False)
@@ -70,10 +74,12 @@ def apply_move(state: ReplayState, rows: Rows, row: int) -> tuple[int, int]:
 def apply_variable(state: ReplayState, rows: Rows, row: int) -> int:
     """Set the row's `variable`, and return its value before."""
     variable, value = state.variables[rows.variable[row]], rows.value[row]
-    if variable.of_tasks:
-        # Job numbers are arbitrary, so they stay out of the key. `identity.add_job` hashes who belongs to whom.
-        if state.core[0].detailed:
+    if variable.of_tasks or variable.of_jobs:
+        # Job numbers are arbitrary, so what is known of a job stays out of the key. `identity.py` hashes it.
+        if state.core[0].detailed and variable.of_tasks:
             _set_parent(state, rows.job[row], value)
+        elif state.core[0].detailed:
+            state.jobs[rows.job[row]].value = value
         return value
     before, name = variable.value, mix(rows.variable[row])
     variable.value, change = value, mix(name + value) - mix(name + before)

@@ -19,8 +19,8 @@ NONE = -1
 ABSENT, WAITING, SERVING, PAUSED, BLOCKED = range(5)
 STATUS_NAMES = ("absent", "waiting", "serving", "paused", "blocked")
 
-# What a move does to its job.
-EXITS, ENTERS, IS_DROPPED, IS_BLOCKED = range(4)
+# What a move does to its job. From IS_BLOCKED on, the job stays where it is.
+EXITS, ENTERS, IS_DROPPED, IS_BLOCKED, IS_DIVERTED = range(5)
 # What a change does to its clock. A restart is a resumption with the whole duration left.
 SETS, PAUSES, RESUMES, CANCELS, CHANGES_SPEED = range(5)
 
@@ -33,7 +33,7 @@ TRIGGER = record("timer place")
 MOVE = record("action place")
 CLOCK_CHANGE = record("action timer law")
 # Encoders. `service` and `sets` are the codes of the first law, and those of further laws follow.
-PLACE_CODES = record("completion abandonment enters dropped blocked service patience")
+PLACE_CODES = record("completion abandonment enters dropped blocked diverted service patience")
 TIMER_CODES = record("trigger sets cancels changes_speed")
 
 
@@ -89,6 +89,11 @@ class Codebook:
         for field, action in (("enters", ENTERS), ("dropped", IS_DROPPED), ("blocked", IS_BLOCKED)):
             suffix = "" if action == ENTERS else f":{field}"
             self.of_places[field] = [self._add("to", p.name + suffix, action, n) for n, p in enumerate(model.places)]
+        for n, place in enumerate(model.places):
+            if place.on_drop:
+                self.of_places["diverted"][n] = self._add("to", f"{place.name}:diverted", IS_DIVERTED, n)
+            if model.ends_tasks(n):
+                self._meanings["to"][self.of_places["enters"][n]] = EXITS, NONE
 
     def _add_clock_changes(self, model: Model) -> None:
         self._add("clock", "", NONE, NONE, NONE)

@@ -26,7 +26,7 @@ def open_row(rows: Rows, cursor: Any, trigger: int) -> None:
 @inline
 def write_move(rows: Rows, cursor: Any, job: int, to: int) -> None:
     # A row's move applies before its clock, so it cannot share a row with a job's clock that changed earlier.
-    if rows.to[cursor.row] != NOTHING or rows.clock_job[cursor.row] != NO_JOB:
+    if rows.to[cursor.row] != NOTHING or rows.job[cursor.row] != NO_JOB or rows.clock_job[cursor.row] != NO_JOB:
         open_row(rows, cursor, NOTHING)
     row = cursor.row
     rows.job[row], rows.to[row] = job, to
@@ -38,6 +38,15 @@ def write_variable(rows: Rows, cursor: Any, variable: int, value: int) -> None:
         open_row(rows, cursor, NOTHING)
     row = cursor.row
     rows.variable[row], rows.value[row] = variable, value
+
+
+@inline
+def write_job_variable(rows: Rows, cursor: Any, variable: int, job: int, value: int) -> None:
+    row = cursor.row
+    if rows.variable[row] != NOTHING or (rows.job[row] != job and (rows.job[row] != NO_JOB or rows.to[row] != NOTHING)):
+        open_row(rows, cursor, NOTHING)
+    row = cursor.row
+    rows.job[row], rows.variable[row], rows.value[row] = job, variable, value
 
 
 @inline

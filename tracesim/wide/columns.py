@@ -113,7 +113,7 @@ class ColumnReplay:
             yield from self._move_columns()
         yield from self._place_columns()
         for variable, code in zip(self._model.state_variables(), self._codebook.of_variables, strict=True):
-            if not variable.of_tasks:
+            if variable.is_level:
                 yield Column(variable.name, "variables", (code, 0), may_be_empty=False)
         yield from self._clock_columns()
         for n in range(self._closed_jobs):

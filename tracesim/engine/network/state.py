@@ -16,7 +16,7 @@ BATCH_DONE, NEEDS_ROOM, DEADLOCK, NO_CLOCK, TIME_STOPPED = range(5)
 # rule's position in the registry, or NONE for a random draw, and the rule's variables begin at `first_variable`.
 ROUTE = record("first size rule first_variable end_variable")
 # `cumulative` is the chance of this branch or an earlier one.
-BRANCH = record("target station", "cumulative")
+BRANCH = record("target station free", "cumulative")
 # A variable's code in the trace, and the value that was last written there.
 VARIABLE = record("code written")
 # `trigger` and `code` are the trace's codes for its arrival and for setting its clock.

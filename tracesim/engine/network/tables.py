@@ -125,7 +125,7 @@ def _stations(network: Network, queues: dict[tuple[int, int], int]) -> np.ndarra
 
 def _routes(network: Network) -> tuple[np.ndarray, np.ndarray]:
     routes: list[tuple[int, ...]] = []
-    branches: list[tuple[int, int, float]] = []
+    branches: list[tuple[int, int, int, float]] = []
     variables = 0
     for sender in network.senders():
         route, first_variable = sender.route, variables
@@ -133,5 +133,7 @@ def _routes(network: Network) -> tuple[np.ndarray, np.ndarray]:
         rule = list(ROUTING_RULES).index(route.rule) if route.rule else NONE
         routes.append((len(branches), len(route.targets), rule, first_variable, variables))
         stations = [NONE if target == EXIT else network.places[target].station for target in route.targets]
-        branches += zip(route.targets, stations, itertools.accumulate(route.probabilities), strict=True)
+        branches += zip(
+            route.targets, stations, [0] * len(stations), itertools.accumulate(route.probabilities), strict=True
+        )
     return np.array(routes, state.ROUTE), np.array(branches, state.BRANCH)

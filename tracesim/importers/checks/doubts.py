@@ -98,7 +98,7 @@ def doubt_known_sources(
         laws, offsets = pack_laws([source.interarrival])
         draws = np.empty(_DRAWS)
         _fill(laws, offsets[source.interarrival], np.random.default_rng(0), draws)
-        if evidence.unlike(stream, draws, source.batch, alpha):
+        if evidence.unlike(stream, draws, source.batches.values[0], alpha):
             seen = (
                 f"a mean gap of {stream.gaps.mean():.4g}, sd {stream.gaps.std():.4g}" if len(stream.gaps) else "no gap"
             )

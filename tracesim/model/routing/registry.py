@@ -1,5 +1,5 @@
 """The routing rules, by their keys in a model file."""
 
-from tracesim.model.routing import round_robin, shortest_of
+from tracesim.model.routing import first_free, round_robin, shortest_of
 
-ROUTING_RULES = {module.RULE.key: module.RULE for module in (shortest_of, round_robin)}
+ROUTING_RULES = {module.RULE.key: module.RULE for module in (shortest_of, round_robin, first_free)}

@@ -14,7 +14,8 @@ class RoutingRule:
     `choose(targets, stations, variables, rng)` returns a position in `targets`. It is compiled with numba, so it may
     use only numbers, loops, `rng` and these arrays:
 
-    - `targets[n].station` is the number of the n-th target's station.
+    - `targets[n].station` is the number of the n-th target's station. With `reads_free`, `targets[n].free` says
+      whether a server there could start on the job at once, allowing for skills, shifts, failures and regions.
     - `stations[number]` has `count`, its jobs, and `held`, those of them that are in service or blocked. A server is
       free if `held < servers`. Unlimited `servers` or `capacity` is stored as a very large number. The job that is
       being routed is not counted, so its own server looks free. A rule must not change any of these.
@@ -25,6 +26,8 @@ class RoutingRule:
 
     `shares` tells `tracesim check` how the jobs divide among the targets in the long run. "equal": always equally.
     "balanced": equally if the targets have the same servers, laws and routes. "unknown": in any way.
+
+    If it `takes_choices`, a model may add `choices = d`, and `targets` is then d of them, picked at random.
     """
 
     key: str
@@ -32,3 +35,5 @@ class RoutingRule:
     variables: tuple[str, ...] = ()
     reads_stations: bool = True
     shares: Literal["equal", "balanced", "unknown"] = "unknown"
+    reads_free: bool = False
+    takes_choices: bool = False

@@ -18,4 +18,4 @@ def choose(targets: np.ndarray, stations: np.ndarray, variables: np.ndarray, rng
     return best
 
 
-RULE = RoutingRule("shortest_of", choose, shares="balanced")
+RULE = RoutingRule("shortest_of", choose, shares="balanced", takes_choices=True)

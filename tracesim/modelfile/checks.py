@@ -1,0 +1,88 @@
+"""Checks on a network as a whole."""
+
+import graphlib
+
+from tracesim import limits
+from tracesim.errors import listing
+from tracesim.files.document import Entry
+from tracesim.model.elements import EXIT
+from tracesim.model.instant import instant_bounds
+from tracesim.model.network import Network
+from tracesim.model.period import part_starts, timetables
+from tracesim.model.topology import timeless_loop
+
+
+def check_network(network: Network, root: Entry) -> None:
+    _check_sizes(network, root)
+    _check_jobs(network, root)
+    _check_blocking(network, root)
+    try:
+        tasks = instant_bounds(network).tasks
+    except graphlib.CycleError as error:
+        raise root.error(
+            f"on_drop could send a job round {listing(network.places[n].name for n in error.args[1][1:])} for ever in "
+            "no time. Send it to a station where it waits before it tries again, or use first_free."
+        ) from None
+    if tasks > limits.TASKS:
+        raise root.error(f"a job can fork into {tasks:,} tasks at once; the limit is {limits.TASKS:,}.")
+    if loop := timeless_loop(network):
+        raise root.error(
+            f"jobs would circle through {listing(network.places[n].name for n in loop)} with service times of 0, so "
+            "time could never advance. Give one of these a positive service time."
+        )
+
+
+def check_places(count: int, root: Entry) -> None:
+    if count > limits.PLACES:
+        raise root.error(f"the model has more than the limit of {limits.PLACES:,} places and sources.")
+
+
+def _check_sizes(network: Network, root: Entry) -> None:
+    check_places(len(network.places) + len(network.sources), root)
+    if (failing := sum(s.servers or 0 for s in network.stations if s.failure)) > limits.FAILING_SERVERS:
+        raise root.error(f"{failing:,} servers can fail; the limit is {limits.FAILING_SERVERS:,}.")
+    lengths = set(map(len, timetables(network)))
+    if sum(lengths) > 10 * limits.PARTS_OF_PERIOD or len(part_starts(network)) > limits.PARTS_OF_PERIOD:
+        raise root.error(
+            f"its profiles and shifts change at more than the limit of {limits.PARTS_OF_PERIOD:,} moments of the "
+            "period. Give the lists the same length."
+        )
+
+
+def _check_jobs(network: Network, root: Entry) -> None:
+    held = [0] * len(network.stations)
+    for place in network.places:
+        held[place.station] += place.jobs
+    if sum(held) > limits.JOBS:
+        raise root.error(f"the model starts with {sum(held):,} jobs; the limit is {limits.JOBS:,}.")
+    if not sum(held) and not network.sources:
+        raise root.error("there are no jobs and no source, so nothing can happen. Add 'jobs = N' or a [sources] table.")
+    for station, jobs in zip(network.stations, held, strict=True):
+        if station.capacity is not None and jobs > station.capacity:
+            raise root.error(
+                f"stations.{station.name}: starts with {jobs} jobs, above its capacity of {station.capacity}. "
+                "Start some of them elsewhere."
+            )
+
+
+def _check_blocking(network: Network, root: Entry) -> None:
+    """A blocked job waits on its server. One that has none could only be dropped, which nobody would expect."""
+    sent: list[tuple[str, tuple[int, ...]]] = []
+    for place in network.places:
+        if place.tasks:
+            sent.append(
+                (f"the fork or join '{network.stations[place.station].name}'", place.tasks + place.route.targets)
+            )
+        sent += [(f"on_drop or on_abandon at {place.name}", route.targets) for route in place.routes[1:]]
+    from_inside = {target for place in network.places for route in place.routes for target in route.targets}
+    for number in sorted(from_inside.union(*(place.tasks for place in network.places)) - {EXIT}):
+        if (region := network.station_of(number).region) and region.drops:
+            sent.append((f"the region '{network.station_of(number).name}'", network.places[number].route.targets))
+    for sender, targets in sent:
+        for station in (network.station_of(target) for target in targets if target != EXIT):
+            if station.when_full == "block":
+                raise root.error(
+                    f'{sender} leads straight to {station.name}, which has when_full = "block". That is not supported, '
+                    f"since the job holds no server on which to wait. Put {station.name} in a region where jobs wait, "
+                    "or let it drop."
+                )
