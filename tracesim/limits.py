@@ -19,6 +19,7 @@ PARTS_OF_PERIOD = 20_160
 NAME_LENGTH = 100
 EXPRESSION_LENGTH = 4_000
 EXPRESSION_DEPTH = 50
+RATIO_TERMS = 20
 SHARDS = 10_000
 EVENTS = 10**13
 # Squares and fourth powers of sums of durations must stay within floating-point range.

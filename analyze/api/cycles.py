@@ -28,6 +28,7 @@ def cycles(run: RunLike, measures: MeasureLike | Iterable[MeasureLike], *, schem
 
     The columns are `shard`, `cycle`, `start`, `length` and `events`, and for each measure `MEASURE:y` and `MEASURE:n`,
     whose sums have the estimate as their ratio. A measure with several ratios numbers them: `:y1`, `:n1` and so on.
+    In a ratio or product they are its long-run numbers, in the order in which they first appear.
     """
     import polars as pl
 

@@ -7,11 +7,14 @@ influence on the logarithm of the standard deviation estimator is
 
 Then K11 = E[D²]·E[τ] is the TAVC, K22 = K11·E[τ]·E[ψ²] is the AVSDE, and K12 = √K11·E[τ]·E[Dψ]. For a time average
 this is Theorem 3.2 of Moka and Juneja (2013).
+
+For a function of ratios, the c are its gradient at the estimates (the delta method). They move with the estimates,
+which adds Σ Hⱼₖ·E[D·Iⱼ]·Iₖ / E[D²] to ψ, where H is its Hessian and Iⱼ the influence on ratio j.
 """
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +24,7 @@ from analyze.scan.estimand import Estimand, Ratio
 from analyze.scan.moments import Expectations, Moments
 from analyze.scan.plan import TIME, Channel, Linear
 from tracesim.errors import NoAnswer
+from tracesim.language.formula import expand
 
 # Each cycle's own sum of a channel.
 CycleSums = Callable[[Channel], np.ndarray]
@@ -50,7 +54,10 @@ class FittedRatio:
 
 
 class Fit:
-    """`cycles` is given where every cycle was kept. `tick` is the rounding error of a point in time."""
+    """`cycles` is given where every cycle was kept. `tick` is the rounding error of a point in time.
+
+    For an estimand with a formula, `bend` is the error of the second order as a share of the standard error.
+    """
 
     def __init__(
         self, means: Expectations, estimand: Estimand, cycles: CycleSums | None = None, tick: float = 0.0
@@ -63,7 +70,10 @@ class Fit:
         self.cycle_length = means.mean(means.of(TIME))
         if self.cycle_length <= 0:
             raise TooShort("no time passes in the part of the run that is used.", 4)
+        self.is_linear, self.bend = estimand.formula is None, 0.0
         weights = _best_weights(means, estimand)
+        if not self.is_linear:
+            estimand, self._hessian, self._influences = _tangent(means, estimand, weights)
         self.parts = [
             _part(means, ratio, w) for w, ratios in zip(weights, estimand.replicas, strict=True) for ratio in ratios
         ]
@@ -105,6 +115,11 @@ class Fit:
         for part in self.parts:
             change = mean(unit, part.excess) * part.residual + mean(unit, part.residual) * part.excess
             linear = linear - part.coefficient * change / (part.size**2 * math.sqrt(variance))
+        if not self.is_linear:
+            each = self._influences
+            linear = linear + np.array([mean(unit, one) for one in each]) @ self._hessian @ each / math.sqrt(variance)
+            second = self._hessian @ np.array([[mean(a, b) for a in each] for b in each])
+            self.bend = math.sqrt(abs(np.trace(second @ second)) / 2) / self.count / self.std_error
         psi_squared = (mean(unit, unit, unit, unit) - 1) / 4 + mean(unit, unit, linear) + mean(linear, linear)
         with_psi = math.sqrt(variance) * (mean(unit, unit, unit) / 2 + mean(unit, linear))
         return math.sqrt(self.k11) * self.cycle_length * with_psi, self.k11 * self.cycle_length * max(psi_squared, 0.0)
@@ -152,11 +167,33 @@ def _part(means: Expectations, ratio: Ratio, weight: float) -> FittedRatio:
     )
 
 
+def _tangent(means: Expectations, estimand: Estimand, weights: list[float]) -> tuple[Estimand, np.ndarray, np.ndarray]:
+    """Return the sum of ratios that touches a formula at the estimates, the Hessian, and each ratio's influence."""
+    assert estimand.formula is not None
+    parts = [[_part(means, ratio, w) for ratio in ratios] for w, ratios in zip(weights, estimand.replicas, strict=True)]
+    values = np.sum([[part.coefficient * part.value for part in replica] for replica in parts], axis=0)
+    found = expand(estimand.formula, values)
+    if not found.is_finite:
+        raise TooShort(
+            "it divides by 0, or has no finite value, in the part of the run that is used. Check that its divisor can "
+            "differ from 0.",
+            math.inf,
+        )
+    replicas = tuple(
+        tuple(replace(ratio, coefficient=slope) for ratio, slope in zip(ratios, found.gradient.tolist(), strict=True))
+        for ratios in estimand.replicas
+    )
+    influences = np.sum([[part.influence for part in replica] for replica in parts], axis=0)
+    return Estimand(replicas, float(found.value - found.gradient @ values)), found.hessian, influences
+
+
 def _best_weights(means: Expectations, estimand: Estimand) -> list[float]:
     """Return Σ⁻¹e / e'Σ⁻¹e, which minimizes the variance of an average of the replicas."""
     count = len(estimand.replicas)
     if count == 1:
         return [1.0]
+    if estimand.formula is not None:
+        estimand = _tangent(means, estimand, [1 / count] * count)[0]
     each = [np.sum([_part(means, ratio, 1.0).influence for ratio in ratios], axis=0) for ratios in estimand.replicas]
     covariance = np.array([[means.mean(a, b) for a in each] for b in each])
     # Jobs that never overtake have equal counts, and so a singular matrix. The ridge then gives equal weights.

@@ -12,6 +12,8 @@ from tracesim.errors import InputError, suggest
 
 Estimator = Callable[[Fit, float], Interval]
 ESTIMATORS: dict[str, Estimator] = {e.__name__: e for e in (adjusted, classical, jackknife, fieller, beale, tin)}
+# The others are formulas for a ratio of two sums, and do not allow for the bend of a function of ratios.
+FOR_FORMULAS = (adjusted, classical)
 
 
 def find_estimator(name: str) -> Estimator:

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 from analyze.estimators.critical import around, normal
 from analyze.estimators.fit import Fit, Interval
 from analyze.estimators.quantiles import check_tail_is_reached, invert, with_quantiles
+from analyze.intervals.delta import checked_fit
 from analyze.intervals.method import IntervalMethod, IntervalOptions
 from analyze.intervals.model_checks import model_warnings
 from analyze.intervals.segmented import SegmentedMeasure
 from analyze.intervals.settling import Settling
-from analyze.intervals.unseen import CONSTANT, allow_for_unseen, clipped
+from analyze.intervals.unseen import CONSTANT, allow_for_unseen, allow_for_unseen_terms, clipped
 from analyze.measures.ranges import Possible, possible_values
 from analyze.measures.ratios import QuantileTerm
 from analyze.results import Estimate
@@ -71,12 +72,20 @@ def estimate_with(method: IntervalMethod, evidence: Evidence, options: IntervalO
     ]
     # A quantile has two ratios. Where they are all, its own interval is the measure's.
     is_quantile = bool(terms) and len(estimand.replicas[0]) == 2
-    fit = inverted[0].fit if is_quantile else pieces.fit(with_quantiles(estimand, terms, inverted))
-    warnings = method.warnings(fit, sums, evidence.settling)
+    doubts: list[str] = []
+    if estimand.formula is None:
+        fit = inverted[0].fit if is_quantile else pieces.fit(with_quantiles(estimand, terms, inverted))
+    else:
+        fit, doubts = checked_fit(estimand, pieces.fit, level)
+    warnings = method.warnings(fit, sums, evidence.settling) + doubts
     found = inverted[0].scaled(terms[0].coefficient, estimand.offset, sums.tick) if is_quantile else interval(fit)
     tavc = found.std_error**2 * fit.time
     if terms:
         warnings += [CONSTANT] * (not fit.variance)
+    elif estimand.formula is not None:
+        alone = [pieces.fit(replace(estimand, formula=n)) for n in range(len(estimand.replicas[0]))]
+        found, remarks = allow_for_unseen_terms(found, estimand.formula, alone, pieces.trials, evidence.possible, level)
+        warnings += remarks
     else:
         found, remarks = allow_for_unseen(found, fit, pieces.trials, evidence.possible, level)
         warnings += remarks

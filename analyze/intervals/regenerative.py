@@ -6,13 +6,14 @@ import numpy as np
 
 from analyze.estimators.adjusted import adjusted
 from analyze.estimators.fit import CycleSums, Fit, Interval
-from analyze.estimators.registry import find_estimator
+from analyze.estimators.registry import FOR_FORMULAS, find_estimator
 from analyze.intervals.method import IntervalMethod, IntervalOptions, Pieces
 from analyze.intervals.settling import Settling
 from analyze.refusals import StateNotRecurring, TooShort
 from analyze.scan.estimand import Estimand
 from analyze.scan.plan import TIME
 from analyze.scan.summary import SegmentSums
+from tracesim.errors import NoAnswer
 from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
 
 FEW_CYCLES = 100
@@ -46,6 +47,11 @@ class Regenerative(IntervalMethod):
         kept = columns(sums, np.hstack([shard.groups.sums for shard in shards])) if ungrouped else None
         left_out = sum(shard.events - shard.last_point + (shard.first_point or 0) for shard in shards)
         estimator = find_estimator(options.estimator)
+        if estimand.formula is not None and estimator not in FOR_FORMULAS:
+            raise NoAnswer(
+                f"the {estimator.__name__} estimator does not cover a ratio or product of long-run numbers. Use "
+                "adjusted or classical."
+            )
 
         def interval(fit: Fit) -> Interval:
             # The published estimators keep to their formulas.

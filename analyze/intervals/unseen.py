@@ -2,14 +2,17 @@
 
 import math
 
-from analyze.estimators.critical import normal
+from analyze.estimators.critical import around, normal
 from analyze.estimators.fit import Fit, Interval
 from analyze.measures.ranges import Possible
+from tracesim.language.formula import expand
+from tracesim.language.nodes import Formula
 
 CONSTANT = (
     "The value never varied, so the interval is a point. That is right for a quantity that cannot vary, but wrong if "
     "something rare has not yet happened."
 )
+_ONLY_VALUE = "The model allows only this value, so the interval is a point."
 _UNSEEN = (
     "The value never varied, and the model was not found to rule out what would change it. The interval is a bound on "
     "how much a run of this length can have missed{}."
@@ -29,7 +32,7 @@ def allow_for_unseen(
     """Return the interval, widened if the run has seen too little to bound it, and the warnings that go with it."""
     (low, high), value = possible.range, found.estimate
     if low == high:
-        return found, ["The model allows only this value, so the interval is a point."]
+        return found, [_ONLY_VALUE]
     chance, spread = _unseen_chance(trials, level), _spread_of_sizes(fit)
     if fit.variance:
         unit = fit.influence / math.sqrt(fit.variance)
@@ -50,6 +53,24 @@ def allow_for_unseen(
     # The standard error that a normal interval of this reach would have, so that the value is not taken for exact.
     error = max(abs(end - value) for end in ends) / normal(level)
     return Interval(value, min(ends), max(ends), error), [_UNSEEN.format(supposing)]
+
+
+def allow_for_unseen_terms(
+    found: Interval, formula: Formula, terms: list[Fit], trials: float, possible: Possible, level: float
+) -> tuple[Interval, list[str]]:
+    """The same for a formula: what each term's own interval would gain is passed on by the term's slope."""
+    if possible.range.low == possible.range.high:
+        return found, [_ONLY_VALUE]
+    below = above = 0.0
+    slopes = expand(formula, [fit.estimate for fit in terms]).gradient.tolist()
+    for fit, slope, own in zip(terms, slopes, possible.terms, strict=True):
+        plain = around(fit.estimate, fit.std_error, normal(level))
+        wider = allow_for_unseen(plain, fit, trials, own, level)[0]
+        gains = slope * (wider.low - plain.low), slope * (wider.high - plain.high)
+        below, above = below + min(gains), above + max(gains)
+    error = found.std_error or max(-below, above) / normal(level)
+    remarks = [] if found.std_error else [_UNSEEN.format("") if error else CONSTANT]
+    return Interval(found.estimate, found.low + below, found.high + above, error), remarks
 
 
 def _unseen_chance(trials: float, level: float) -> float:

@@ -5,7 +5,8 @@ from typing import Any
 
 from tracesim.errors import InputError
 from tracesim.language import nodes
-from tracesim.language.resolve import Resolver, one_subject
+from tracesim.language.long_run import one_subject
+from tracesim.language.resolve import Resolver
 from tracesim.model.kinds import Model
 
 

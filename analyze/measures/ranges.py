@@ -32,16 +32,21 @@ class Possible:
     """What is known of a measure before any run. The default says that nothing is.
 
     `of_events`: it adds up probabilities and shares. `has_chance` is false for a model that draws nothing. A plain
-    mean or rate has a `unit`: its coefficient, and its power of time (0 for a level, 1 for a time, -1 for a rate).
+    mean or rate has a `unit`: its coefficient, and its power of time (0 for a level, 1 for a time, -1 for a rate). A
+    ratio or product has the same facts about each of its `terms`.
     """
 
     range: Range = Range()  # noqa: RUF009
     of_events: bool = False
     has_chance: bool = True
     unit: tuple[float, int] | None = None
+    terms: tuple["Possible", ...] = ()
 
 
 def possible_values(measure: nodes.Measure, context: Context) -> Possible:
+    if measure.formula is not None:
+        terms = tuple(possible_values(nodes.Measure(measure.text, (term,)), context) for term in measure.terms)
+        return Possible(_of_formula(measure.formula, terms), terms=terms)
     network = None if unhandled(context.model, FEATURES) else context.model
     ranges = [_scaled(coefficient, _of_term(term, network, context)) for coefficient, term in measure.terms]
     return Possible(
@@ -72,6 +77,12 @@ def _has_chance(network: Model) -> bool:
     return any(law.dist != "deterministic" for law in network.laws().values()) or any(
         len(route.targets) > 1 for route in routes
     )
+
+
+def _of_formula(formula: nodes.Formula, terms: tuple[Possible, ...]) -> Range:
+    if isinstance(formula, nodes.Operation):
+        return _applied(formula.operator, [_of_formula(operand, terms) for operand in formula.operands])
+    return terms[formula].range if isinstance(formula, int) else Range(formula.value, formula.value)
 
 
 def _of_term(term: nodes.Term, network: Model | None, context: Context) -> Range:

@@ -86,7 +86,7 @@ def build_estimand(
                     )
                 continue
             numerator, denominator = _sums(term, counted, context)
-            if isinstance(numerator, Linear):
+            if isinstance(numerator, Linear) and measure.formula is None:
                 summable.setdefault(denominator, []).extend(
                     (tally, coefficient * weight) for tally, weight in numerator.parts
                 )
@@ -95,7 +95,7 @@ def build_estimand(
         replicas.append(
             (*ratios, *(Ratio(1.0, Linear(tuple(parts)), denominator) for denominator, parts in summable.items()))
         )
-    estimand = Estimand(tuple(replicas), measure.offset)
+    estimand = Estimand(tuple(replicas), measure.offset, measure.formula)
     if len(estimand.channels) > MOST_CHANNELS:
         raise InputError(
             f"it needs more than the limit of {MOST_CHANNELS} sums in each cycle. Use fewer terms or marked jobs."

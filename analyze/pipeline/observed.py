@@ -14,6 +14,7 @@ from analyze.scan.histogram import Histogram
 from analyze.scan.plan import ALL_JOBS, HistogramSpec
 from analyze.scan.summary import SegmentSums, Summary
 from tracesim.errors import NoAnswer
+from tracesim.language.formula import expand
 from tracesim.language.nodes import Measure
 
 
@@ -69,6 +70,7 @@ def total_value(
     ratios, terms = estimand.replicas[0], [(term, histograms[term.histogram_spec]) for term in quantiles]
     if not all(totals[ratio.denominator] > 0 for ratio in ratios) or not all(h.finite for _, h in terms):
         return None
-    value = estimand.offset + sum(r.coefficient * totals[r.numerator] / totals[r.denominator] for r in ratios)
+    values = [r.coefficient * totals[r.numerator] / totals[r.denominator] for r in ratios]
+    value = estimand.offset + sum(values) if estimand.formula is None else float(expand(estimand.formula, values).value)
     value += sum(term.coefficient * histogram.quantile(term.probability) for term, histogram in terms)
     return value if math.isfinite(value) else None

@@ -167,7 +167,7 @@ class Findings:
         for request in self._compared + self._main:
             for _, term in request.measure.terms:
                 if passage := passage_of(term):
-                    bare = request.measure.terms == ((1.0, Mean(passage)),)
+                    bare = request.measure == Measure(request.measure.text, ((1.0, Mean(passage)),))
                     found.setdefault(passage, request.measure.text if bare else f"the time in {request.measure.text}")
         curves = []
         for passage, label in list(found.items())[:2] if not self._run_analysis.obstacle else ():

@@ -4,6 +4,7 @@ import functools
 from dataclasses import dataclass
 
 from analyze.scan.plan import TIME, Channel
+from tracesim.language.nodes import Formula
 
 
 @dataclass(frozen=True)
@@ -17,10 +18,14 @@ class Ratio:
 
 @dataclass(frozen=True)
 class Estimand:
-    """`offset` plus a sum of ratios. Several `replicas` are different sums with the same value, to be averaged."""
+    """`offset` plus a sum of ratios. Several `replicas` are different sums with the same value, to be averaged.
+
+    With a `formula` it is instead that function of the ratios, which each replica has in the same order.
+    """
 
     replicas: tuple[tuple[Ratio, ...], ...]
     offset: float = 0.0
+    formula: Formula | None = None
 
     @functools.cached_property
     def channels(self) -> tuple[Channel, ...]:

@@ -20,6 +20,7 @@ from analyze.solvers.closed_product_form import ClosedProductForm
 from analyze.solvers.open_product_form import OpenProductForm
 from analyze.solvers.single_server import SingleServer
 from tracesim.errors import NoAnswer
+from tracesim.language.formula import expand
 from tracesim.language.nodes import Conditioned, Measure, Term, passage_of
 from tracesim.model.features import unhandled
 from tracesim.model.kinds import Model
@@ -73,10 +74,16 @@ class _Methods:
         except NoAnswer as error:
             return ExactValue(measure.text, refusal=str(error))
         value = measure.offset + sum(factor * part for (factor, _), (part, _) in zip(measure.terms, found, strict=True))
+        if measure.formula is not None:
+            value, slopes, _ = expand(measure.formula, [part for part, _ in found])
+            if not math.isfinite(value):
+                return ExactValue(measure.text, refusal="it has no finite value. Check for a division by 0.")
+            # By the delta method it has the TAVC of its tangent.
+            measure = Measure(measure.text, tuple(zip(slopes.tolist(), (t for _, t in measure.terms), strict=True)))
         if not math.isfinite(value):
             return ExactValue(measure.text, refusal="its value is too large for floating point. Scale it down.")
         method = " and ".join(dict.fromkeys(name for _, name in found))
-        return ExactValue(measure.text, value, method, self._tavc(measure) if with_tavc else {})
+        return ExactValue(measure.text, float(value), method, self._tavc(measure) if with_tavc else {})
 
     def _method(self, kind: type[Method]) -> Method:
         if kind not in self._built:

@@ -33,6 +33,7 @@ class Cell:
         """Lavenberg and Sauer's rule looks after every cycle. Their formula is for a single ratio."""
         segmented = self.segmented
         single = sum(map(len, segmented.estimand.replicas)) == 1 and segmented.method.regenerative
+        single &= segmented.estimand.formula is None
         return self.target is not None and self.target.rule == LAVENBERG_SAUER and single
 
 

@@ -1,8 +1,10 @@
 """What a measure means, with every name resolved. Places, variables and events are positions in the model."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
+
+from tracesim.errors import InputError
 
 Outcome = Literal["served", "abandoned", "dropped"]
 
@@ -174,12 +176,28 @@ Term = Mean | QuantileOf | Rate | Share
 
 
 @dataclass(frozen=True)
+class Operation:
+    """Arithmetic on long-run numbers. A sum has any number of operands, and an exponent is a constant."""
+
+    operator: Literal["+", "*", "/", "**"]
+    operands: tuple["Formula", ...]
+
+
+# A whole number stands for the value of the term at that position.
+Formula = Operation | Constant | int
+
+
+@dataclass(frozen=True)
 class Measure:
-    """`offset` plus the sum of the terms, each with its coefficient."""
+    """`offset` plus the sum of the terms, each with its coefficient.
+
+    A ratio or product is instead its `formula` in the terms' values. Their coefficients are then 1, and the offset 0.
+    """
 
     text: str
     terms: tuple[tuple[float, Term], ...]
     offset: float = 0.0
+    formula: Formula | None = None
 
 
 def leaves(expression: Expression) -> Iterator[Level | Passage]:
@@ -196,3 +214,26 @@ def passage_of(term: Term) -> Passage | None:
     if isinstance(term, Mean | QuantileOf):
         return next((leaf for leaf in leaves(term.of) if isinstance(leaf, Passage)), None)
     return None
+
+
+def window_of(term: Term) -> Window | None:
+    return getattr(passage_of(term) or term, "window", None)
+
+
+def within(term: Term, window: Window | None) -> Term:
+    """Restrict a term to a part of each period. None stands for all of it."""
+
+    def restricted(expression: Expression) -> Expression:
+        if isinstance(expression, Apply):
+            return Apply(expression.operator, tuple(map(restricted, expression.operands)))
+        if isinstance(expression, Stay | Between):
+            return replace(expression, window=window)
+        if isinstance(expression, Passage):
+            raise InputError("a passage that is given by Python functions cannot be kept to a part of the period.")
+        return expression
+
+    if window_of(term):
+        raise InputError("it is already kept to a part of the period, and during() cannot be nested.")
+    if isinstance(term, Mean | QuantileOf) and passage_of(term):
+        return replace(term, of=restricted(term.of))
+    return replace(term, window=window)

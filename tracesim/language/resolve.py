@@ -2,14 +2,22 @@
 
 import ast
 import contextlib
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from tracesim import limits
 from tracesim.errors import InputError, suggest
 from tracesim.language import nodes
-from tracesim.language.evaluate import evaluate
+from tracesim.language.long_run import (
+    Sum,
+    Value,
+    as_measure,
+    combine,
+    constant,
+    one_subject,
+    pointwise,
+    summed,
+    windowed,
+)
 from tracesim.language.nodes import Apply, Constant, Expression, Measure, Term, leaves
 from tracesim.language.syntax import name_of, parse
 from tracesim.language.vocabulary import VOCABULARIES
@@ -22,14 +30,13 @@ _SYMBOLS = {
 }  # fmt: skip
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CONDITIONS = (*COMPARISONS, "and", "or", "not")
-
-
-@dataclass(frozen=True)
-class _Sum:
-    """Long-run values, which can only be added and scaled."""
-
-    terms: tuple[tuple[float, Term], ...]
-    offset: float = 0.0
+_USAGE = {
+    "P": "P(x <= 4), with one condition",
+    "quantile": "quantile(x, 0.95), with a probability between 0 and 1",
+    "mean": "mean(x), with one quantity",
+    "during": "during(9, 17, MEASURE), with two constant times",
+    **dict.fromkeys(("min", "max", "abs"), "abs(x), min(x, y) or max(x, y)"),
+}
 
 
 class Resolver:
@@ -37,21 +44,19 @@ class Resolver:
 
     def __init__(self, model: Model) -> None:
         self._words = VOCABULARIES[model.kind](model)
-        self._named = model.measures
+        self._functions = (*self._words.functions, *["service_level"] * bool(model.places))
+        self._named, self._period = model.measures, getattr(model, "period", None)
         self._expanding: list[str] = []
         self._budget = self._depth = 0
 
     def measure(self, text: str) -> Measure:
         with self._reading(text):
-            total = _summed(self._text(text))
-            if not total.terms:
-                raise InputError("it is a constant. Ask about the model, as in number().")
-        return Measure(text, total.terms, total.offset)
+            return as_measure(text, summed(self._text(text)))
 
     def expression(self, text: str) -> Expression:
         """Resolve a quantity that has a value at each instant, or for each passage."""
         with self._reading(text):
-            return _pointwise(self._text(text))
+            return pointwise(self._text(text))
 
     @contextlib.contextmanager
     def _reading(self, text: str) -> Iterator[None]:
@@ -61,10 +66,10 @@ class Resolver:
         except InputError as error:
             raise InputError(f"'{text[:120]}': {error}") from None
 
-    def _text(self, text: str) -> Expression | _Sum:
+    def _text(self, text: str) -> Value:
         return self._name(text) if text in self._named and not self._expanding else self._node(parse(text))
 
-    def _node(self, node: ast.expr) -> Expression | _Sum:
+    def _node(self, node: ast.expr) -> Value:
         # Named measures may refer to each other, so the limits of `parse` do not bound the whole.
         self._budget -= 1
         self._depth += 1
@@ -74,25 +79,25 @@ class Resolver:
         self._depth -= 1
         return value
 
-    def _value(self, node: ast.expr) -> Expression | _Sum:
+    def _value(self, node: ast.expr) -> Value:
         match node:
             case ast.Constant(value=int(value) | float(value)):
-                return _constant(value)
+                return constant(value)
             case ast.Call():
                 return self._call(node)
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                 return self._node(operand)
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _SYMBOLS:
-                return _combine(_SYMBOLS[type(op)], self._node(operand))
+                return combine(_SYMBOLS[type(op)], self._node(operand))
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _SYMBOLS:
-                return _combine(_SYMBOLS[type(op)], self._node(left), self._node(right))
+                return combine(_SYMBOLS[type(op)], self._node(left), self._node(right))
             case ast.BoolOp(op=op, values=values) if len(values) <= limits.EXPRESSION_DEPTH:
                 return _fold(_SYMBOLS[type(op)], [self._node(value) for value in values])
             case ast.Compare(left=left, ops=ops, comparators=rest) if len(ops) < 3 and all(
                 type(o) in _SYMBOLS for o in ops
             ):
                 sides = [self._node(side) for side in (left, *rest)]
-                return _fold("and", [_combine(_SYMBOLS[type(op)], *sides[n : n + 2]) for n, op in enumerate(ops)])
+                return _fold("and", [combine(_SYMBOLS[type(op)], *sides[n : n + 2]) for n, op in enumerate(ops)])
         if (name := name_of(node)) is not None:
             return self._name(name)
         raise InputError(
@@ -100,7 +105,7 @@ class Resolver:
             "Write decimals with a point."
         )
 
-    def _name(self, name: str) -> Expression | _Sum:
+    def _name(self, name: str) -> Value:
         if name in self._named and name not in self._expanding:
             self._expanding.append(name)
             value = self._node(parse(self._named[name]))
@@ -110,33 +115,57 @@ class Resolver:
             return nodes.Variable(self._words.variables[name])
         if name in self._expanding:
             raise InputError(f"the measure '{name}' refers to itself.")
-        known = [*self._named, *self._words.variables, *(f"{function}()" for function in self._words.functions)]
+        known = [*self._named, *self._words.variables, *(f"{function}()" for function in self._functions)]
         raise InputError(f"there is no measure or variable '{name}'. {suggest(name, known)}")
 
-    def _call(self, call: ast.Call) -> Expression | _Sum:
+    def _call(self, call: ast.Call) -> Value:
         function = name_of(call.func) or ast.unparse(call.func)
-        if function in self._words.functions:
+        if function == "service_level" and function in self._functions:
+            return self._service_level(call)
+        if function in self._functions:
             word = self._words.call(function, call)
-            return _Sum(((1.0, word),)) if isinstance(word, nodes.Rate | nodes.Share) else word
-        general = ("P", "quantile", "min", "max", "abs")
-        if function not in general:
+            return Sum(((1.0, word),)) if isinstance(word, Term) else word
+        if function not in _USAGE:
             raise InputError(
-                f"there is no function '{function[:80]}'. {suggest(function, (*self._words.functions, *general))}"
+                f"there is no function '{function[:80]}'. {suggest(function, (*self._functions, *_USAGE))}"
             )
-        match function, [] if call.keywords else [_pointwise(self._node(argument)) for argument in call.args]:
+        arguments = [] if call.keywords else [self._node(argument) for argument in call.args]
+        match function, arguments if function in ("mean", "during") else list(map(pointwise, arguments)):
             case "P", [Apply(operator=operator) as condition] if operator in CONDITIONS:
-                return _Sum(((1.0, nodes.Mean(one_subject(condition))),))
+                return Sum(((1.0, nodes.Mean(one_subject(condition))),))
             case "quantile", [quantity, Constant(value=probability)] if 0 < probability < 1:
-                return _Sum(((1.0, nodes.QuantileOf(one_subject(quantity), probability)),))
+                return Sum(((1.0, nodes.QuantileOf(one_subject(pointwise(quantity)), probability)),))
+            case "mean", [quantity]:
+                return quantity if isinstance(quantity, Constant) else summed(quantity)
+            case "during", [Constant(value=start), Constant(value=end), measure]:
+                return windowed(summed(measure), window_between(start, end, self._period))
             case "abs", [operand]:
-                return _combine(function, operand)
+                return combine(function, operand)
             case "min" | "max", [_, _, *_] as operands:
-                return _combine(function, *operands)
-        usage = {
-            "P": "P(x <= 4), with one condition",
-            "quantile": "quantile(x, 0.95), with a probability between 0 and 1",
-        }
-        raise InputError(f"write {usage.get(function, 'abs(x), min(x, y) or max(x, y)')}. Decimals take a point.")
+                return combine(function, *operands)
+        raise InputError(f"write {_USAGE[function]}. Decimals take a point.")
+
+    def _service_level(self, call: ast.Call) -> Sum:
+        usage = InputError("write service_level(desk, t), with a station and a constant time of 0 or more.")
+        if len(call.args) < 2 or call.keywords:
+            raise usage
+        wait, limit = self._words.call("wait", ast.Call(call.func, call.args[:-1], [])), self._node(call.args[-1])
+        if not (isinstance(wait, nodes.Stay) and isinstance(limit, Constant) and limit.value >= 0):
+            raise usage
+        return Sum(((1.0, nodes.Mean(Apply("<=", (nodes.Stay("answer", wait.places), limit)))),))
+
+
+def window_between(start: float, end: float, period: float | None) -> nodes.Window | None:
+    """Return the part of the period from `start` to `end`, or None if that is all of it."""
+    if period is None:
+        raise InputError("during() needs a model that repeats itself. Give it a period, as in period = 24.")
+    if not (0 <= start < period and 0 <= end <= period and start != end):
+        raise InputError(
+            f"during(a, b, MEASURE) needs two different times from 0 to the period, {period:g}, with a before the "
+            "period's end. If b is the smaller, the part runs on into the next period."
+        )
+    window = nodes.Window(start, end or period)
+    return None if window == (0, period) else window
 
 
 def resolve_condition(text: str, network: Model) -> Expression:
@@ -149,79 +178,8 @@ def resolve_condition(text: str, network: Model) -> Expression:
     return condition
 
 
-def one_subject(expression: Expression) -> Expression:
-    """Check that an expression is about the state alone, or about one passage alone."""
-    subjects = {leaf if isinstance(leaf, nodes.Passage) else None for leaf in leaves(expression)}
-    if not subjects:
-        raise InputError("it is a constant. Ask about the model, as in number().")
-    if len(subjects) > 1:
-        raise InputError(
-            "it combines a passage time with another passage or with the state, and these have no joint value. "
-            "Take a difference of means or probabilities, as in P(x <= 4) - P(y <= 4)."
-        )
-    return expression
-
-
-def _constant(value: float) -> Constant:
-    if not abs(value) < 1e300:
-        raise InputError("it has a number that is not finite. Check for a division by 0.")
-    return Constant(float(value))
-
-
-def _pointwise(value: Expression | _Sum) -> Expression:
-    if isinstance(value, _Sum):
-        raise InputError(
-            "a rate, share, probability or quantile is one long-run number. It can be added, subtracted, and "
-            "multiplied or divided by a constant, and nothing else."
-        )
-    return value
-
-
-def _fold(operator: str, operands: list[Expression | _Sum]) -> Expression | _Sum:
+def _fold(operator: str, operands: list[Value]) -> Value:
     result = operands[0]
     for operand in operands[1:]:
-        result = _combine(operator, result, operand)
+        result = combine(operator, result, operand)
     return result
-
-
-def _combine(operator: str, *operands: Expression | _Sum) -> Expression | _Sum:
-    if any(isinstance(operand, _Sum) for operand in operands) and (total := _linear(operator, operands)):
-        return total
-    result = Apply(operator, tuple(_pointwise(operand) for operand in operands))
-    if all(isinstance(operand, Constant) for operand in operands):
-        return _constant(float(evaluate(result, lambda _: math.nan)))
-    return result
-
-
-def _summed(value: Expression | _Sum) -> _Sum:
-    """Take the mean, term by term where the expression is linear."""
-    if isinstance(value, _Sum):
-        return value
-    if isinstance(value, Constant):
-        return _Sum((), value.value)
-    if (
-        isinstance(value, Apply)
-        and isinstance(value.operator, str)
-        and (total := _linear(value.operator, value.operands))
-    ):
-        return total
-    return _Sum(((1.0, nodes.Mean(one_subject(value))),))
-
-
-def _linear(operator: str, operands: tuple[Expression | _Sum, ...]) -> _Sum | None:
-    match operator, operands:
-        case "+" | "-", (left, right):
-            scaled = [(1.0, left), (1.0 if operator == "+" else -1.0, right)]
-        case "neg", (operand,):
-            scaled = [(-1.0, operand)]
-        case ("*", (Constant(value=factor), operand)) | ("*", (operand, Constant(value=factor))):
-            scaled = [(factor, operand)]
-        case "/", (operand, Constant(value=divisor)):
-            scaled = [(_constant(1 / divisor if divisor else math.inf).value, operand)]
-        case _:
-            return None
-    sums = [(factor, _summed(operand)) for factor, operand in scaled]
-    return _Sum(
-        tuple((factor * coefficient, term) for factor, total in sums for coefficient, term in total.terms),
-        sum(factor * total.offset for factor, total in sums),
-    )
