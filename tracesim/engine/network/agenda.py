@@ -1,6 +1,6 @@
 """The running clocks, in a binary heap ordered by time and then by the rule for ties.
 
-A clock's owner is a source, or a job numbered on from the sources. `slots` gives each owner's position in the heap.
+A clock's owner is a timer, or a job numbered on from the timers. `slots` gives each owner's position in the heap.
 """
 
 from typing import Any
@@ -15,12 +15,12 @@ from tracesim.trace.codebook import (
 # Clocks that are due together run out in order of rank, and at equal ranks in the order in which they were set. One
 # number holds both: the rank in its high bits, and the stamp of the setting in these low ones.
 STAMP_BITS = 46
-# The kinds of event in order of rank. Within a kind, places or sources rank in file order.
-COMPLETION, ABANDONMENT, ARRIVAL = range(3)
+# The kinds of event in order of rank. Within a kind, places, servers or sources rank in file order.
+PART_OF_PERIOD, COMPLETION, BREAKDOWN, ABANDONMENT, ARRIVAL = range(5)
 
 
 def tie_break(kind: int, position: int, stamp: int) -> int:
-    """`position` is that of the place or source."""
+    """`position` is that of the place, server or source."""
     return (kind * limits.PLACES + position) << STAMP_BITS | abs(stamp)
 
 

@@ -9,8 +9,8 @@ from tracesim.jit.linked import AFTER
 def deadlocked(engine: EngineState, start: int) -> int:
     """Return how many stations are stuck with `start`, or 0. Their numbers are then in `engine.deadlocked`.
 
-    A station is stuck when no service runs there, nobody there will give up, and every station that blocks one of its
-    jobs is stuck too.
+    A station is stuck when no service runs there or can start, nobody there will give up, and every station that
+    blocks one of its jobs is stuck too.
     """
     found = engine.deadlocked
     found[0], size, done = start, 1, 0
@@ -30,12 +30,12 @@ def deadlocked(engine: EngineState, start: int) -> int:
 @inline
 def _is_idle(engine: EngineState, number: int) -> bool:
     station = engine.stations[number]
-    if station.serving or not station.held:
+    if station.serving or station.may_serve or not station.held:
         return False
     for queue in range(station.first_queue, station.end_queue):
         node = engine.links[queue, AFTER]
         while node != queue:
-            if engine.slots[len(engine.sources) + node - engine.core[0].job_links] >= 0:
+            if engine.slots[len(engine.timers) + node - engine.core[0].job_links] >= 0:
                 return False
             node = engine.links[node, AFTER]
     return True

@@ -7,11 +7,18 @@ from tracesim import limits
 from tracesim.engine.network import state
 from tracesim.engine.network.agenda import first_due, unschedule
 from tracesim.engine.network.deadlock import deadlocked
+from tracesim.engine.network.failures import update_wear
+from tracesim.engine.network.forks import add_trip
 from tracesim.engine.network.moves import admit, block, depart, end_service, must_wait
+from tracesim.engine.network.pools import block_server, serve_pools
 from tracesim.engine.network.routing import choose_target
 from tracesim.engine.network.servers import serve, set_patience, set_source
 from tracesim.engine.network.state import EngineState
-from tracesim.jit.compiler import kernel
+from tracesim.engine.network.system_events import end_timer, shortage, start_timers
+from tracesim.engine.network.systems import PLAIN, POOLED, Systems
+from tracesim.engine.network.timers import draw_timer
+from tracesim.engine.network.trips import make_trips
+from tracesim.jit.compiler import inline, kernel
 from tracesim.jit.linked import unlink
 from tracesim.model.elements import EXIT
 from tracesim.trace.codebook import (
@@ -19,7 +26,7 @@ from tracesim.trace.codebook import (
     SERVING,
 )
 from tracesim.trace.row_writer import open_row
-from tracesim.trace.rows import START, Rows
+from tracesim.trace.rows import NO_JOB, START, Rows
 
 _MOST_AT_ONE_INSTANT = 20 * limits.JOBS
 
@@ -27,6 +34,7 @@ _MOST_AT_ONE_INSTANT = 20 * limits.JOBS
 @kernel
 def run_events(
     engine: EngineState,
+    systems: Systems | None,
     rows: Rows,
     rng: Generator,
     first_places: np.ndarray,
@@ -35,53 +43,65 @@ def run_events(
     time: float,
 ) -> tuple[int, int]:
     """Simulate into `rows`, after the row `core.row`. Return why it stopped and, for a deadlock, its size."""
-    core, sources = engine.core[0], len(engine.sources)
+    core, timers = engine.core[0], len(engine.timers)
     while core.row < enough_rows:
         # An arrival and the initial state both admit some jobs and set some sources' clocks.
         arrivals = first_source = end_source = 0
         if not core.started:
             open_row(rows, core, START)
-            arrivals, end_source = len(first_places), sources
+            arrivals, end_source = len(first_places), timers
+            if systems is not None:
+                end_source = systems.core[0].sources
+                start_timers(engine, systems, rows, rng)
         else:
             if not core.pending:
                 return state.NO_CLOCK, 0
             owner, due = first_due(engine)
             if core.events >= events or due > time:
                 break
-            if owner < sources and len(engine.jobs) - core.next_job + core.free < engine.sources[owner].batch:
+            arrivals = engine.timers[owner].batch if owner < timers else 0
+            if len(engine.jobs) - core.next_job + core.free < arrivals:
                 return state.NEEDS_ROOM, 0
+            if systems is not None:
+                lacking = shortage(engine, systems, rows, arrivals)
+                if lacking != NONE:
+                    return lacking, 0
             core.same_time = core.same_time + 1 if due == core.time else 0
             if core.same_time > _MOST_AT_ONE_INSTANT:
                 return state.TIME_STOPPED, 0
             core.time = due
             core.events += 1
             unschedule(engine, owner)
-            if owner < sources:
-                open_row(rows, core, engine.sources[owner].trigger)
-                arrivals, first_source, end_source = engine.sources[owner].batch, owner, owner + 1
+            if owner < timers:
+                open_row(rows, core, engine.timers[owner].trigger)
+                if systems is not None:
+                    arrivals = end_timer(engine, systems, rows, owner, rng)
+                first_source, end_source = owner, owner + (arrivals > 0)
             else:
-                number, target = owner - sources, EXIT
-                place = engine.jobs[number].place
-                if engine.jobs[number].status == SERVING:
-                    open_row(rows, core, engine.places[place].completion)
-                    end_service(engine, number)
-                    target = choose_target(engine, rows, sources + place, engine.places[place].station, rng)
-                else:
-                    open_row(rows, core, engine.places[place].abandonment)
-                    unlink(engine.links, core.job_links + number)
-                if must_wait(engine, number, target):
-                    block(engine, rows, number, target)
-                else:
-                    depart(engine, rows, number, target)
-        for n in range(arrivals):
-            admit(
-                engine, rows, choose_target(engine, rows, first_source, NONE, rng) if core.started else first_places[n]
-            )
-        for source in range(first_source, end_source):
-            set_source(engine, rows, source, rng)
+                _end_job_clock(engine, systems, rows, owner - timers, rng)
+        if systems is not None:
+            make_trips(engine, systems, rows, arrivals, first_source, first_places, rng)
+            for source in range(first_source, end_source):
+                draw_timer(engine, systems, rows, source, rng)
+        else:
+            for n in range(arrivals):
+                target = (
+                    choose_target(engine, systems, rows, first_source, NONE, rng) if core.started else first_places[n]
+                )
+                admit(engine, rows, target)
+            for source in range(first_source, end_source):
+                set_source(engine, rows, source, rng)
         touched, core.touched, core.started = core.touched, 0, 1
         for n in range(touched):
-            serve(engine, rows, engine.touched[n], rng)
+            number = engine.touched[n]
+            engine.stations[number].touched = False
+            if systems is not None and systems.staff[number].kind != PLAIN:
+                if systems.staff[number].kind == POOLED:
+                    serve_pools(engine, systems, rows, number, rng)
+            else:
+                serve(engine, rows, number, rng)
+        if systems is not None:
+            update_wear(engine, systems, rows)
         if core.entered:
             set_patience(engine, rows, rng)
         if core.blocked:
@@ -90,3 +110,31 @@ def run_events(
                 if stuck:
                     return state.DEADLOCK, stuck
     return state.BATCH_DONE, 0
+
+
+@inline
+def _end_job_clock(engine: EngineState, systems: Systems | None, rows: Rows, number: int, rng: Generator) -> None:
+    """A job's service ends, or it gives up."""
+    core, job, target, route = engine.core[0], engine.jobs[number], EXIT, NONE
+    place = engine.places[job.place]
+    if job.status == SERVING:
+        open_row(rows, core, place.completion)
+        end_service(engine, number)
+        if systems is not None:
+            systems.core[0].own_pool = systems.ties[number].pool
+        target = choose_target(engine, systems, rows, place.route, place.station, rng)
+        if systems is not None:
+            systems.core[0].own_pool = NONE
+    else:
+        open_row(rows, core, place.abandonment)
+        unlink(engine.links, core.job_links + number)
+        if systems is not None:
+            route = systems.roles[job.place].on_abandon
+    if must_wait(engine, number, target):
+        block(engine, rows, number, target)
+        if systems is not None:
+            block_server(engine, systems, rows, number)
+    elif systems is not None:
+        add_trip(systems, number, NO_JOB, route, target, NONE)
+    else:
+        depart(engine, rows, number, target)

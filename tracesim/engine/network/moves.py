@@ -13,7 +13,7 @@ from tracesim.trace.codebook import (
     TO_EXIT,
     WAITING,
 )
-from tracesim.trace.row_writer import write_move
+from tracesim.trace.row_writer import write_move, write_variable
 from tracesim.trace.rows import NO_JOB, Rows
 
 
@@ -28,7 +28,7 @@ def touch(engine: EngineState, number: int) -> None:
         if station.shares:
             catch_up(station, core.time)
             if station.leader != NONE:
-                unschedule(engine, len(engine.sources) + station.leader)
+                unschedule(engine, len(engine.timers) + station.leader)
 
 
 @inline
@@ -66,20 +66,31 @@ def enter(engine: EngineState, rows: Rows, number: int, target: int) -> None:
 
 @inline
 def admit(engine: EngineState, rows: Rows, target: int) -> None:
-    """Bring a new job from outside. It takes the number that was freed last."""
-    core = engine.core[0]
+    """Bring a new job from outside."""
     if target == EXIT:
-        write_move(rows, core, NO_JOB, TO_EXIT)
+        write_move(rows, engine.core[0], NO_JOB, TO_EXIT)
     elif is_full(engine, target):
-        write_move(rows, core, NO_JOB, engine.places[target].dropped)
+        write_move(rows, engine.core[0], NO_JOB, engine.places[target].dropped)
     else:
-        if core.free:
-            core.free -= 1
-            number = engine.free[core.free]
-        else:
-            number = core.next_job
-            core.next_job += 1
-        enter(engine, rows, number, target)
+        enter(engine, rows, new_number(engine), target)
+
+
+@inline
+def new_number(engine: EngineState) -> int:
+    """A new job takes the number that was freed last."""
+    core = engine.core[0]
+    if core.free:
+        core.free -= 1
+        return engine.free[core.free]
+    core.next_job += 1
+    return core.next_job - 1
+
+
+@inline
+def free_number(engine: EngineState, number: int) -> None:
+    engine.jobs[number].status = ABSENT
+    engine.free[engine.core[0].free] = number
+    engine.core[0].free += 1
 
 
 @inline
@@ -117,29 +128,50 @@ def block(engine: EngineState, rows: Rows, number: int, target: int) -> None:
 @inline
 def depart(engine: EngineState, rows: Rows, number: int, target: int) -> None:
     """Move a job on. The room that it leaves goes to the job that was blocked first, and so on up the chain."""
-    core = engine.core[0]
     while True:
-        job = engine.jobs[number]
-        place = engine.places[job.place]
-        origin = place.station
-        station = engine.stations[origin]
-        touch(engine, origin)
-        place.count -= 1
-        station.count -= 1
-        station.held -= job.status != WAITING
+        origin = leave(engine, number)
         if target == EXIT or is_full(engine, target):
-            job.status = ABSENT
-            engine.free[core.free] = number
-            core.free += 1
-            write_move(rows, core, number, TO_EXIT if target == EXIT else engine.places[target].dropped)
+            free_number(engine, number)
+            write_move(rows, engine.core[0], number, TO_EXIT if target == EXIT else engine.places[target].dropped)
         else:
             enter(engine, rows, number, target)
-        if not core.blocked:
+        number = first_unblocked(engine, origin)
+        if number == NO_JOB:
             return
-        node = engine.links[core.blocked_lists + origin, AFTER]
-        if node < core.job_links or station.count >= station.capacity:
-            return
-        unlink(engine.links, node)
-        core.blocked -= 1
-        number = node - core.job_links
         target = engine.jobs[number].target
+
+
+@inline
+def leave(engine: EngineState, number: int) -> int:
+    """Take a job that is in no list out of its place, and return the station."""
+    job = engine.jobs[number]
+    place = engine.places[job.place]
+    station = engine.stations[place.station]
+    touch(engine, place.station)
+    place.count -= 1
+    station.count -= 1
+    station.held -= job.status != WAITING
+    return place.station
+
+
+@inline
+def first_unblocked(engine: EngineState, number: int) -> int:
+    """If a station has room, take the first job that it blocks off its list. Return that job, or NO_JOB."""
+    core = engine.core[0]
+    if not core.blocked:
+        return NO_JOB
+    node = engine.links[core.blocked_lists + number, AFTER]
+    if node < core.job_links or engine.stations[number].count >= engine.stations[number].capacity:
+        return NO_JOB
+    unlink(engine.links, node)
+    core.blocked -= 1
+    return node - core.job_links
+
+
+@inline
+def set_variable(engine: EngineState, rows: Rows, number: int, value: int) -> None:
+    variable = engine.variables[number]
+    engine.values[number] = value
+    if value != variable.written:
+        variable.written = value
+        write_variable(rows, engine.core[0], variable.code, value)

@@ -5,11 +5,14 @@ from typing import Any
 
 from numpy.random import Generator
 
+from tracesim.engine.network.moves import is_full, set_variable
+from tracesim.engine.network.pools import has_free_pool
+from tracesim.engine.network.regions import has_no_wait
 from tracesim.engine.network.state import EngineState
+from tracesim.engine.network.systems import LINE, POOLED, Systems
 from tracesim.jit.compiler import inline, routine
 from tracesim.model.routing.registry import ROUTING_RULES
 from tracesim.trace.codebook import NONE
-from tracesim.trace.row_writer import write_variable
 from tracesim.trace.rows import Rows
 
 
@@ -33,13 +36,20 @@ _choose_by_rule = _dispatcher(len(ROUTING_RULES) - 1)
 
 
 @inline
-def choose_target(engine: EngineState, rows: Rows, number: int, origin: int, rng: Generator) -> int:
-    """Return a place or EXIT from a route, for a job that leaves the station `origin`, or NONE if it is new."""
+def choose_target(
+    engine: EngineState, systems: Systems | None, rows: Rows, number: int, origin: int, rng: Generator
+) -> int:
+    """Return a place or EXIT from a route, for a job that is still at the station `origin`, or at NONE."""
     route = engine.routes[number]
-    at, size = route.first, route.size
     if route.rule != NONE:
-        at += _apply_rule(engine, rows, route, origin, rng)
-    elif size > 1:
+        return _apply_rule(engine, systems, rows, route, origin, rng)
+    return draw_target(engine, route, rng)
+
+
+@inline
+def draw_target(engine: EngineState, route: Any, rng: Generator) -> int:
+    at, size = route.first, route.size
+    if size > 1:
         chance = rng.random()
         while size > 1:
             half = size >> 1
@@ -49,19 +59,52 @@ def choose_target(engine: EngineState, rows: Rows, number: int, origin: int, rng
 
 
 @inline
-def _apply_rule(engine: EngineState, rows: Rows, route: Any, origin: int, rng: Generator) -> int:
+def _apply_rule(
+    engine: EngineState, systems: Systems | None, rows: Rows, route: Any, origin: int, rng: Generator
+) -> int:
     """Let a rule choose while the job is at no station, and write the variables that the rule changed."""
     targets = engine.branches[route.first : route.first + route.size]
     values = engine.values[route.first_variable : route.end_variable]
     _count_job(engine, origin, -1)
+    if systems is not None:
+        if route.choices:
+            _show_some(systems, targets, route.choices, rng)
+            targets = systems.shown[: route.choices]
+        for n in range(len(targets) * route.reads_free):
+            targets[n].free = _has_free_server(engine, systems, targets[n].target)
     chosen = _choose_by_rule(route.rule, targets, engine.stations, values, rng)
     _count_job(engine, origin, 1)
     for n in range(route.first_variable, route.end_variable):
-        variable = engine.variables[n]
-        if engine.values[n] != variable.written:
-            variable.written = engine.values[n]
-            write_variable(rows, engine.core[0], variable.code, variable.written)
-    return chosen
+        set_variable(engine, rows, n, engine.values[n])
+    return targets[chosen].target
+
+
+@inline
+def _show_some(systems: Systems, targets: Any, choices: int, rng: Generator) -> None:
+    """Copy different targets to `shown`, every set with equal chance (Floyd's algorithm)."""
+    for n in range(choices):
+        last = len(targets) - choices + n
+        at = int(rng.random() * (last + 1))
+        at = last if systems.picked[at] else at
+        systems.picked[at], shown = True, systems.shown[n]
+        # `free` holds the position until the marks have been cleared.
+        shown.target, shown.station, shown.free = targets[at].target, targets[at].station, at
+    for n in range(choices):
+        systems.picked[systems.shown[n].free] = False
+
+
+@inline
+def _has_free_server(engine: EngineState, systems: Systems, place: int) -> bool:
+    while systems.roles[place].kind == LINE:
+        if not has_no_wait(engine, systems, place):
+            return False
+        place = systems.roles[place].onward
+    number = engine.places[place].station
+    if is_full(engine, place):
+        return False
+    if systems.staff[number].kind == POOLED:
+        return has_free_pool(engine, systems, place)
+    return engine.stations[number].count < engine.stations[number].servers
 
 
 @inline

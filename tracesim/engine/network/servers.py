@@ -21,12 +21,12 @@ from tracesim.trace.codebook import (
     WAITING,
 )
 from tracesim.trace.row_writer import write_job_clock, write_timer
-from tracesim.trace.rows import Rows
+from tracesim.trace.rows import NO_JOB, Rows
 
 
 @inline
 def set_source(engine: EngineState, rows: Rows, number: int, rng: Generator) -> None:
-    source = engine.sources[number]
+    source = engine.timers[number]
     source.duration = draw(engine.laws, source.law, rng)
     source.due = engine.core[0].time + source.duration
     schedule(engine, number, source.due, ARRIVAL, number, 0)
@@ -37,7 +37,6 @@ def set_source(engine: EngineState, rows: Rows, number: int, rng: Generator) -> 
 def serve(engine: EngineState, rows: Rows, number: int, rng: Generator) -> None:
     """Let a station's servers take the most urgent jobs."""
     station, core = engine.stations[number], engine.core[0]
-    station.touched = False
     queue = station.first_queue
     while station.count > station.held and queue < station.end_queue:
         node = engine.links[queue, AFTER]
@@ -46,10 +45,10 @@ def serve(engine: EngineState, rows: Rows, number: int, rng: Generator) -> None:
         elif (
             station.held < station.servers
             or station.shares
-            or (station.preempts and _interrupt(engine, rows, number, queue))
+            or (station.preempts and interrupt(engine, rows, number, queue) != NO_JOB)
         ):
             unlink(engine.links, node)
-            _start(engine, rows, node - core.job_links, rng)
+            start_service(engine, rows, node - core.job_links, 0, rng)
         else:
             break
     if station.leader != NONE:
@@ -61,63 +60,83 @@ def _schedule_leader(engine: EngineState, number: int) -> None:
     station = engine.stations[number]
     leader = engine.jobs[station.leader]
     due = engine.core[0].time + max(0.0, leader.due - station.virtual) / speed(station)
-    schedule(engine, len(engine.sources) + station.leader, due, COMPLETION, leader.place, leader.order)
+    schedule(engine, len(engine.timers) + station.leader, due, COMPLETION, leader.place, leader.order)
 
 
 @inline
-def _start(engine: EngineState, rows: Rows, number: int, rng: Generator) -> None:
-    job, core = engine.jobs[number], engine.core[0]
+def start_service(engine: EngineState, rows: Rows, number: int, laws: int, rng: Generator) -> None:
+    """`laws` says how far those of the server's pool lie beyond the place's first."""
+    job = engine.jobs[number]
     place = engine.places[job.place]
-    station = engine.stations[place.station]
     if job.status == PAUSED:
         code = RESUME if place.preemption == RESUMES else RESTART
         work = job.due if code == RESUME else job.duration
     else:
         if job.code:
-            unschedule(engine, len(engine.sources) + number)
-        choice = place.service
+            unschedule(engine, len(engine.timers) + number)
+        choice = place.service + laws
         while engine.services[choice].condition != NONE and not holds(
             engine.programs, engine.services[choice].condition, engine.places, engine.stack
         ):
             choice += 1
         code = job.code = engine.services[choice].code
         work = job.duration = draw(engine.laws, engine.services[choice].law, rng)
-    write_job_clock(rows, core, code, number, work)
+    write_job_clock(rows, engine.core[0], code, number, work)
+    engine.stations[place.station].held += 1
+    run_service(engine, number, work)
+
+
+@inline
+def run_service(engine: EngineState, number: int, work: float) -> None:
+    job, core = engine.jobs[number], engine.core[0]
+    place = engine.places[job.place]
+    station = engine.stations[place.station]
     job.status, job.order = SERVING, next_stamp(engine)
-    station.held += 1
     station.serving += 1
     if station.shares:
         job.due, job.left, job.right = station.virtual + work, NONE, NONE
         station.leader = merge(engine.jobs, station.leader, number)
     else:
         job.due = core.time + work
-        schedule(engine, len(engine.sources) + number, job.due, COMPLETION, job.place, job.order)
+        schedule(engine, len(engine.timers) + number, job.due, COMPLETION, job.place, job.order)
     if place.preemption != NEVER:
         append(engine.links, core.running_lists + place.queue, core.job_links + number)
 
 
+@inline
+def stop_service(engine: EngineState, number: int) -> None:
+    """Stop a job's clock, and leave the work that remains in its `due`."""
+    job, core = engine.jobs[number], engine.core[0]
+    place = engine.places[job.place]
+    if place.preemption != NEVER:
+        unlink(engine.links, core.job_links + number)
+    unschedule(engine, len(engine.timers) + number)
+    engine.stations[place.station].serving -= 1
+    job.order, job.due = -next_stamp(engine), job.due - core.time
+
+
 @routine
-def _interrupt(engine: EngineState, rows: Rows, number: int, urgent: int) -> bool:
-    """Free a server for the queue `urgent`. Among the least urgent jobs that allow it, the last to start gives way."""
+def interrupt(engine: EngineState, rows: Rows, number: int, urgent: int) -> int:
+    """Free a server for the queue `urgent`, and return the job that gives way, or NO_JOB.
+
+    Among the least urgent jobs that allow it, that is the last to start.
+    """
     station, core = engine.stations[number], engine.core[0]
     for queue in range(station.end_queue - 1, urgent, -1):
         node = engine.links[core.running_lists + queue, BEFORE]
         if node >= core.job_links:
             victim = node - core.job_links
             job = engine.jobs[victim]
-            unlink(engine.links, node)
+            stop_service(engine, victim)
             insert_after(engine.links, queue, node)
-            unschedule(engine, len(engine.sources) + victim)
             station.held -= 1
-            station.serving -= 1
-            job.order, job.due = -next_stamp(engine), job.due - core.time
             if engine.places[job.place].preemption == REPEATS:
                 job.status, job.code = WAITING, 0
             else:
                 job.status = PAUSED
             write_job_clock(rows, core, PAUSE if job.status == PAUSED else CANCEL, victim, job.due)
-            return True
-    return False
+            return victim
+    return NO_JOB
 
 
 @routine
@@ -131,6 +150,6 @@ def set_patience(engine: EngineState, rows: Rows, rng: Generator) -> None:
             place = engine.places[job.place]
             job.code, job.duration = place.patience_code, draw(engine.laws, place.patience, rng)
             job.due = core.time + job.duration
-            schedule(engine, len(engine.sources) + number, job.due, ABANDONMENT, job.place, job.order)
+            schedule(engine, len(engine.timers) + number, job.due, ABANDONMENT, job.place, job.order)
             write_job_clock(rows, core, job.code, number, job.duration)
     core.entered = 0

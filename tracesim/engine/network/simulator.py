@@ -8,10 +8,11 @@ from tracesim import limits
 from tracesim.engine.network import state
 from tracesim.engine.network.loop import run_events
 from tracesim.engine.network.snapshot import restore, take_snapshot
+from tracesim.engine.network.system_tables import build_systems, needs_systems, with_ties
 from tracesim.engine.network.tables import build_engine_state, most_moves, with_room
 from tracesim.engine.protocol import BATCH_ROWS, generator_state, shard_generator
 from tracesim.errors import NoAnswer, TracesimError, listing
-from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, SYSTEMS
 from tracesim.model.network import Network
 from tracesim.trace.codebook import (
     codebook_of,
@@ -25,19 +26,21 @@ _ROWS_PER_MOVE = 4
 class NetworkSimulator:
     """A `Simulator` for networks."""
 
-    features: ClassVar[frozenset[str]] = CLASSIC_NETWORKS | ANY_ROUTING_RULE
+    features: ClassVar[frozenset[str]] = CLASSIC_NETWORKS | ANY_ROUTING_RULE | SYSTEMS
 
     def __init__(self, network: Network, seed: int, shard: int, snapshot: dict[str, Any] | None = None) -> None:
         self._network = network
         self._names = codebook_of(network).labels, [place.name for place in network.places]
         self._first_places = np.array(network.first_places(), np.int64)
         self._rng = shard_generator(seed, shard, snapshot["random"] if snapshot else None)
-        empty = build_engine_state(network)
-        self._engine = (
-            restore(empty, snapshot, *self._names) if snapshot else with_room(empty, len(self._first_places) + 1)
-        )
+        self._engine = build_engine_state(network)
+        self._systems = build_systems(network, self._engine) if needs_systems(network) else None
+        self._make_room(snapshot["engine"]["next_job"] if snapshot else len(self._first_places) + 1)
+        if snapshot:
+            restore(self._engine, self._systems, snapshot, *self._names)
         rows_per_move = _ROWS_PER_MOVE + max(len(sender.variables) for sender in network.senders())
-        largest_event = rows_per_move * (most_moves(network) + len(self._first_places) + 1) + len(network.sources)
+        largest_event = rows_per_move * (most_moves(network) + len(self._first_places) + 1)
+        largest_event += 2 * len(self._engine.timers) + len(self._engine.variables)
         self._rows = blank_rows(codebook_of(network).columns, BATCH_ROWS + largest_event)
         self.halted: TracesimError | None = None
 
@@ -57,19 +60,38 @@ class NetworkSimulator:
         self._engine.core["row"] = -1
         while not self.halted:
             reason, stuck = run_events(
-                self._engine, self._rows, self._rng, self._first_places, BATCH_ROWS - 1, int(events), float(time)
+                self._engine,
+                self._systems,
+                self._rows,
+                self._rng,
+                self._first_places,
+                BATCH_ROWS - 1,
+                int(events),
+                float(time),
             )
             if reason == state.BATCH_DONE:
                 break
             room, most = len(self._engine.jobs), limits.JOBS + limits.BATCH
             if reason == state.NEEDS_ROOM and room < most:
-                self._engine = with_room(self._engine, min(most, 2 * room + 64))
+                self._make_room(min(most, 2 * room + 64))
+            elif reason == state.NEEDS_ROWS:
+                self._double_rows()
             else:
                 self.halted = NoAnswer(f"at time {self.time:.6g} {self._explain(reason, stuck)}")
         return slice_rows(self._rows, 0, self._engine.core[0]["row"] + 1)
 
     def snapshot(self) -> dict[str, Any]:
-        return take_snapshot(self._engine, *self._names) | {"random": generator_state(self._rng)}
+        return take_snapshot(self._engine, self._systems, *self._names) | {"random": generator_state(self._rng)}
+
+    def _make_room(self, jobs: int) -> None:
+        self._engine = with_room(self._engine, jobs)
+        self._systems = self._systems and with_ties(self._systems, jobs)
+
+    def _double_rows(self) -> None:
+        written = slice_rows(self._rows, 0, self._engine.core[0]["row"] + 1)
+        self._rows = blank_rows(codebook_of(self._network).columns, 2 * len(self._rows.time))
+        for column, values in zip(self._rows, written, strict=True):
+            column[: len(values)] = values
 
     def _explain(self, reason: int, stuck: int) -> str:
         stations = self._network.stations
@@ -83,5 +105,7 @@ class NetworkSimulator:
             return "the last job had left, and there is no source. Add a source, or keep jobs from leaving."
         fullest = stations[int(self._engine.stations["count"].argmax())].name
         if reason == state.NEEDS_ROOM:
-            return f"the network passed the limit of {limits.JOBS:,} jobs, most of them at {fullest}. Lower its load."
+            tasks = " and tasks, those to come included" if any(station.join for station in stations) else ""
+            limit = f"{limits.JOBS:,} jobs{tasks}"
+            return f"the network passed the limit of {limit}, most of them at {fullest}. Lower its load."
         return f"time stopped advancing, with most jobs at {fullest}. Check for service times of 0 in a loop."

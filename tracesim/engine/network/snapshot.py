@@ -7,7 +7,8 @@ import numpy as np
 from tracesim.engine.network import state
 from tracesim.engine.network.agenda import ABANDONMENT, ARRIVAL, COMPLETION, tie_break
 from tracesim.engine.network.state import EngineState
-from tracesim.engine.network.tables import with_room
+from tracesim.engine.network.system_snapshot import add_systems, restore_systems
+from tracesim.engine.network.systems import Systems
 from tracesim.jit.linked import AFTER, BEFORE
 from tracesim.trace.codebook import (
     BLOCKED,
@@ -19,7 +20,9 @@ from tracesim.trace.codebook import (
 )
 
 
-def take_snapshot(engine: EngineState, labels: dict[str, list[str]], place_names: list[str]) -> dict[str, Any]:
+def take_snapshot(
+    engine: EngineState, systems: Systems | None, labels: dict[str, list[str]], place_names: list[str]
+) -> dict[str, Any]:
     """Describe the state. Jobs are listed so that those of any one queue stand in its order."""
     core = engine.core[0]
     numbers = np.flatnonzero(engine.jobs["status"])
@@ -31,13 +34,13 @@ def take_snapshot(engine: EngineState, labels: dict[str, list[str]], place_names
     now = np.where(stations["shares"], shared_now, np.where(jobs["status"] == PAUSED, 0.0, core["time"]))
     timed = jobs["code"] > 0
     places = np.array([*place_names, ""], object)
-    return {
+    snapshot = {
         "time": float(core["time"]),
         "events": int(core["events"]),
         "variables": engine.values.tolist(),
         "sources": {
-            "duration": engine.sources["duration"].tolist(),
-            "remaining": (engine.sources["due"] - core["time"]).tolist(),
+            "duration": engine.timers["duration"].tolist(),
+            "remaining": (engine.timers["due"] - core["time"]).tolist(),
         },
         "jobs": {
             "job": numbers.tolist(),
@@ -56,25 +59,32 @@ def take_snapshot(engine: EngineState, labels: dict[str, list[str]], place_names
             "free": engine.free[: core["free"]].tolist(),
             "job_order": jobs["order"].tolist(),
             "job_due": np.where(timed, jobs["due"], 0.0).tolist(),
-            "source_due": engine.sources["due"].tolist(),
+            "source_due": engine.timers["due"].tolist(),
             "virtual": engine.stations["virtual"].tolist(),
             "updated": engine.stations["updated"].tolist(),
         },
     }
+    if systems:
+        add_systems(snapshot, engine, systems, labels["clock"])
+    return snapshot
 
 
 def restore(
-    empty: EngineState, snapshot: dict[str, Any], labels: dict[str, list[str]], place_names: list[str]
-) -> EngineState:
-    """Return the engine in the state of a snapshot."""
+    engine: EngineState,
+    systems: Systems | None,
+    snapshot: dict[str, Any],
+    labels: dict[str, list[str]],
+    place_names: list[str],
+) -> None:
+    """Bring an empty engine, with room for the snapshot's jobs, into its state."""
     listed, stored = snapshot["jobs"], snapshot["engine"]
-    engine = with_room(empty, stored["next_job"])
     core = engine.core[0]
     core["started"], core["time"], core["events"] = True, snapshot["time"], snapshot["events"]
     core["stamp"], core["next_job"], core["free"] = stored["stamp"], stored["next_job"], len(stored["free"])
     core["same_time"] = stored["same_time"]
     engine.free[: core["free"]] = stored["free"]
-    engine.sources["due"], engine.sources["duration"] = stored["source_due"], snapshot["sources"]["duration"]
+    engine.timers["due"] = stored["source_due"]
+    engine.timers["duration"] = (snapshot.get("clocks") or snapshot["sources"])["duration"]
     engine.stations["virtual"], engine.stations["updated"] = stored["virtual"], stored["updated"]
 
     engine.values[:] = engine.variables["written"] = snapshot.get("variables", [])
@@ -92,17 +102,21 @@ def restore(
     jobs["order"], jobs["due"], jobs["duration"] = stored["job_order"], stored["job_due"], listed["duration"]
     jobs["left"] = jobs["right"] = NONE
     engine.jobs[numbers] = jobs
-    _restore_counts(engine, jobs)
-    _restore_lists(engine, numbers)
-    _restore_agenda(engine, numbers)
-    return engine
+    on_failed_server = np.zeros(len(jobs), bool)
+    if systems:
+        restore_systems(engine, systems, snapshot)
+        on_failed_server = (jobs["status"] == PAUSED) & (systems.ties["pool"][numbers] != NONE)
+    _restore_counts(engine, jobs, on_failed_server)
+    _restore_lists(engine, numbers[~on_failed_server])
+    _restore_agenda(engine, systems, numbers)
 
 
-def _restore_counts(engine: EngineState, jobs: np.ndarray) -> None:
+def _restore_counts(engine: EngineState, jobs: np.ndarray, on_failed_server: np.ndarray) -> None:
     stations = engine.places["station"][jobs["place"]]
     serving, blocked = jobs["status"] == SERVING, jobs["status"] == BLOCKED
     engine.places["count"] = np.bincount(jobs["place"], minlength=len(engine.places))
-    for field, counted in (("count", stations), ("serving", stations[serving]), ("held", stations[serving | blocked])):
+    held = serving | blocked | on_failed_server
+    for field, counted in (("count", stations), ("serving", stations[serving]), ("held", stations[held])):
         engine.stations[field] = np.bincount(counted, minlength=len(engine.stations))
     engine.core["blocked"] = blocked.sum()
 
@@ -124,9 +138,12 @@ def _restore_lists(engine: EngineState, numbers: np.ndarray) -> None:
         engine.links[last, AFTER] = engine.links[ends, BEFORE] = node
 
 
-def _restore_agenda(engine: EngineState, numbers: np.ndarray) -> None:
-    sources = len(engine.sources)
-    entries = [(tie_break(ARRIVAL, n, 0), n, due) for n, due in enumerate(engine.sources["due"])]
+def _restore_agenda(engine: EngineState, systems: Systems | None, numbers: np.ndarray) -> None:
+    timers = len(engine.timers)
+    ranks = {n: (ARRIVAL, n) for n in range(timers)}
+    if systems:
+        ranks = {n: (t["rank"], t["owner"]) for n, t in enumerate(systems.timers) if t["is_set"] and t["speed"]}
+    entries = [(tie_break(*rank, 0), n, engine.timers["due"][n]) for n, rank in ranks.items()]
     # From last to first, so that each sharing station's jobs end up as a sorted chain, which is a skew heap.
     for number in numbers[np.lexsort([engine.jobs[key][numbers] for key in ("order", "place", "due")])][::-1]:
         job = engine.jobs[number]
@@ -135,13 +152,13 @@ def _restore_agenda(engine: EngineState, numbers: np.ndarray) -> None:
             job["left"], station["leader"] = station["leader"], number
         elif job["code"] and job["status"] != PAUSED:
             kind = ABANDONMENT if job["status"] == WAITING else COMPLETION
-            entries.append((tie_break(kind, job["place"], job["order"]), sources + number, job["due"]))
+            entries.append((tie_break(kind, job["place"], job["order"]), timers + number, job["due"]))
     for station in engine.stations[engine.stations["leader"] != NONE]:
         job = engine.jobs[station["leader"]]
         due = station["updated"] + max(0.0, job["due"] - station["virtual"]) / min(
             1.0, station["servers"] / station["serving"]
         )
-        entries.append((tie_break(COMPLETION, job["place"], job["order"]), sources + station["leader"], due))
+        entries.append((tie_break(COMPLETION, job["place"], job["order"]), timers + station["leader"], due))
     # A sorted array is a binary heap.
     heap = np.sort(np.array(entries, state.PENDING), order=["due", "tie_break"])
     engine.pending[: len(heap)], engine.core["pending"] = heap, len(heap)

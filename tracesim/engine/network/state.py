@@ -10,28 +10,31 @@ UNLIMITED = 2**40
 # What preemption does to a class's service.
 NEVER, RESUMES, REPEATS, RESTARTS = range(4)
 # Why the event loop returned.
-BATCH_DONE, NEEDS_ROOM, DEADLOCK, NO_CLOCK, TIME_STOPPED = range(5)
+BATCH_DONE, NEEDS_ROOM, DEADLOCK, NO_CLOCK, TIME_STOPPED, NEEDS_ROWS = range(6)
 
-# The sources' routes come first, then the places'. Each has `size` branches from `first` on. `rule` is its routing
-# rule's position in the registry, or NONE for a random draw, and the rule's variables begin at `first_variable`.
-ROUTE = record("first size rule first_variable end_variable")
+# A route for each of the model's `senders`, and then for the sizes of each source's batches. Each has `size` branches
+# from `first` on. `rule` is its routing rule's position in the registry, or NONE for a random draw, and the rule's
+# variables begin at `first_variable`. `choices` is 0 where the rule sees every branch.
+ROUTE = record("first size rule first_variable end_variable choices reads_free")
 # `cumulative` is the chance of this branch or an earlier one.
 BRANCH = record("target station free", "cumulative")
 # A variable's code in the trace, and the value that was last written there.
 VARIABLE = record("code written")
-# `trigger` and `code` are the trace's codes for its arrival and for setting its clock.
-SOURCE = record("law trigger code batch", "due duration")
+# `trigger` and `code` are the trace's codes for its event and for setting it. `batch` is the most jobs that it brings.
+TIMER = record("law trigger code batch", "due duration")
 # `queue` is the list in which its jobs wait, and `service` its first alternative. From `completion` on, the fields are
 # the trace's codes.
 PLACE = record(
-    "station queue service patience preemption count completion abandonment enters dropped blocked patience_code"
+    "station queue route service patience preemption count completion abandonment enters dropped blocked patience_code"
 )
 # `condition` is where its program starts, or NONE.
 SERVICE = record("law code condition")
 # `held` counts the servers that are serving or blocked. Under processor sharing (`shares`), `virtual` is the work that
-# each job has had by the time `updated`, and `leader` is the job that will finish first.
+# each job has had by the time `updated`, and `leader` is the job that will finish first. It `may_serve`
+# a job later, after a repair or on another shift.
 STATION = record(
-    "servers held serving count capacity blocks shares lcfs preempts first_queue end_queue touched leader visited",
+    "servers held serving count capacity blocks shares lcfs preempts first_queue end_queue touched leader visited "
+    "may_serve",
     "virtual updated",
 )
 # `code` is the trace's code for its clock, and `order` sorts the jobs of every list. `due` is the time of completion or
@@ -57,20 +60,21 @@ class EngineState(NamedTuple):
     branches: np.ndarray
     variables: np.ndarray
     values: np.ndarray
-    sources: np.ndarray
+    timers: np.ndarray
     places: np.ndarray
     services: np.ndarray
     stations: np.ndarray
     # The conditions of state-dependent service, and room to evaluate one.
     programs: np.ndarray
     stack: np.ndarray
-    # The stations that this event has changed, the impatient jobs that it has moved, and the stations in a deadlock.
+    # The stations that this event has changed, and those in a deadlock.
     touched: np.ndarray
-    entered: np.ndarray
     deadlocked: np.ndarray
-    # These grow with the number of jobs. `free` holds the job numbers that can be used again.
+    # These grow with the number of jobs. `free` holds the job numbers that can be used again, and `entered` the
+    # impatient jobs that this event has moved.
     jobs: np.ndarray
     free: np.ndarray
+    entered: np.ndarray
     links: np.ndarray
     pending: np.ndarray
     slots: np.ndarray

@@ -11,9 +11,10 @@ from tracesim.engine.network.state import UNLIMITED, EngineState
 from tracesim.language.resolve import resolve_condition
 from tracesim.laws.law import Law
 from tracesim.laws.table import pack_laws
-from tracesim.model.elements import EXIT
+from tracesim.model.elements import Route
 from tracesim.model.network import Network
 from tracesim.model.routing.registry import ROUTING_RULES
+from tracesim.model.topology import behind_lines
 from tracesim.trace.codebook import (
     NONE,
     Codebook,
@@ -28,12 +29,14 @@ def build_engine_state(network: Network) -> EngineState:
     """Return the state of an empty network, with no room for jobs yet."""
     laws, offsets = pack_laws(network.laws().values())
     codebook = codebook_of(network)
-    queues = {key: n for n, key in enumerate(sorted({(place.station, place.priority) for place in network.places}))}
-    sources = np.zeros(len(network.sources), state.SOURCE)
-    for row, source, codes in zip(sources, network.sources, codebook.of_timers, strict=False):
-        row["law"], row["batch"] = offsets[source.interarrival], source.batch
-        row["trigger"], row["code"] = codes["trigger"], codes["sets"]
-    places, services, programs = _places(network, queues, offsets, codebook)
+    # A pool may serve only some classes, so where there are pools each class waits apart.
+    keys = [(p.station, p.priority, n if network.station_of(n).pools else 0) for n, p in enumerate(network.places)]
+    queues = {key: n for n, key in enumerate(sorted(set(keys)))}
+    timers = np.zeros(len(codebook.of_timers), state.TIMER)
+    timers["law"] = [offsets[timer.laws[0]] for timer in network.timers()]
+    timers["trigger"], timers["code"] = codebook.of_timers["trigger"], codebook.of_timers["sets"]
+    timers["batch"][: len(network.sources)] = [max(source.batches.values) for source in network.sources]
+    places, services, programs = _places(network, [queues[key] for key in keys], offsets, codebook)
 
     # The lists are, in order: waiting at each queue, open to preemption at each queue, blocked by each station.
     core = np.zeros(1, state.CORE)
@@ -49,20 +52,20 @@ def build_engine_state(network: Network) -> EngineState:
         branches=branches,
         variables=np.array([(code, 0) for code in codebook.of_variables], state.VARIABLE),
         values=np.zeros(len(codebook.of_variables), np.int64),
-        sources=sources,
+        timers=timers,
         places=places,
         services=services,
-        stations=_stations(network, queues),
+        stations=_stations(network, [station for station, _, _ in queues]),
         programs=programs,
         stack=np.zeros(4 * limits.EXPRESSION_LENGTH),
         touched=np.zeros(len(network.stations), np.int64),
         deadlocked=np.zeros(len(network.stations), np.int64),
-        entered=np.zeros(most_moves(network) + sum(place.jobs for place in network.places), np.int64),
+        entered=np.zeros(0, np.int64),
         jobs=np.zeros(0, state.JOB),
         free=np.zeros(0, np.int64),
         links=np.repeat(np.arange(lists, dtype=np.int32), 2).reshape(lists, 2),
-        pending=np.zeros(len(sources), state.PENDING),
-        slots=np.full(len(sources), NONE, np.int64),
+        pending=np.zeros(len(timers), state.PENDING),
+        slots=np.full(len(timers), NONE, np.int64),
     )
 
 
@@ -70,7 +73,7 @@ def most_moves(network: Network) -> int:
     """Bound the jobs that move in one event: a batch, or a chain of releases, which may revisit a station."""
     blocking = any(station.when_full == "block" for station in network.stations)
     releases = sum(station.capacity or 1 for station in network.stations) if blocking else 0
-    return max((source.batch for source in network.sources), default=1) + min(releases, limits.JOBS)
+    return max((max(source.batches.values) for source in network.sources), default=1) + min(releases, limits.JOBS)
 
 
 def with_room(engine: EngineState, jobs: int) -> EngineState:
@@ -83,6 +86,8 @@ def with_room(engine: EngineState, jobs: int) -> EngineState:
     return engine._replace(
         jobs=grown(engine.jobs, 0),
         free=grown(engine.free, 0),
+        # It is empty between events, and pages that are never written take no memory.
+        entered=np.zeros(jobs, np.int64),
         links=grown(engine.links, NONE),
         pending=grown(engine.pending, 0),
         slots=grown(engine.slots, NONE),
@@ -90,7 +95,7 @@ def with_room(engine: EngineState, jobs: int) -> EngineState:
 
 
 def _places(
-    network: Network, queues: dict[tuple[int, int], int], offsets: dict[Law, int], codebook: Codebook
+    network: Network, queues: list[int], offsets: dict[Law, int], codebook: Codebook
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     places = np.zeros(len(network.places), state.PLACE)
     services: list[tuple[int, int, int]] = []
@@ -98,20 +103,28 @@ def _places(
     for field in ("completion", "abandonment", "enters", "dropped", "blocked"):
         places[field] = codebook.of_places[field]
     places["patience_code"] = codebook.of_places["patience"]
-    for row, place, codes in zip(places, network.places, codebook.of_places, strict=True):
-        row["station"], row["queue"] = place.station, queues[place.station, place.priority]
+    places["queue"], places["route"] = queues, len(network.sources) + np.arange(len(places))
+    laws: list[list[tuple[int, int]]] = [[] for _ in places]
+    for clock, code in zip(network.clock_laws(), codebook.of_laws, strict=True):
+        if clock.place is not None and not clock.patience:
+            laws[clock.place].append((offsets[clock.law], code))
+    for row, place, own_laws in zip(places, network.places, laws, strict=True):
+        row["station"] = place.station
         row["service"], row["preemption"] = len(services), _PREEMPTION[place.preemption]
         row["patience"] = offsets[place.patience] if place.patience else NONE
-        for code, service in enumerate(place.services, codes["service"]):
-            services.append((offsets[service.law], code, NONE if service.when is None else len(programs)))
+        conditions = []
+        for service in place.services:
+            conditions.append(NONE if service.when is None else len(programs))
             if service.when is not None:
                 programs += assemble(resolve_condition(service.when, network))
+        # Each pool has its own laws, under the same conditions.
+        services += [(*law, condition) for law, condition in zip(own_laws, itertools.cycle(conditions))]
     return places, np.array(services, state.SERVICE), np.array(programs, np.float64)
 
 
-def _stations(network: Network, queues: dict[tuple[int, int], int]) -> np.ndarray:
+def _stations(network: Network, owners: list[int]) -> np.ndarray:
+    """`owners` gives the station of each queue."""
     stations = np.zeros(len(network.stations), state.STATION)
-    owners = np.array([station for station, _ in queues])
     stations["first_queue"] = np.searchsorted(owners, np.arange(len(stations)))
     stations["end_queue"] = np.searchsorted(owners, np.arange(len(stations)), side="right")
     stations["leader"] = NONE
@@ -127,12 +140,16 @@ def _routes(network: Network) -> tuple[np.ndarray, np.ndarray]:
     routes: list[tuple[int, ...]] = []
     branches: list[tuple[int, int, int, float]] = []
     variables = 0
-    for sender in network.senders():
-        route, first_variable = sender.route, variables
-        variables += len(sender.variables)
+    batches: list[tuple[Route, list[str]]] = [
+        (Route(source.batches.values, source.batches.weights), []) for source in network.sources
+    ]
+    for route, names in [(sender.route, sender.variables) for sender in network.senders()] + batches:
+        first_variable = variables
+        variables += len(names)
         rule = list(ROUTING_RULES).index(route.rule) if route.rule else NONE
-        routes.append((len(branches), len(route.targets), rule, first_variable, variables))
-        stations = [NONE if target == EXIT else network.places[target].station for target in route.targets]
+        options = route.choices or 0, bool(route.rule and ROUTING_RULES[route.rule].reads_free)
+        routes.append((len(branches), len(route.targets), rule, first_variable, variables, *options))
+        stations = [network.places[behind_lines(network, t)].station if route.rule else NONE for t in route.targets]
         branches += zip(
             route.targets, stations, [0] * len(stations), itertools.accumulate(route.probabilities), strict=True
         )
