@@ -6,7 +6,7 @@ from tracesim.errors import NoAnswer, listing
 from tracesim.language.nodes import Apply, Constant, Mean, Measure, QuantileOf, Term, Utilization, leaves, passage_of
 from tracesim.language.resolve import CONDITIONS
 from tracesim.model.kinds import Model
-from tracesim.theory.traffic import restart_tail_index
+from tracesim.theory.work import restart_tail_index
 
 # The resolution of time, as a share of a mean duration.
 _COARSE, _USELESS = 1e-3, 0.1

@@ -1,10 +1,11 @@
 """Where jobs can go in a network."""
 
+import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from tracesim.model.elements import EXIT, Place, Route
+from tracesim.model.elements import EXIT, Route
 from tracesim.model.interface import once_per_model
 from tracesim.model.kinds import Model
 
@@ -25,12 +26,13 @@ def successors(network: Model) -> list[set[int]]:
 @once_per_model
 def _successors(network: Model) -> list[set[int]]:
     found = []
-    for place in network.places:
-        targets = place.route.targets
+    for number, place in enumerate(network.places):
+        targets, region = place.route.targets, network.stations[place.station].region
         if place.patience:
             targets += (place.on_abandon or Route()).targets
-        found.append(_landings(network, targets, place.station if place.services else None))
-        if place.tasks and _can_lose_tasks(network, place.station):
+        origin = place.station if place.services else None
+        found.append(_landings(network, targets, origin, from_outside=bool(region and region.drops)))
+        if place.tasks and can_be_lost(network, number):
             found[-1].add(EXIT)
     return found
 
@@ -58,14 +60,29 @@ def _landings(network: Model, targets: Iterable[int], origin: int | None, from_o
     return {EXIT if n == EXIT or network.ends_tasks(n) else n for n in reachable(targets, if_dropped)}
 
 
-def _can_lose_tasks(network: Model, join: int) -> bool:
+def can_be_lost(network: Model, fork: int) -> bool:
+    """Whether so many of a fork's tasks can be dropped or give up that its job is lost."""
+    return sum(map(_task_losses(network), network.places[fork].tasks)) > spare_tasks(network, fork)
+
+
+def spare_tasks(network: Model, fork: int) -> int:
+    """Return how many of a fork's tasks its job does not wait for."""
+    join, tasks = network.station_of(fork).join, len(network.places[fork].tasks)
+    return tasks - join.needs if join and join.needs else 0
+
+
+@once_per_model
+def _task_losses(network: Model) -> Callable[[int], bool]:
+    """Return a function that says whether a task that is sent to a place can fail to reach its join."""
     drops = _dropping(network)
 
-    def can_leave(place: Place) -> bool:
+    @functools.cache
+    def can_leave(number: int) -> bool:
+        place = network.places[number]
         fates = [place.on_abandon or Route()] * bool(place.patience) + [place.on_drop or Route()] * drops[place.station]
-        return any(EXIT in route.targets for route in fates)
+        return any(EXIT in route.targets for route in fates) or (bool(place.tasks) and can_be_lost(network, number))
 
-    return any(can_leave(network.places[n]) for n in within_fork(network, join))
+    return functools.cache(lambda start: any(map(can_leave, routed(network, [start]) - {EXIT})))
 
 
 @once_per_model
@@ -94,7 +111,7 @@ def reachable(starts: Iterable[int], onward: Callable[[int], Iterable[int]]) -> 
     return found
 
 
-def leading_to(ends: Iterable[int], graph: list[set[int]]) -> set[int]:
+def leading_to(ends: Iterable[int], graph: Sequence[Iterable[int]]) -> set[int]:
     """Return `ends` and every place from which one of them can be reached."""
     before: dict[int, list[int]] = {}
     for place, targets in enumerate(graph):
@@ -102,6 +119,15 @@ def leading_to(ends: Iterable[int], graph: list[set[int]]) -> set[int]:
             before.setdefault(target, []).append(place)
     goals = set(ends)
     return goals | reachable((p for end in goals for p in before.get(end, ())), lambda node: before.get(node, ()))
+
+
+@once_per_model
+def station_places(network: Model) -> list[list[int]]:
+    """Return the places of each station."""
+    members: list[list[int]] = [[] for _ in network.stations]
+    for number, place in enumerate(network.places):
+        members[place.station].append(number)
+    return members
 
 
 def open_places(network: Model) -> set[int]:
@@ -144,6 +170,7 @@ def behind_lines(network: Model, place: int) -> int:
     return place
 
 
+@once_per_model
 def traps(network: Model) -> list[frozenset[int]]:
     """Return the smallest sets of places that a job never leaves, among those that a job can reach."""
     graph = successors(network)
@@ -160,6 +187,7 @@ def traps(network: Model) -> list[frozenset[int]]:
     return found
 
 
+@once_per_model
 def job_types(network: Model) -> list[JobType]:
     """Return the closed types. A job whose type is left to chance belongs to none; see `fate_is_random`."""
     graph, first = successors(network), network.first_places()

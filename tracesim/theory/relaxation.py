@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tracesim.laws.law import Law
+from tracesim.model.elements import Source
 from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, unhandled
 from tracesim.model.kinds import Model
 from tracesim.theory.influence import ModelPart
 from tracesim.theory.stability import Load, loads
-from tracesim.theory.traffic import flow_bounds
+from tracesim.theory.traffic import arrival_rate, flow_bounds, mean_batch
 
 # Of a model with any other feature, nothing is told.
 FEATURES = CLASSIC_NETWORKS | ANY_ROUTING_RULE
@@ -54,8 +55,8 @@ class RelaxationTimes:
         self._stations, self._rate = [_StationTimes(0.0)] * len(judged), 0.0
         if not unhandled(network, FEATURES):
             self._flows = flow_bounds(network, certain=True)
-            rates = np.array([source.batch / source.interarrival.mean for source in network.sources])
-            burstiness = np.array([source.batch * _variability(source.interarrival) for source in network.sources])
+            rates = np.array([arrival_rate(source) for source in network.sources])
+            burstiness = np.array([_dispersion(source) for source in network.sources])
             self._rate = float(rates.sum())
             self._burstiness = float(rates @ burstiness / self._rate) if self._rate else 1.0
             routes = [source.route for source in network.sources] + [place.route for place in network.places]
@@ -105,6 +106,13 @@ class RelaxationTimes:
         queueing = max(visits, 1) * mean * variability / (station.servers * idle**2)
         waiting = (1 - idle) ** 2 * variability / (2 * idle)
         return _StationTimes(remaining, queueing, work, waiting, complete and math.isclose(load.least, load.most))
+
+
+def _dispersion(source: Source) -> float:
+    """Return the variance of the number of its jobs in a long time, over the mean."""
+    mean, (sizes, weights) = mean_batch(source), (source.batches.values, source.batches.weights)
+    variance = sum(weight * (size - mean) ** 2 for size, weight in zip(sizes, weights, strict=True))
+    return mean * _variability(source.interarrival) + variance / mean
 
 
 def _variability(law: Law) -> float:

@@ -12,23 +12,43 @@ import numpy as np
 
 from tracesim.errors import listing
 from tracesim.model.elements import EXIT
-from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, unhandled
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, SYSTEMS, unhandled
+from tracesim.model.interface import once_per_model
 from tracesim.model.kinds import Model
-from tracesim.model.topology import fate_is_random, job_types, leading_to, open_places, reachable, successors, traps
-from tracesim.theory.traffic import flow_bounds, pooled_loads, restart_tail_index, service_bounds
+from tracesim.model.topology import (
+    fate_is_random,
+    job_types,
+    leading_to,
+    open_places,
+    reachable,
+    station_places,
+    traps,
+    with_tasks,
+    within_fork,
+)
+from tracesim.theory import backlog
+from tracesim.theory.capacity import StationLoad, station_load
+from tracesim.theory.joint_loads import pooled_loads, region_load
+from tracesim.theory.traffic import flow_bounds
+from tracesim.theory.work import restart_tail_index, service_bounds
 
 # Logs and GSMPs have no loads to work out.
-FEATURES = CLASSIC_NETWORKS | ANY_ROUTING_RULE
+FEATURES = CLASSIC_NETWORKS | ANY_ROUTING_RULE | SYSTEMS
 _CRITICAL = 1 - 1e-12
+
+Verdict = Literal["stable", "overloaded", "undecided"]
 
 
 @dataclass(frozen=True)
 class Load:
-    """The work that jobs from sources offer to each server of a station, as bounds. With unlimited servers, in all."""
+    """The work that jobs from sources offer to each server of a station, as bounds. With unlimited servers, in all.
+
+    It allows for speeds, failures and shifts. For a region it is the jobs inside over the capacity, and for a join 0.
+    """
 
     least: float
     most: float
-    verdict: Literal["stable", "overloaded", "undecided"]
+    verdict: Verdict
     reason: str
 
 
@@ -74,49 +94,120 @@ def overload(model: Model) -> str | None:
     return None
 
 
+@once_per_model
 def loads(network: Model) -> list[Load]:
-    """Return the load on each station."""
+    """Return the load on each station, lines and joins included."""
     if unknown := unhandled(network, FEATURES):
         return [Load(0.0, math.inf, "undecided", f"the loads do not handle {unknown}")] * len(network.stations)
-    if not network.sources:
+    closed = with_tasks(network, (place for job_type in job_types(network) for place in job_type.places))
+    late = closed & backlog.late_places(network)
+    if not network.sources and not late:
         return [Load(0.0, 0.0, "stable", "no source")] * len(network.stations)
-    means = np.array([service_bounds(network, place) for place in range(len(network.places))])
-    least, most = flow_bounds(network, certain=True), flow_bounds(network, certain=False)
-    stations = np.array([place.station for place in network.places])
-    patient = np.array([place.patience is None for place in network.places])
-    servers = np.array([station.servers or 1 for station in network.stations])
-    low, lasting, high = (
-        np.bincount(stations, work, len(servers)) / servers
-        for work in (least * means[:, 0], least * means[:, 0] * patient, most * means[:, 1])
-    )
-    pooled = pooled_loads(network, least, means[:, 0], low)
-    doubt = _hidden_work(network)
-    judged = [_judge(network, n, low[n], max(lasting[n], pooled[n]), high[n], doubt) for n in range(len(servers))]
+    judge = _Judge(network, late)
+    judged = [judge.load(number) for number in range(len(network.stations))]
+    for number, station in enumerate(network.stations):
+        if station.join and not judge.is_bounded(number):
+            holding = {network.places[n].station for n in within_fork(network, number)}
+            if any(judged[n].verdict != "stable" for n in holding if not network.stations[n].join):
+                judged[number] = Load(0.0, 0.0, "undecided", "its tasks may pile up")
     for place in open_places(network).intersection(set().union(*traps(network))):
-        judged[stations[place]] = Load(math.inf, math.inf, "overloaded", "jobs never leave")
+        judged[network.places[place].station] = Load(math.inf, math.inf, "overloaded", "jobs never leave")
     return judged
 
 
-def _judge(network: Model, number: int, low: float, lasting: float, high: float, doubt: str | None) -> Load:
-    station = network.stations[number]
-    if station.capacity is not None and station.when_full == "drop":
-        return Load(low, high, "stable", "finite capacity")
-    if station.servers is None and station.capacity is None:
-        return Load(low, high, "stable", "unlimited servers")
-    if all(network.places[place].patience for place in network.places_of(number)):
-        return Load(low, high, "stable", "jobs give up")
-    if lasting >= _CRITICAL and station.servers and not (lasting <= 2 - _CRITICAL and _is_clockwork(network, number)):
-        return Load(low, high, "overloaded", f"load {'at least ' * bool(high > lasting * 1.000001)}{lasting:.4g}")
-    if station.capacity is not None:
-        return Load(low, high, "stable", "finite capacity")
-    if high >= _CRITICAL:
-        return Load(low, high, "undecided", "the load may reach 1")
-    return Load(low, high, "undecided", doubt) if doubt else Load(low, high, "stable", "load below 1")
+class _Judge:
+    """`late` has the places at which the tasks of closed jobs can be left behind."""
+
+    def __init__(self, network: Model, late: set[int]) -> None:
+        self._network, self._late, self._fed = network, late, open_places(network) | late
+        means = np.array([service_bounds(network, place) for place in range(len(network.places))])
+        least, self._most = flow_bounds(network, certain=True), flow_bounds(network, certain=False)
+        self._most[list(late)] = math.inf
+        stays = np.array([not (place.patience or place.on_drop) for place in network.places])
+        low, high = least * means[:, 0], np.where(means[:, 1] > 0, self._most, 0.0) * means[:, 1]
+        pooled = pooled_loads(network, least, means[:, 0], low * stays)
+        self._loads = [
+            region_load(network, n, least, means[:, 0] * stays)
+            if station.region
+            else station_load(network, n, low, low * stays, high)
+            for n, station in enumerate(network.stations)
+        ]
+        self._loads = [load._replace(sure=max(load.sure, pooled[n])) for n, load in enumerate(self._loads)]
+        self._doubt, self._retried = backlog.hidden_work(network), backlog.retried_stations(network)
+        self._capped = backlog.capped_places(network)
+        self._if_free = set.difference(*backlog.overflow_places(network))
+        lines = (n for n, s in enumerate(network.stations) if s.region and not (s.region.drops or self.is_bounded(n)))
+        self._behind_line = set().union(*(backlog.region_places(network, n) for n in lines))
+
+    def is_bounded(self, number: int) -> bool:
+        """Whether a region that drops, or the number of closed jobs, limits the jobs at a station."""
+        return self._fed.intersection(station_places(self._network)[number]) <= self._capped
+
+    def load(self, number: int) -> Load:
+        found = self._loads[number]
+        return Load(found.least, found.most, *self._verdict(number, found))
+
+    def _verdict(self, number: int, load: StationLoad) -> tuple[Verdict, str]:
+        network, station = self._network, self._network.stations[number]
+        places = station_places(network)[number]
+        fed = self._fed.intersection(places)
+        if station.join:
+            return "stable", "its tasks keep up"
+        if not fed and not (network.sources and station.serves):
+            return "stable", "no source"
+        if self._is_overloaded(number, load):
+            return "overloaded", f"load {'at least ' * bool(load.most > load.sure * 1.000001)}{load.sure:.4g}"
+        if number in self._retried and fed:
+            return "undecided", "jobs try again"
+        if fed & self._behind_line or (station.region and not (station.region.drops or self.is_bounded(number))):
+            return "undecided", "jobs wait for the region"
+        if station.region or (station.capacity is not None and station.when_full == "drop"):
+            return "stable", "finite capacity"
+        if fed and fed <= self._capped | self._if_free:
+            return "stable", "limited by a region" if fed & self._capped else "jobs come only if it is free"
+        if station.capacity is None and self._retried and np.isinf(self._most[places]).any():
+            return "undecided", "retries may pile up"
+        if station.servers is None and station.capacity is None:
+            if fed and any(map(self._may_hold_up, self._blockers(number))):
+                return "undecided", "blocked jobs may pile up"
+            return "stable", "unlimited servers"
+        if all(network.places[place].patience for place in places):
+            return "stable", "jobs give up"
+        if station.capacity is not None:
+            return "stable", "finite capacity"
+        if fed & self._late:
+            return "undecided", "late tasks may pile up"
+        if load.most >= _CRITICAL:
+            has_shifts = station.shifts or any(pool.shifts for pool in station.pools)
+            needs_overtime = has_shifts and load.least >= _CRITICAL
+            return "undecided", "it relies on overtime" if needs_overtime else "the load may reach 1"
+        if load.worst >= _CRITICAL:
+            return "undecided", "a class may be crowded out"
+        return ("undecided", self._doubt) if self._doubt else ("stable", "load below 1")
+
+    def _is_overloaded(self, number: int, load: StationLoad) -> bool:
+        station = self._network.stations[number]
+        places = station_places(self._network)[number]
+        if load.sure < _CRITICAL or not (station.servers or station.region):
+            return False
+        is_tie = load.sure <= 2 - _CRITICAL
+        return not (is_tie and (station.region or _is_clockwork(self._network, places)))
+
+    def _blockers(self, number: int) -> set[int]:
+        network = self._network
+        onward = (t for n in station_places(network)[number] for t in network.places[n].route.targets if t != EXIT)
+        return {network.places[t].station for t in onward if network.station_of(t).when_full == "block"} - {number}
+
+    def _may_hold_up(self, number: int) -> bool:
+        """Whether a station that blocks may fail to keep up with those that wait for it."""
+        station = self._network.stations[number]
+        servers = min(station.servers or math.inf, station.capacity or math.inf)
+        return self._loads[number].worst * (station.servers or 1) >= servers or bool(self._blockers(number))
 
 
-def _is_clockwork(network: Model, station: int) -> bool:
+def _is_clockwork(network: Model, members: list[int]) -> bool:
     """Without any chance at a station or upstream of it, a load of exactly 1 is stable."""
-    upstream = leading_to(network.places_of(station), successors(network))
+    upstream = leading_to(members, backlog.onward_places(network))
     sources = [source for source in network.sources if upstream.intersection(source.route.targets)]
     places = [network.places[n] for n in upstream]
     laws = [source.interarrival for source in sources] + [s.law for place in places for s in place.services]
@@ -124,27 +215,3 @@ def _is_clockwork(network: Model, station: int) -> bool:
     return all(law.dist == "deterministic" for law in laws) and all(
         len(route.targets) == 1 or route.rule or not upstream.intersection(route.targets) for route in routes
     )
-
-
-def _hidden_work(network: Model) -> str | None:
-    """Name a feature that can overload a station whose load is below 1."""
-    if any(station.when_full == "block" for station in network.stations):
-        return "blocking idles servers"
-    if any(
-        place.preemption == "restart"
-        or (place.preemption == "repeat" and not all(s.law.is_exponential for s in place.services))
-        for place in network.places
-    ):
-        return "interrupted work is done again"
-    if job_types(network):
-        return "closed jobs compete for servers"
-    graph = successors(network)
-    for number in range(len(network.stations)):
-        places = network.places_of(number)
-        if (
-            len(places) > 1
-            and len(network.stations) > 1
-            and any(len(leading_to([p], graph) & places) > 1 for p in places)
-        ):
-            return "jobs return in another class"
-    return None

@@ -12,4 +12,4 @@ def choose(targets: np.ndarray, stations: np.ndarray, variables: np.ndarray, rng
     return n
 
 
-RULE = RoutingRule("first_free", choose, reads_free=True)
+RULE = RoutingRule("first_free", choose, shares="overflow", reads_free=True)

@@ -25,7 +25,8 @@ class RoutingRule:
     Set `reads_stations` to false only if `choose` never looks at `stations`. Each target can then regenerate by itself.
 
     `shares` tells `tracesim check` how the jobs divide among the targets in the long run. "equal": always equally.
-    "balanced": equally if the targets have the same servers, laws and routes. "unknown": in any way.
+    "balanced": equally if the targets have the same servers, laws and routes. "overflow": any but the last gets a
+    job only if it has a free server. "unknown": in any way.
 
     If it `takes_choices`, a model may add `choices = d`, and `targets` is then d of them, picked at random.
     """
@@ -34,6 +35,6 @@ class RoutingRule:
     choose: Callable[[np.ndarray, np.ndarray, np.ndarray, np.random.Generator], int]
     variables: tuple[str, ...] = ()
     reads_stations: bool = True
-    shares: Literal["equal", "balanced", "unknown"] = "unknown"
+    shares: Literal["equal", "balanced", "overflow", "unknown"] = "unknown"
     reads_free: bool = False
     takes_choices: bool = False
