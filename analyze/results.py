@@ -80,3 +80,4 @@ class ExactValue:
     method: str | None = None
     tavc: dict[str, float] = field(default_factory=dict)
     refusal: str | None = None
+    warnings: tuple[str, ...] = ()

@@ -1,8 +1,10 @@
 """`exact`: values from theory, with no simulation."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
+from analyze.measures.caveats import caveats
 from analyze.measures.custom import resolve_measures
 from analyze.measures.defaults import default_measures
 from analyze.pipeline.choices import COMPARED
@@ -17,7 +19,9 @@ def exact(
 ) -> Results[ExactValue]:
     """Solve a model where a formula or a small Markov chain can. Any other measure comes back with a `refusal`."""
     loaded = load_model(model, settings)
-    return Results(solve(loaded, resolve_measures(measures or default_measures(loaded), loaded)))
+    resolved = resolve_measures(measures or default_measures(loaded), loaded)
+    found = zip(resolved, solve(loaded, resolved), strict=True)
+    return Results([each if each.refusal else replace(each, warnings=caveats(m, loaded)) for m, each in found])
 
 
 def as_estimate(found: ExactValue) -> dict[str, Any]:
@@ -30,7 +34,7 @@ def as_estimate(found: ExactValue) -> dict[str, Any]:
         **dict.fromkeys(("level", "std_error", "cycles")),
         "tavc": found.tavc.get(scheme or ""),
         "avsde": None,
-        "warnings": [],
+        "warnings": list(found.warnings),
         "refusal": found.refusal,
         "value": found.value,
         "method": found.method,

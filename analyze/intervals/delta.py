@@ -26,8 +26,8 @@ def checked_fit(estimand: Estimand, fitter: Callable[[Estimand], Fit], level: fl
         share = half / abs(fit.estimate) if fit.estimate else math.inf
         if share > _USELESS_DIVISOR:
             raise TooShort(
-                f"its divisor, or what is under its root, is {fit.estimate:.3g} ± {half:.2g}. That is too near 0 for "
-                "an interval. Check that it is not 0 in the long run.",
+                f"its divisor is {fit.estimate:.3g} ± {half:.2g}, which is too near 0 for an interval. "
+                "Check that it is not 0 in the long run.",
                 min((share / _ROUGH_DIVISOR) ** 2, 16.0) if half else math.inf,
                 regenerates=True,
             )

@@ -2,8 +2,9 @@
 
 import math
 
+from analyze.measures.caveats import caveats
 from tracesim.errors import NoAnswer, listing
-from tracesim.language.nodes import Apply, Constant, Mean, Measure, QuantileOf, Term, Utilization, leaves, passage_of
+from tracesim.language.nodes import Apply, Constant, Mean, Measure, OfServers, QuantileOf, Term, leaves, passage_of
 from tracesim.language.resolve import CONDITIONS
 from tracesim.model.kinds import Model
 from tracesim.theory.work import restart_tail_index
@@ -22,15 +23,20 @@ _LACKS = {
 def model_warnings(measure: Measure, model: Model, end_time: float) -> list[str]:
     """Warn of heavy tails and of a coarse clock, and pass on what an importer noticed. May raise NoAnswer."""
     notes = model.log.notes if model.log else ()
-    return [*notes, *_heavy_tails(measure, model), *_coarse_time(measure, model, end_time)]
+    return [*caveats(measure, model), *notes, *_heavy_tails(measure, model), *_coarse_time(measure, model, end_time)]
 
 
 def _heavy_tails(measure: Measure, model: Model) -> list[str]:
     indices = {label: law.tail_index for label, law in model.laws().items()}
-    services = {label for label in indices if model.places and not label.endswith(":patience")}
-    services -= {source.name for source in model.sources}
+    # A repair holds up the queue as a service does. A time to failure does not.
+    repairs = {(n, station.failure.down) for n, station in enumerate(model.stations) if station.failure}
+    services = {
+        clock.label
+        for clock in model.clock_laws()
+        if not clock.patience and (clock.place is not None or (clock.owner, clock.law) in repairs)
+    }
     for n, place in enumerate(model.places):
-        indices[place.name] = min(indices[place.name], restart_tail_index(model, n))
+        indices[place.name] = min(indices.get(place.name, math.inf), restart_tail_index(model, n))
     power = max(_power(term, bool(model.sources)) for _, term in measure.terms)
     for order, consequence in _LACKS.items():
         if lacking := [
@@ -42,7 +48,7 @@ def _heavy_tails(measure: Measure, model: Model) -> list[str]:
 
 def _power(term: Term, is_open: bool) -> float:
     """Return the power of a long service that a term's cycle sum can grow as."""
-    if not isinstance(term, Mean) or all(isinstance(leaf, Utilization) for leaf in leaves(term.of)):
+    if not isinstance(term, Mean) or all(isinstance(leaf, OfServers) for leaf in leaves(term.of)):
         return 1
     match term.of:
         case Apply(operator) if operator in CONDITIONS:

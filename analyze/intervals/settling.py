@@ -8,7 +8,7 @@ from analyze.measures.levels import tally_sum
 from analyze.measures.ranges import is_event
 from analyze.scan.estimand import Estimand, Ratio
 from analyze.scan.plan import TIME
-from tracesim.language.nodes import Mean, Measure, QuantileOf, Utilization, leaves
+from tracesim.language.nodes import Mean, Measure, OfServers, QuantileOf, leaves
 from tracesim.theory.influence import measure_part
 from tracesim.theory.relaxation import Relaxation
 
@@ -60,4 +60,5 @@ def _queues(measure: Measure, everywhere: frozenset[int]) -> Iterator[int]:
     """Yield the places whose queues a measure grows with. Rates, shares and utilizations level off."""
     for _, term in measure.terms:
         for leaf in leaves(term.of) if isinstance(term, Mean | QuantileOf) else ():
-            yield from () if isinstance(leaf, Utilization) else getattr(leaf, "places", everywhere)
+            if not isinstance(leaf, OfServers):
+                yield from (*getattr(leaf, "places", everywhere), *getattr(leaf, "via", ()))

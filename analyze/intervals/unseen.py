@@ -47,6 +47,9 @@ def allow_for_unseen(
         ends = value + share * (low - value), value + share * (high - value)
     elif possible.has_chance and possible.unit and value in (low, high):
         (coefficient, power), span = possible.unit, fit.time / trials
+        if power < 0:
+            # A rate may be over a part of the period only.
+            span = fit.count * max(fit.parts, key=lambda part: abs(part.coefficient)).size / trials
         ends, supposing = (value, value + share * coefficient * span**power), _SUPPOSING[power].format(span)
     else:
         return found, [CONSTANT]

@@ -59,7 +59,7 @@ def possible_values(measure: nodes.Measure, context: Context) -> Possible:
 
 def is_event(term: nodes.Term) -> bool:
     """Whether a term is a probability or a share."""
-    return isinstance(term, nodes.Share) or (
+    return (isinstance(term, nodes.Share) and not term.window) or (
         isinstance(term, nodes.Mean) and isinstance(term.of, nodes.Apply) and term.of.operator in CONDITIONS
     )
 
@@ -89,6 +89,9 @@ def _of_term(term: nodes.Term, network: Model | None, context: Context) -> Range
     """`network` is None where the structure of the model is not to be relied on."""
     if isinstance(term, nodes.Rate):
         return _ZERO if network and not _number(term.members, context).high else _NOT_NEGATIVE
+    if isinstance(term, nodes.Share) and term.window:
+        # Those who are lost in a part of the period may have come before it.
+        return _NOT_NEGATIVE
     if isinstance(term, nodes.Share):
         return _ZERO if network and not any(_can_lose(term.kind, n, context) for n in term.places) else _SHARE
     return _of_expression(term.of, network, context)
@@ -110,7 +113,7 @@ def _of_expression(expression: nodes.Expression, network: Model | None, context:
             return _applied(operator, [_of_expression(operand, network, context) for operand in operands])
         case nodes.Variable():
             return Range()
-        case nodes.Utilization():
+        case nodes.Utilization() | nodes.ServerShare():
             return _SHARE
         case nodes.Number(places) if network:
             return _number(places, context)

@@ -29,6 +29,9 @@ def lack_for(measure: nodes.Measure, model: Model) -> str | None:
     if model.log is None:
         return None
     for _, term in measure.terms:
+        for leaf in nodes.leaves(term.of) if isinstance(term, nodes.Mean | nodes.QuantileOf) else ():
+            if isinstance(leaf, nodes.ServerShare) and leaf.activity in ("down", "blocked"):
+                return f"a log does not tell when a server is {leaf.activity}"
         for fact, places in _needs(term, model):
             stations = sorted({model.station_of(place).name for place in places})
             for key in (*(f"{fact}:{station}" for station in stations), fact):
@@ -47,8 +50,8 @@ def _needs(term: nodes.Term, network: Model) -> Iterator[tuple[str, frozenset[in
     if not isinstance(term, nodes.Mean | nodes.QuantileOf):
         return
     for leaf in nodes.leaves(term.of):
-        places = getattr(leaf, "places", everywhere)
-        if isinstance(leaf, nodes.Utilization):
+        places = getattr(leaf, "places", None) or everywhere
+        if isinstance(leaf, nodes.OfServers):
             yield "service", places
             yield "utilization", places
             if any(network.station_of(place).servers is None for place in places):
@@ -56,7 +59,12 @@ def _needs(term: nodes.Term, network: Model) -> Iterator[tuple[str, frozenset[in
             continue
         yield "counts", places
         kind = leaf.kind if isinstance(leaf, nodes.Stay) else "number" if isinstance(leaf, nodes.Number) else "moves"
-        if kind == "wait":
+        if isinstance(leaf, nodes.Stay) and (leaf.outcomes or kind == "answer"):
+            yield "abandonments", places
+            yield "jobs", places
+            if "dropped" in leaf.outcomes:
+                yield "losses", places
+        if kind in ("wait", "answer"):
             yield "service", places
             yield "arrivals", places
         # Time that is missing from a station is counted between stations, so the whole system still has it.

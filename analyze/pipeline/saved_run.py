@@ -10,6 +10,7 @@ from typing import Any
 
 from analyze.intervals.method import IntervalOptions
 from analyze.intervals.stopping import Target
+from analyze.measures.caveats import caveats
 from analyze.measures.context import Context
 from analyze.pipeline.analysis import Analysis, Request, events_to_add
 from analyze.pipeline.observed import observe
@@ -104,6 +105,7 @@ class RunAnalysis:
             scheme=request.scheme.text,
             level=self.analysis.options.level,
             observed=request.observed,
+            warnings=() if request.observed is None else caveats(request.measure, self.context.model),
             cycles=at_points[1].segmentations[at_points[0].segmentation].cycles if at_points else None,
             refusal=" ".join(self._explanation(request, more, advise)),
             precision_reached=reached,

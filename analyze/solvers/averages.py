@@ -1,16 +1,18 @@
 """Measures that are plain means, computed from the mean numbers and flows at each place by Little's law."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from tracesim.errors import NoAnswer
-from tracesim.language.nodes import Between, Mean, Move, Number, Rate, Share, Stay, Term, Utilization
+from tracesim.language.nodes import Between, Mean, Move, Number, Rate, ServerShare, Share, Stay, Term, Utilization
 from tracesim.model.elements import EXIT
 from tracesim.model.network import Network
+from tracesim.model.pools import pools_of
 from tracesim.model.topology import job_types, leading_to
 
 # A rate or a probability for each move (origin, target). EXIT stands for the outside at either end.
@@ -59,6 +61,19 @@ def servers_of(network: Network, places: Collection[int]) -> int:
     return sum(station.servers or sum(place.jobs for place in network.places) for station in stations)
 
 
+def server_share(
+    network: Network,
+    share: ServerShare,
+    serving: Callable[[frozenset[int]], Any],
+    blocked: Callable[[frozenset[int]], Any] = lambda _: 0.0,
+) -> Any:
+    """Return a share of servers that never fail, from the numbers that serve, or are blocked by, some places' jobs."""
+    every = frozenset(place for n in share.pools for place in pools_of(network)[n].pool.serves)
+    servers, counted = servers_of(network, every), every & (share.places or every)
+    held = {"serving": serving(counted), "blocked": blocked(counted), "idle": servers - serving(every) - blocked(every)}
+    return held.get(share.activity, 0.0) / servers
+
+
 def traffic(network: Network, places: Collection[int], inflow: np.ndarray, cut: int = EXIT) -> np.ndarray:
     """Return the flow through each place, when `inflow` enters and jobs that are sent to `cut` leave."""
     shares = {
@@ -85,7 +100,9 @@ def arrivals(network: Network) -> np.ndarray:
     for source in network.sources:
         for target, share in zip(source.route.targets, source.route.probabilities, strict=True):
             if target != EXIT:
-                rates[target] += share * source.batch / source.interarrival.mean
+                rates[target] += (
+                    share * np.dot(source.batches.values, source.batches.weights) / source.interarrival.mean
+                )
     return rates
 
 
@@ -117,14 +134,18 @@ class Averages:
             case Mean(of=Number(places=places)):
                 return _total(self.number, places)
             case Mean(of=Utilization(places=places)):
-                busy = sum(self.flows[n] * self.network.places[n].services[0].law.mean for n in places)
-                return busy / servers_of(self.network, places)
+                return self._busy(places) / servers_of(self.network, places)
+            case Mean(of=ServerShare() as share):
+                return server_share(self.network, share, self._busy)
             case Mean(of=Stay() as stay):
                 held = _total(self.waiting if stay.kind == "wait" else self.number, counted_places(self.network, stay))
                 return _ratio(held, sum(rate for move, rate in self.moves().items() if ends(stay, *move)))
             case Mean(of=Between() as between):
                 return self._between(between)
         return None
+
+    def _busy(self, places: Collection[int]) -> float:
+        return sum(self.flows[n] * self.network.places[n].services[0].law.mean for n in places)
 
     def moves(self) -> Moves:
         entering = {(EXIT, place): rate for place, rate in enumerate(arrivals(self.network)) if rate > 0}

@@ -6,7 +6,7 @@ import numpy as np
 
 from analyze.solvers import counts
 from analyze.solvers.assumptions import require_poisson
-from analyze.solvers.averages import arrivals, ends, never_happens, servers_of, starts
+from analyze.solvers.averages import arrivals, ends, never_happens, server_share, servers_of, starts
 from analyze.solvers.duration import Duration, duration_of
 from analyze.solvers.markov import Jumps, RewardRatio
 from tracesim.errors import NoAnswer
@@ -67,7 +67,14 @@ class BirthDeath:
         if ratio := self._ratio(term):
             return self._jumps.value(ratio)
         assert isinstance(term, Mean | QuantileOf)
-        return self._duration(self._stay(passage_of(term))).value(term)
+        stay = self._stay(passage_of(term))
+        if stay.kind != "answer":
+            return self._duration(stay).value(term)
+        # Its only function is "within t", which holds for no job that is dropped or gives up.
+        served = self._jumps.value(
+            RewardRatio(gain=self._count(_LEFT, _RETURNED), count=self._count(_ADMITTED, _RETURNED, _DROPPED))
+        )
+        return served * self._duration(Stay("wait", stay.places, ("served",))).value(term)
 
     def tavc(self, measure: Measure) -> dict[str, float]:
         terms = [(factor, ratio) for factor, term in measure.terms if (ratio := self._ratio(term))]
@@ -87,7 +94,7 @@ class BirthDeath:
                 return RewardRatio(gain=self._count(_DROPPED), count=self._count(_DROPPED, _ADMITTED, _RETURNED))
             case nodes.Share():
                 return RewardRatio(gain=self._count(_GAVE_UP), count=self._count(_ADMITTED, _RETURNED))
-            case Mean(of=Stay() | nodes.Between() as passage):
+            case Mean(of=Stay(outcomes=()) | nodes.Between() as passage):
                 kind = self._stay(passage).kind
                 begun = self._count(_ADMITTED) if kind == "passage" else self._count(_ADMITTED, _RETURNED)
                 return RewardRatio(self._waiting if kind == "wait" else self._number, count=begun)
@@ -99,6 +106,8 @@ class BirthDeath:
         return np.isin(self._kinds, kinds).astype(float)
 
     def _level(self, level: nodes.Level | nodes.Passage) -> np.ndarray:
+        if isinstance(level, nodes.ServerShare):
+            return np.broadcast_to(server_share(self._network, level, lambda _: self._busy), len(self._busy))
         return self._busy / servers_of(self._network, [0]) if isinstance(level, nodes.Utilization) else self._number
 
     def _stay(self, passage: nodes.Passage | None) -> Stay:
@@ -112,17 +121,24 @@ class BirthDeath:
         """Return the law of a stay, from a chain whose state is one job's position in the queue, or 0 in service."""
         station = self._network.stations[0]
         if station.discipline != "fcfs" or (stay.kind == "passage" and self._returns):
-            raise NoAnswer("it gives only mean times where later jobs can get ahead")
+            raise NoAnswer("where later jobs can get ahead it gives only mean times, over all outcomes")
         if len(self._number) > LENGTHS:
             raise NoAnswer(f"the queue spreads over more than the limit of {LENGTHS:,} lengths")
         entering = self._count(_ADMITTED, _RETURNED) > 0
         positions = self._waiting[self._jumps.targets[entering]].astype(int)
         entry = np.bincount(positions, self._jumps.flows[entering])
         size = len(entry)
+        # Weighting each jump by the chance of a counted outcome after it gives the chain of those jobs alone (Doob).
+        counts_served, counts_lost = (not stay.outcomes or each in stay.outcomes for each in ("served", "abandoned"))
+        odds = np.arange(size) * self._impatience / (self._servers * self._rate)
+        chance = (counts_served + counts_lost * odds) / (1 + odds)
+        if not (entry := entry * chance).any():
+            raise never_happens()
         rates = {(0, size): self._rate}
         for position in range(1, size):
-            rates[position, position - 1] = self._servers * self._rate + (position - 1) * self._impatience
-            rates[position, size] = self._impatience
+            ahead = self._servers * self._rate + (position - 1) * self._impatience
+            rates[position, position - 1] = ahead * chance[position - 1] / chance[position]
+            rates[position, size] = counts_lost * self._impatience / chance[position]
         return duration_of(dict(enumerate(entry)), rates, {0} if stay.kind == "wait" else set(), size)
 
 

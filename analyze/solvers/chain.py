@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from analyze.solvers.averages import Undefined, counted_places, ends, servers_of, starts
+from analyze.solvers.averages import Undefined, counted_places, ends, server_share, servers_of, starts
 from analyze.solvers.dynamics import Dynamics, State, Transition, underway_bit
 from analyze.solvers.markov import Jumps, RewardRatio
 from analyze.solvers.station_state import Job, StationState
@@ -70,16 +70,29 @@ class Chain:
         return np.array([count(event) for event in self.events], dtype=float)[self.kinds]
 
     def level(self, level: nodes.Level | nodes.Passage) -> np.ndarray:
+        if isinstance(level, nodes.ServerShare):
+            share = server_share(self.dynamics.network, level, self._busy, self._blocked)
+            return np.broadcast_to(share, len(self.states))
         assert isinstance(level, nodes.Number | nodes.Utilization)
-        places, stations = level.places, self.dynamics.stations
+        places = level.places
         if isinstance(level, nodes.Number):
             return self.by_state(lambda _, local: sum(job.place in places for job in local.jobs()), places)
+        return self._busy(places) / servers_of(self.dynamics.network, places)
+
+    def _busy(self, places: frozenset[int]) -> np.ndarray:
+        stations = self.dynamics.stations
         busy = self.by_state(
-            lambda n, local: stations[n].speed(local) * sum(j.place in places for j in local.serving),
-            places,
+            lambda n, local: stations[n].speed(local) * sum(j.place in places for j in local.serving), places
         )
         # Shares of a server must add up to a whole one, for comparisons such as utilization(cpu) == 1.
-        return np.round(busy, 13) / servers_of(self.dynamics.network, places)
+        return np.round(busy, 13)
+
+    def _blocked(self, places: frozenset[int]) -> np.ndarray:
+        if any(self.dynamics.network.station_of(place).discipline == "ps" for place in places) and any(
+            blocked for _, blocked in self.states
+        ):
+            raise NoAnswer("it does not give idle or blocked under processor sharing, in a network that blocks")
+        return self.by_state(lambda _, local: sum(job.place in places for job, _ in local.blocked), places)
 
     def count_passages(self, passage: Stay | Between, weights: dict[int, float]) -> PassageCounts:
         """Count the marked jobs on a passage. Each counts for its place's weight, or for 0 if that has none."""

@@ -23,6 +23,7 @@ from tracesim.language.nodes import (
     Number,
     Passage,
     QuantileOf,
+    ServerShare,
     Stay,
     Term,
     Utilization,
@@ -76,6 +77,8 @@ class OpenProductForm:
 
         Places that occur in the same levels of the expression have the same role, and their counts are added up first.
         """
+        if any(isinstance(leaf, ServerShare) for leaf in leaves(term.of)):
+            raise NoAnswer("it gives only the means of idle, blocked and down")
         levels = [leaf for leaf in set(leaves(term.of)) if isinstance(leaf, Number | Utilization)]
         groups: dict[frozenset[Number | Utilization], np.ndarray] = {}
         for station, places in self._stations.items():

@@ -33,7 +33,8 @@ class SingleServer:
         pairs = np.zeros(len(flows))
         for source in network.sources:
             if source.route.targets[0] != EXIT:
-                pairs[source.route.targets[0]] += math.comb(source.batch, 2) / source.interarrival.mean
+                in_a_batch = np.dot([math.comb(size, 2) for size in source.batches.values], source.batches.weights)
+                pairs[source.route.targets[0]] += in_a_batch / source.interarrival.mean
         priorities = np.array([place.priority for place in network.places])
         preemptible = np.array([can_be_interrupted(network, place) for place in network.places])
         waiting = np.zeros(len(flows))
@@ -61,7 +62,7 @@ def _check(network: Network) -> None:
     used = open_places(network)
     require_poisson(network)
     for source in network.sources:
-        if source.batch > 1 and (len(source.route.targets) > 1 or station.discipline != "fcfs"):
+        if source.batch != 1 and (len(source.route.targets) > 1 or station.discipline != "fcfs"):
             raise NoAnswer(f"the batches from {source.name} are split up or not served in order")
     for place in (network.places[n] for n in sorted(used)):
         if place.route.targets != (EXIT,):

@@ -7,6 +7,7 @@ assumptions, and its `value` does so for a term that it cannot give. The reasons
 import contextlib
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -17,12 +18,13 @@ from analyze.solvers.averages import Undefined
 from analyze.solvers.birth_death import BirthDeath
 from analyze.solvers.chain_method import MarkovChain
 from analyze.solvers.closed_product_form import ClosedProductForm
+from analyze.solvers.lossless import without_outcomes
 from analyze.solvers.open_product_form import OpenProductForm
 from analyze.solvers.single_server import SingleServer
 from tracesim.errors import NoAnswer
 from tracesim.language.formula import expand
 from tracesim.language.nodes import Conditioned, Measure, Term, passage_of
-from tracesim.model.features import unhandled
+from tracesim.model.features import SYSTEMS, features, unhandled
 from tracesim.model.kinds import Model
 from tracesim.model.network import Network
 from tracesim.model.topology import job_types
@@ -51,6 +53,9 @@ def _out_of_reach(model: Model) -> str | None:
         return "an imported log has no laws to calculate with. Use `analyze estimate` on its run, or write a model."
     if reason := overload(model):
         return reason
+    # These count even where no job comes, as a server there can still fail. Every `during` needs one, the period.
+    if names := unhandled(model, frozenset(features(model)) - SYSTEMS):
+        return f"no exact method handles {names}. {_REMEDY}"
     if model.sources and job_types(model):
         return f"no exact method here covers a network with both sources and jobs that never leave. {_REMEDY}"
     return None
@@ -104,7 +109,8 @@ class _Methods:
         reasons = []
         for kind in self._kinds:
             try:
-                value = float(self._method(kind).value(term))
+                method = self._method(kind)
+                value = float(method.value(self._posed(term, method)))
             except Undefined:
                 raise
             except NoAnswer as error:
@@ -115,9 +121,14 @@ class _Methods:
             return value, kind.name
         raise NoAnswer(f"no exact method applies ({'; '.join(reasons)}). {_REMEDY}")
 
+    def _posed(self, term: Term, method: Method) -> Term:
+        """Only the birth-death chain takes a model that loses jobs."""
+        return term if isinstance(method, BirthDeath) else without_outcomes(term, self._network)
+
     def _tavc(self, measure: Measure) -> dict[str, float]:
         with contextlib.suppress(NoAnswer):
             method = self._method(self._kinds[-1])
             if isinstance(method, MarkovChain | BirthDeath):
+                measure = replace(measure, terms=tuple((c, self._posed(term, method)) for c, term in measure.terms))
                 return {scheme: tavc for scheme, tavc in method.tavc(measure).items() if math.isfinite(tavc)}
         return {}

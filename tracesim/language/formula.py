@@ -52,12 +52,12 @@ def _power(base: Expansion, exponent: float) -> Expansion:
 
 
 def divisors(formula: Formula) -> Iterator[Formula]:
-    """Yield the parts at whose 0 the formula is not smooth, innermost first. What is under a root is one of them."""
+    """Yield the parts by which a formula divides, innermost first."""
     if isinstance(formula, Operation):
         for operand in formula.operands:
             yield from divisors(operand)
         match formula:
             case Operation("/", (_, divisor)):
                 yield divisor
-            case Operation("**", (base, Constant(exponent))) if exponent < 0 or exponent % 1:
+            case Operation("**", (base, Constant(exponent))) if exponent < 0:
                 yield base

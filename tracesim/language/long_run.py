@@ -1,7 +1,7 @@
 """Combining quantities: pointwise where they have a joint value, and otherwise as long-run numbers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from tracesim import limits
@@ -111,14 +111,25 @@ def _nonlinear(operator: str, operands: tuple[Value, ...]) -> Sum | None:
 
 
 def windowed(total: Sum, window: nodes.Window | None) -> Sum:
-    """Restrict every term to a part of the period."""
+    """Keep every term to a part of each period. None stands for all of it."""
 
-    def within(term: Term | _Nonlinear) -> Term | _Nonlinear:
+    def kept(term: Term | _Nonlinear) -> Term | _Nonlinear:
         if isinstance(term, _Nonlinear):
             return _Nonlinear(term.operator, (windowed(term.operands[0], window), windowed(term.operands[1], window)))
-        return nodes.within(term, window)
+        return within(term, window)
 
-    return Sum(tuple((coefficient, within(term)) for coefficient, term in total.terms), total.offset)
+    return Sum(tuple((coefficient, kept(term)) for coefficient, term in total.terms), total.offset)
+
+
+def within(term: Term, window: nodes.Window | None) -> Term:
+    if nodes.window_of(term):
+        raise InputError("it is already kept to a part of the period, and during() cannot be nested.")
+    passage = nodes.passage_of(term)
+    if passage is None or not isinstance(term, nodes.Mean | nodes.QuantileOf):
+        return replace(term, window=window)
+    if not isinstance(passage, nodes.Stay | nodes.Between):
+        raise InputError("a passage that is given by Python functions cannot be kept to a part of the period.")
+    return nodes.with_passage(term, replace(passage, window=window))
 
 
 def as_measure(text: str, total: Sum) -> Measure:

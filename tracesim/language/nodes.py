@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
-from tracesim.errors import InputError
-
 Outcome = Literal["served", "abandoned", "dropped"]
 
 
@@ -125,7 +123,8 @@ class Apply:
     operands: tuple["Expression", ...]
 
 
-Level = Number | Utilization | ServerShare | Variable
+OfServers = Utilization | ServerShare
+Level = Number | OfServers | Variable
 Passage = Stay | Between | Conditioned | Delay | Spell
 Expression = Level | Passage | Constant | Apply
 
@@ -220,20 +219,12 @@ def window_of(term: Term) -> Window | None:
     return getattr(passage_of(term) or term, "window", None)
 
 
-def within(term: Term, window: Window | None) -> Term:
-    """Restrict a term to a part of each period. None stands for all of it."""
+def with_passage(term: Mean | QuantileOf, passage: Passage) -> Term:
+    """Return the same function of another passage."""
 
-    def restricted(expression: Expression) -> Expression:
+    def changed(expression: Expression) -> Expression:
         if isinstance(expression, Apply):
-            return Apply(expression.operator, tuple(map(restricted, expression.operands)))
-        if isinstance(expression, Stay | Between):
-            return replace(expression, window=window)
-        if isinstance(expression, Passage):
-            raise InputError("a passage that is given by Python functions cannot be kept to a part of the period.")
-        return expression
+            return Apply(expression.operator, tuple(map(changed, expression.operands)))
+        return passage if isinstance(expression, Passage) else expression
 
-    if window_of(term):
-        raise InputError("it is already kept to a part of the period, and during() cannot be nested.")
-    if isinstance(term, Mean | QuantileOf) and passage_of(term):
-        return replace(term, of=restricted(term.of))
-    return replace(term, window=window)
+    return replace(term, of=changed(term.of))

@@ -45,7 +45,7 @@ class Resolver:
     def __init__(self, model: Model) -> None:
         self._words = VOCABULARIES[model.kind](model)
         self._functions = (*self._words.functions, *["service_level"] * bool(model.places))
-        self._named, self._period = model.measures, getattr(model, "period", None)
+        self._named, self._period = model.measures, model.period
         self._expanding: list[str] = []
         self._budget = self._depth = 0
 
