@@ -12,6 +12,9 @@ class Estimate:
     With `k12` and `avsde` it forms the matrix K of the joint limit theorem. `state` describes the regeneration point,
     and `part` the part of the model that regenerates there, if that is not the whole. `run_length_ratio` is set by
     `compare`, and `precision_reached` where a precision was asked for.
+
+    With `by`, it is the measure `window_of` from `window_start` to `window_end` in each period. It is `empty` if the
+    measure does not exist then, and `refusal` has the reason.
     """
 
     measure: str
@@ -39,6 +42,10 @@ class Estimate:
     precision_reached: bool | None = None
     more_events: int | None = None
     observed: float | None = None
+    window_of: str | None = None
+    window_start: float | None = None
+    window_end: float | None = None
+    empty: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

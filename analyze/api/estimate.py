@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from analyze.intervals.stopping import DEFAULT_RULE, Target, find_rule, options_for, parse_share
 from analyze.measures.custom import MeasureLike, resolve_measures
 from analyze.measures.defaults import default_measures
+from analyze.pipeline.by_period import estimate_slots, has_window, slots_of
 from analyze.pipeline.choices import find_scheme
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.report.results import Results
@@ -20,6 +21,7 @@ def estimate(
     run: RunLike,
     measures: MeasureLike | Iterable[MeasureLike] | None = None,
     *,
+    by: int | None = None,
     scheme: str = "auto",
     level: float = 0.95,
     estimator: str | None = None,
@@ -37,6 +39,7 @@ def estimate(
 
     A measure with no valid answer comes back with a `refusal`; wrong input raises InputError. With `extend`, the run
     grows until every measure reaches the precision or the run has `max_events`, and `progress` gets a line each time.
+    With `by`, each measure has a result for each of that many equal parts of the model's period, in order of time.
     """
     rule = find_rule(stopping)
     options = options_for(rule, level, estimator, min_cycles)
@@ -49,9 +52,12 @@ def estimate(
         with open_workers(workers, scheduler) as pool:
             run_analysis = RunAnalysis(at, options, pool)
             model, chosen = run_analysis.context.model, find_scheme(scheme, run_analysis.context)
-            requests = run_analysis.ask(
-                [(m, chosen) for m in resolve_measures(asked or default_measures(model), model)]
-            )
+            resolved = resolve_measures(asked or default_measures(model), model)
+            if by is not None:
+                # A model's own measures may already be for a part of the period.
+                divisible = resolved if asked else [m for m in resolved if not has_window(m)] or resolved
+                return estimate_slots(run_analysis, slots_of(divisible, model, by), chosen, target)
+            requests = run_analysis.ask([(m, chosen) for m in resolved])
             return [run_analysis.result(r, target) for r in requests], [
                 run_analysis.growth(r, target) for r in requests
             ]

@@ -17,9 +17,13 @@ def write_report(
     output: str | os.PathLike[str],
     measures: MeasureLike | Iterable[MeasureLike] | None = None,
     *,
+    by: int | None = None,
     level: float = 0.95,
     force: bool = False,
     workers: int | None = None,
 ) -> Results[Estimate]:
-    """Write one self-contained HTML page about a run, and return the estimates on it."""
-    return write_page(run, Path(output), measures, IntervalOptions(level), force, workers)
+    """Write one self-contained HTML page about a run, and return the estimates on it.
+
+    For a model with a period, the page also shows the main measures in `by` equal parts of it, or in 24.
+    """
+    return write_page(run, Path(output), measures, IntervalOptions(level), force, workers, by)

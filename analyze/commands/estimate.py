@@ -9,6 +9,7 @@ from analyze.commands.shared import (
     ESTIMATOR_HELP,
     AbsolutePrecision,
     AsJson,
+    By,
     Level,
     Measures,
     MinCycles,
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 def estimate(
     run: RunArgument,
     measures: Measures = None,
+    by: By = None,
     scheme: OneScheme = "auto",
     level: Level = 0.95,
     estimator: Annotated[str | None, typer.Option(metavar="E", help=ESTIMATOR_HELP)] = None,
@@ -48,11 +50,13 @@ def estimate(
 ) -> None:
     """Estimate measures, with confidence intervals. This is the default command."""
     from analyze.api import estimate as estimation
+    from analyze.report.period_table import period_text
     from tracesim.trace.run import open_run
 
     results = estimation.estimate(
         run,
         measures,
+        by=by,
         scheme=scheme,
         level=level,
         estimator=estimator,
@@ -67,7 +71,11 @@ def estimate(
         progress=tell,
     )
     saved = open_run(run)
-    print_results(results, as_json, None if as_json else _with_stations(results, saved, not measures))
+    print_results(
+        results,
+        as_json,
+        None if as_json else period_text(results) if by else _with_stations(results, saved, not measures),
+    )
     _tell_points(results, saved)
     short = [result for result in results if result.precision_reached is False and not result.refusal]
     for result in short:

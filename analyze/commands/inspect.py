@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from analyze.commands.shared import AsJson, Level, Measures, OneScheme, finish, print_json
+from analyze.commands.shared import AsJson, By, Level, Measures, OneScheme, finish, print_json
 from tracesim.terminal import Force, RunArgument, WorkerCount, show, table
 
 
@@ -52,6 +52,7 @@ def report(
     run: RunArgument,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
     measures: Measures = None,
+    by: By = None,
     level: Level = 0.95,
     workers: WorkerCount = None,
     force: Force = False,
@@ -61,7 +62,7 @@ def report(
     from analyze.report.page import write_page
 
     command = shlex.join(["analyze", *sys.argv[1:]])
-    results = write_page(run, output, measures, IntervalOptions(level), force, workers, command)
+    results = write_page(run, output, measures, IntervalOptions(level), force, workers, by, command)
     show(f"{output}: written")
     finish(results)
 

@@ -15,6 +15,7 @@ Measures = Annotated[
 ]
 OneScheme = Annotated[str, typer.Option("--scheme", metavar="S", help="A scheme, with options after a colon.")]
 Schemes = Annotated[list[str] | None, typer.Option("--scheme", metavar="S", help="A scheme. Repeat it for more.")]
+By = Annotated[int | None, typer.Option(metavar="N", help="Give each measure for N equal parts of the period.")]
 Level = Annotated[float, typer.Option(help="The confidence level.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 MinCycles = Annotated[
@@ -40,11 +41,11 @@ def print_results(results: Any, as_json: bool, text: str | None = None) -> None:
 
 def finish(results: Sequence[Any], failed: bool = False) -> None:
     """Tell of the results' warnings and refusals, and end with the exit status that they call for."""
-    from analyze.report.tables import remarks
+    from analyze.report.results import Results
 
-    for remark in remarks(results):
+    for remark in Results(results).remarks():
         tell(remark)
-    if failed or any(result.refusal for result in results):
+    if failed or any(result.refusal and not getattr(result, "empty", False) for result in results):
         raise typer.Exit(NoAnswer.exit_status)
 
 

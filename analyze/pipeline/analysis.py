@@ -50,6 +50,8 @@ class Request:
     scanned: tuple[SegmentedMeasure, Summary] | None = None
     estimate: Estimate | None = None
     observed: float | None = None
+    # Whether a scan of the whole run has shown that there is nothing to observe.
+    has_no_value: bool = False
     # The request as it stood with an estimate that is used only if no fallback gives one.
     reserve: "Request | None" = None
 

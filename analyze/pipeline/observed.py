@@ -31,6 +31,7 @@ def observe(requests: list[Request], analysis: Analysis) -> None:
         scans |= {scan[0].measure: scan for scan in scan_measures(missing, analysis.paths, analysis.workers)}
     for request in requests:
         request.observed = plain_value(*scans[request.measure]) if request.measure in scans else None
+        request.has_no_value = request.measure in scans and request.observed is None
 
 
 def _plain(measures: Iterable[Measure], analysis: Analysis) -> list[SegmentedMeasure]:

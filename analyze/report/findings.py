@@ -1,7 +1,7 @@
 """What the report shows, as numbers."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +30,7 @@ from analyze.scan.plan import (
 from analyze.scan.scanner import Scanner
 from analyze.scan.summary import Work, summarize
 from tracesim.errors import NoAnswer
-from tracesim.language.nodes import Apply, Constant, Mean, Measure, Passage, passage_of
+from tracesim.language.nodes import Apply, Constant, Mean, Measure, Passage, Stay, passage_of
 from tracesim.language.resolve import Resolver
 from tracesim.language.syntax import spell
 from tracesim.laws.splitting import Component, splitting_of
@@ -176,7 +176,9 @@ class Findings:
         return [curve for curve in curves if curve.estimates]
 
     def _distribution(self, passage: Passage, label: str) -> Curve:
-        histogram_spec = HistogramSpec(Sampled(passage, ((Track(self._context.checked(passage)), 1.0),)), 0.0)
+        # The time to an answer may be endless, so the waits set the scale for it.
+        like = replace(passage, kind="wait") if isinstance(passage, Stay) and passage.kind == "answer" else passage
+        histogram_spec = HistogramSpec(Sampled(like, ((Track(self._context.checked(like)), 1.0),)), 0.0)
         histogram = summarize(
             Work({}, (histogram_spec,)), [beginning(self._paths[0], _SAMPLE_EVENTS)], None
         ).histograms[histogram_spec]

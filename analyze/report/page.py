@@ -9,22 +9,27 @@ from typing import TypeVar
 from matplotlib.figure import Figure
 
 from analyze.intervals.method import IntervalOptions
+from analyze.measures.caveats import GAVE_UP
 from analyze.measures.custom import MeasureLike, resolve_measures
 from analyze.measures.defaults import compared_measures, default_measures
+from analyze.pipeline.by_period import estimate_slots, has_window, slots_of
+from analyze.pipeline.choices import find_scheme
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.report import figures
 from analyze.report.canvas import data_address
 from analyze.report.findings import Findings
-from analyze.report.interval_plot import plot_results
+from analyze.report.interval_plot import period_figure, plot_results
+from analyze.report.period_table import period_remarks, period_table
 from analyze.report.results import Results
 from analyze.report.tables import by_measure, comparison_table, cycle_start, estimate_table, html_table, remarks
 from analyze.results import Estimate
 from tracesim.files.output import check_output, drafting
+from tracesim.language.nodes import Conditioned, Measure, passage_of
 from tracesim.parallel.workers import open_workers
 from tracesim.theory.outline import headline, outline
 
 T = TypeVar("T")
-_MOST_PANELS = 4
+_MOST_PANELS, _MOST_OVER_THE_PERIOD, _PARTS = 4, 8, 24
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; }
 body { max-width: 66em; margin: 2em auto; padding: 0 1em; }
@@ -44,6 +49,7 @@ def write_page(
     options: IntervalOptions,
     force: bool,
     workers: int | None,
+    by: int | None = None,
     command: str | None = None,
 ) -> Results[Estimate]:
     """`command` is shown as the way to make the page again; by default it is the Python call."""
@@ -53,13 +59,35 @@ def write_page(
         model = run_analysis.context.model
         resolved = resolve_measures(measures or default_measures(model), model)
         compared = resolved if measures else resolve_measures(compared_measures(model), model)
+        slots = (
+            slots_of(_main(resolved, compared), model, _PARTS if by is None else by)
+            if model.period or by is not None
+            else []
+        )
+        parts = estimate_slots(run_analysis, slots, find_scheme("auto", run_analysis.context))[0] if slots else []
         findings = Findings(run_analysis, resolved, compared[:_MOST_PANELS])
         texts = [measure.text for measure in resolved] if measures else None
-        call = f"analyze.write_report({str(saved.path)!r}, {str(path)!r}, {texts!r}, level={options.level})"
-        page = _page(run_analysis, findings, command or call)
+        call = f"analyze.write_report({str(saved.path)!r}, {str(path)!r}, {texts!r}, level={options.level}"
+        call += f", by={by})" if by else ")"
+        page = _page(run_analysis, findings, parts, command or call)
     with drafting(path, force) as draft:
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
     return Results(findings.estimates)
+
+
+def _main(resolved: list[Measure], compared: list[Measure]) -> list[Measure]:
+    """Choose the measures to show over the period. Of many stations' own, the utilizations say most."""
+    if len(resolved) > _MOST_OVER_THE_PERIOD:
+        resolved = list(dict.fromkeys(compared + [m for m in resolved if m.text.startswith("utilization(")]))
+    by_python = [m for m in resolved if any(isinstance(passage_of(term), Conditioned) for _, term in m.terms)]
+    return [m for m in resolved if not has_window(m) and m not in by_python][:_MOST_OVER_THE_PERIOD]
+
+
+def _over_the_period(parts: list[Estimate]) -> str:
+    caption = "Each band is the interval of one part alone. A stay belongs to the part in which it began."
+    shown = parts if any(part.estimate is not None for part in parts) else None
+    picture = _picture(shown, period_figure, caption, "No part of the period has an interval.")
+    return picture + html_table(*period_table(parts)) + _list(period_remarks(parts))
 
 
 def _note(text: str) -> str:
@@ -84,13 +112,15 @@ def _comparison(results: list[Estimate]) -> str:
     return "".join(parts)
 
 
-def _sections(run_analysis: RunAnalysis, findings: Findings, command: str) -> dict[str, str]:
+def _sections(run_analysis: RunAnalysis, findings: Findings, parts: list[Estimate], command: str) -> dict[str, str]:
     estimates, sweep = findings.estimates, findings.sweep()
     states = dict.fromkeys(f"{r.scheme}: {cycle_start(r)}." for r in estimates if r.state)
-    notes = remarks(estimates)
+    notes, curves = remarks(estimates), findings.distributions()
+    gave_up = any(GAVE_UP in curve.estimates[0].warnings for curve in curves)
     return {
         "Estimates": html_table(*estimate_table(estimates)) + "".join(map(_note, states)),
         "Warnings": _list(notes) if notes else _note("There are none."),
+        **({"Over the period": _over_the_period(parts)} if parts else {}),
         "The path and its regeneration points": _picture(
             findings.path(),
             figures.path_figure,
@@ -112,9 +142,10 @@ def _sections(run_analysis: RunAnalysis, findings: Findings, command: str) -> di
             "No clock of this run is split at a rate λ, or too few cycles remain to compare rates.",
         ),
         "Passage-time distributions": _picture(
-            findings.distributions(),
+            curves,
             figures.distribution_figure,
-            "The band joins intervals that each hold for one value of c. It may be too narrow to see.",
+            "The band joins intervals that each hold for one value of c. It may be too narrow to see."
+            + f" {GAVE_UP}" * gave_up,
             "The measures name no passage time whose distribution this run can give.",
         ),
         "Cycle lengths": _picture(
@@ -131,11 +162,11 @@ def _sections(run_analysis: RunAnalysis, findings: Findings, command: str) -> di
     }
 
 
-def _page(run_analysis: RunAnalysis, findings: Findings, command: str) -> str:
+def _page(run_analysis: RunAnalysis, findings: Findings, parts: list[Estimate], command: str) -> str:
     run, title = run_analysis.run, escape(headline(run_analysis.context.model))
     origin = "imported" if run.seed is None else f"seed {run.seed}"
     body = "\n".join(
-        f"<h2>{name}</h2>\n{content}" for name, content in _sections(run_analysis, findings, command).items()
+        f"<h2>{name}</h2>\n{content}" for name, content in _sections(run_analysis, findings, parts, command).items()
     )
     return f"""<!doctype html>
 <html lang="en">

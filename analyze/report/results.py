@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, fields
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
+from analyze.report.period_table import period_remarks, period_table, period_text
 from analyze.report.tables import html_table, remarks, result_table
 from tracesim.errors import listing
 from tracesim.terminal import table
@@ -62,13 +63,23 @@ class Results(Sequence[Row], Generic[Row]):
 
     def plot(self) -> "Figure":
         """Draw each result with its interval."""
-        from analyze.report.interval_plot import plot_results
+        from analyze.report.interval_plot import period_figure, plot_results
 
-        return plot_results(self._rows)
+        return period_figure(self._parts) if self._parts else plot_results(self._rows)
+
+    @property
+    def _parts(self) -> list[Any]:
+        """The results that are for parts of the period."""
+        return [row for row in self._rows if getattr(row, "window_of", None)]
+
+    def remarks(self) -> list[str]:
+        """Return each warning and refusal once, with the results that it is about."""
+        return remarks([row for row in self._rows if not getattr(row, "window_of", None)]) + period_remarks(self._parts)
 
     def __repr__(self) -> str:
-        return "\n".join([table(*result_table(self._rows)), *remarks(self._rows)])
+        text = period_text(self._parts) if self._parts else table(*result_table(self._rows))
+        return "\n".join([text, *self.remarks()])
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<p>{html.escape(remark)}</p>" for remark in remarks(self._rows))
-        return html_table(*result_table(self._rows)) + notes
+        notes = "".join(f"<p>{html.escape(remark)}</p>" for remark in self.remarks())
+        return html_table(*(period_table(self._parts) if self._parts else result_table(self._rows))) + notes

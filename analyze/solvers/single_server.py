@@ -20,7 +20,7 @@ from tracesim.model.topology import open_places
 
 class SingleServer:
     name = "M/G/1 formula"
-    features = SCHEDULING - {"servers", "discipline=ps"} | {"batch"}
+    features = SCHEDULING - {"servers", "discipline=ps"} | {"batch", "batch=RandomBatch"}
 
     def __init__(self, network: Network) -> None:
         _check(network)

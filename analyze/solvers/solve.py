@@ -54,7 +54,7 @@ def _out_of_reach(model: Model) -> str | None:
     if reason := overload(model):
         return reason
     # These count even where no job comes, as a server there can still fail. Every `during` needs one, the period.
-    if names := unhandled(model, frozenset(features(model)) - SYSTEMS):
+    if names := unhandled(model, frozenset(features(model)) - (SYSTEMS - SingleServer.features)):
         return f"no exact method handles {names}. {_REMEDY}"
     if model.sources and job_types(model):
         return f"no exact method here covers a network with both sources and jobs that never leave. {_REMEDY}"

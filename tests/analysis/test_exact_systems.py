@@ -27,6 +27,14 @@ def test_service_level_in_erlang_c_of_one_server():
     assert values(model, "service_level(server, 2)") == pytest.approx([1 - 0.5 * math.exp(-1)])
 
 
+def test_batches_of_random_size():
+    """With exponential service, the mean number is load·(E[B²] + E[B]) / (2·E[B]·(1 - load))."""
+    model = single_queue(exponential(4), exponential(1))
+    model["sources"]["arrivals"]["batch"] = {"values": [1, 3], "weights": [0.5, 0.5]}
+    assert values(model, "number()") == pytest.approx([7 / 4])
+    assert analyze.exact(model, "number()", settings={"server.service.mean": 2.5})[0].refusal
+
+
 def test_copies_are_plain_stations():
     assert values(single_queue(exponential(1), exponential(1), count=2), "number(server)") == pytest.approx([2])
 
