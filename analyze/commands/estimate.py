@@ -93,7 +93,7 @@ def _remedy(result: "Estimate") -> str:
 
 def _with_stations(results: "Results[Estimate]", run: "Run", is_default: bool) -> str:
     """Put a table with a row for each station above the details, where the measures are the stations' own."""
-    from analyze.measures.defaults import STATION_COLUMNS, station_measures
+    from analyze.measures.defaults import SERVER_COLUMNS, STATION_COLUMNS, station_measures
     from analyze.report.tables import estimate_table, plus_minus
     from tracesim.trace.run import model_of
 
@@ -101,9 +101,16 @@ def _with_stations(results: "Results[Estimate]", run: "Run", is_default: bool) -
     if not is_default or model.measures or len(model.stations) < 2:
         return details
     stations, cells = station_measures(model), {result.measure: plus_minus(result) for result in results}
-    columns = [column for column in STATION_COLUMNS if any(column in row for row in stations.values())]
-    rows = [[name or "(all)", *(cells[row[c]] if c in row else "" for c in columns)] for name, row in stations.items()]
-    return f"{table(['station', *columns], rows)}\n\n{details}"
+
+    def laid_out(heading: str, wanted: tuple[str, ...], rows: dict[str, dict[str, str]]) -> str:
+        columns = [column for column in wanted if any(column in row for row in rows.values())]
+        lines = [[name or "(all)", *(cells[row[c]] if c in row else "" for c in columns)] for name, row in rows.items()]
+        return table([heading, *columns], lines)
+
+    tables = [laid_out("station", STATION_COLUMNS, stations)]
+    if held_up := {name: row for name, row in stations.items() if "idle" in row}:
+        tables.append(laid_out("servers' time", SERVER_COLUMNS, held_up))
+    return "\n\n".join([*tables, details])
 
 
 def _tell_points(results: "Results[Estimate]", run: "Run") -> None:

@@ -16,11 +16,12 @@ from analyze.intervals.method import IntervalMethod, IntervalOptions, Pieces, Ru
 from analyze.intervals.settling import Settling
 from analyze.refusals import TooShort
 from analyze.scan.estimand import Estimand
-from analyze.scan.plan import FixedEvents
+from analyze.scan.plan import FixedEvents, Periods
 from analyze.scan.summary import SegmentSums
-from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS, SYSTEMS
 
 FEWEST_EVENTS = 500
+_FEWEST_PERIODS = 8
 _SEGMENTS, _SEGMENTS_IN_A_SHARD = 4096, 32
 _BATCH_COUNTS, _FEWEST_BATCHES = (32, 16, 8), 4
 # In relaxation times: the length of each further batch, of the fewest together, and of one chance for a rare event.
@@ -40,10 +41,12 @@ _MANY_SHARDS, _SIGNIFICANT = 16, 3.5
 class BatchMeans(IntervalMethod):
     name = "batch-means"
     pieces_are = "batches"
-    features = CLASSIC_NETWORKS | ANY_ROUTING_RULE | LOGS | GSMPS
+    features = CLASSIC_NETWORKS | ANY_ROUTING_RULE | SYSTEMS | LOGS | GSMPS
     watches_series = True
 
-    def segmentation(self, size: RunSize) -> FixedEvents:
+    def segmentation(self, size: RunSize) -> FixedEvents | Periods:
+        if size.is_periodic:
+            return Periods()
         return FixedEvents(max(1, size.events // max(_SEGMENTS, _SEGMENTS_IN_A_SHARD * size.shards)))
 
     def pieces(self, sums: SegmentSums, estimand: Estimand, settling: Settling, options: IntervalOptions) -> Pieces:
@@ -52,6 +55,13 @@ class BatchMeans(IntervalMethod):
         if events < needed:
             problem = f"{events:,} events are too few for batch means, which needs at least {needed:,}."
             raise TooShort(problem, 10 * needed / max(events, 1))
+        if settling.period and (periods := min(shard.groups.cycles for shard in sums.shards)) < _FEWEST_PERIODS:
+            problem = (
+                f"batches are whole periods, and a shard has {periods}, where batch means needs {_FEWEST_PERIODS}."
+            )
+            raise TooShort(
+                problem, 2 * _FEWEST_PERIODS * settling.period / min(s.time or math.inf for s in sums.shards)
+            )
         if self.name not in sums.derived:
             sums.derived[self.name] = _Segments(sums)
         segments, own = sums.derived[self.name], _weighted(estimand)

@@ -34,6 +34,7 @@ class RunSize(NamedTuple):
     events: int
     shards: int
     is_log: bool = False
+    is_periodic: bool = False
 
 
 class Pieces(NamedTuple):

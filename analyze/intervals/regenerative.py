@@ -14,7 +14,7 @@ from analyze.scan.estimand import Estimand
 from analyze.scan.plan import TIME
 from analyze.scan.summary import SegmentSums
 from tracesim.errors import NoAnswer
-from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS, SYSTEMS
 
 FEW_CYCLES = 100
 _FEW_SKEWED_CYCLES = 2000
@@ -36,7 +36,7 @@ class Regenerative(IntervalMethod):
 
     name = "regenerative"
     pieces_are = "cycles"
-    features = CLASSIC_NETWORKS | ANY_ROUTING_RULE | LOGS | GSMPS
+    features = CLASSIC_NETWORKS | ANY_ROUTING_RULE | SYSTEMS | LOGS | GSMPS
     regenerative = True
 
     def pieces(self, sums: SegmentSums, estimand: Estimand, settling: Settling, options: IntervalOptions) -> Pieces:
@@ -63,7 +63,7 @@ class Regenerative(IntervalMethod):
 
     def warnings(self, fit: Fit, sums: SegmentSums, settling: Settling) -> list[str]:
         _check_returns(fit, sums, settling)
-        return cycle_warnings(fit, sums, settling.stable) if fit.variance else []
+        return cycle_warnings(fit, sums, settling) if fit.variance else []
 
 
 def too_few_cycles(count: int, needed: int) -> TooShort:
@@ -115,7 +115,7 @@ def _is_mostly_away(fit: Fit, summary: SegmentSums) -> bool:
     return bool(absences < min(_FEWEST_ABSENCES * len(ends), _LEAST_SHARE * fit.count))
 
 
-def cycle_warnings(fit: Fit, summary: SegmentSums, stable: bool = False) -> list[str]:
+def cycle_warnings(fit: Fit, summary: SegmentSums, settling: Settling) -> list[str]:
     found = []
     unit = fit.influence / math.sqrt(fit.variance)
     # Cochran's rule for the normal approximation. With more cycles than this, the adjusted interval copes.
@@ -142,22 +142,23 @@ def cycle_warnings(fit: Fit, summary: SegmentSums, stable: bool = False) -> list
     ):
         consequence = (
             "the run may be too short to have settled. Run longer."
-            if stable
+            if settling.stable
             else "it is drifting and the estimate may not be a steady-state value. Check the load and whether the "
             "system changes over time."
         )
         found.append(f"The first and second halves of the path disagree, so {consequence}")
-    return found + _shard_bias(fit, summary)
+    return found + _shard_bias(fit, summary, bool(settling.period))
 
 
-def _shard_bias(fit: Fit, summary: SegmentSums) -> list[str]:
+def _shard_bias(fit: Fit, summary: SegmentSums, is_periodic: bool) -> list[str]:
     """Each shard's end cuts off a cycle that tends to be long, which biases the rest (Glynn and Heidelberger 1990)."""
     begun = [shard for shard in summary.shards if shard.first_point is not None]
     if len(begun) < 2:
         return []
     missing = len(begun) * fit.means.mean(fit.influence, fit.means.of(TIME)) / fit.cycle_length
-    if len(begun) >= _MANY_SHARDS:
-        # Short shards never show the longest cycles whole. The part of a cycle before the cut is half of it on average.
+    if len(begun) >= _MANY_SHARDS and not is_periodic:
+        # Short shards never show the longest cycles whole. The part of a cycle before the cut is half of it on average,
+        # unless the time of day makes it differ.
         seen = 2 * fit.influence_of(columns(summary, np.stack([shard.tail for shard in begun], axis=1))).sum()
         missing = max(missing, seen, key=abs)
     bias = abs(missing) / fit.count / fit.std_error

@@ -8,7 +8,7 @@ from analyze.scan.estimand import Estimand
 from analyze.scan.plan import TIME, FixedEvents
 from analyze.scan.summary import SegmentSums
 from tracesim.errors import NoAnswer
-from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS, SYSTEMS
 
 _FEWEST, _SEVERAL, _MANY = 3, 5, 10
 # With fewer events in each of many replications, their starts and ends bias a steady-state estimate noticeably.
@@ -19,7 +19,7 @@ _UNEQUAL = 1.25
 
 class Replications(IntervalMethod):
     name = pieces_are = "replications"
-    features = CLASSIC_NETWORKS | ANY_ROUTING_RULE | LOGS | GSMPS
+    features = CLASSIC_NETWORKS | ANY_ROUTING_RULE | SYSTEMS | LOGS | GSMPS
     steady_state = False
 
     def suits(self, size: RunSize) -> bool:

@@ -44,7 +44,8 @@ class SegmentedMeasure:
 
     def resized(self, events: int, shards: int) -> "SegmentedMeasure":
         """Return the same for a run of another size. Regeneration points stay as they are."""
-        return replace(self, segmentation=self.method.segmentation(RunSize(events, shards)) or self.segmentation)
+        size = RunSize(events, shards, is_periodic=bool(self.context.model.period))
+        return replace(self, segmentation=self.method.segmentation(size) or self.segmentation)
 
     def recentred(self, summary: Summary) -> "SegmentedMeasure | None":
         """Return a copy with better guesses at the quantiles, or None if these are close enough."""

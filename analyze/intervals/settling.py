@@ -31,6 +31,7 @@ class Settling:
     stable: bool = False
     is_log: bool = False
     undecided: bool = False
+    period: float = 0.0
 
 
 def settling_of(measure: Measure, context: Context) -> Settling:
@@ -49,7 +50,8 @@ def settling_of(measure: Measure, context: Context) -> Settling:
         # A probability does not grow with the height of an excursion, so it is less skewed than a mean.
         excursion /= 2
     undecided = not (times.stable or relaxation.complete or context.is_log)
-    return Settling(tuple(map(_number_at, watched)), relaxation, excursion, times.stable, context.is_log, undecided)
+    series = tuple(map(_number_at, watched))
+    return Settling(series, relaxation, excursion, times.stable, context.is_log, undecided, network.period or 0.0)
 
 
 def _number_at(places: frozenset[int]) -> Estimand:

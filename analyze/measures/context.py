@@ -36,7 +36,9 @@ class Context:
 
     @functools.cached_property
     def moves(self) -> set[tuple[int, int]]:
-        arrivals = {(EXIT, target) for source in self.model.sources for target in source.route.targets}
+        forks = (n for n, place in enumerate(self.model.places) if place.tasks)
+        first = topology.entries(self.model).union(*(topology.task_entries(self.model, fork) for fork in forks))
+        arrivals = {(EXIT, target) for target in first}
         return arrivals | {(place, target) for place, targets in enumerate(self.successors) for target in targets}
 
     @functools.cached_property
@@ -62,23 +64,51 @@ class Context:
                         f"no job moves from {self.names(move.origins)} to {self.names(move.targets)}. From there jobs "
                         f"go to: {self.names(onward)}."
                     )
+            if passage.window and self._can_start_again(passage):
+                raise NoAnswer(
+                    "a job can make the start move twice before the end, so during() cannot tell which counts."
+                )
         if isinstance(passage, Stay) and passage.kind == "passage":
-            places = passage.places.difference(
-                *(found.places for found in self.types if found.places <= passage.places)
-            )
+            places = self._of_one_level(passage.places)
+            places = places.difference(*(found.places for found in self.types if found.places <= places))
             if not places:
                 raise NoAnswer("jobs never leave these places, so no passage ends. Name fewer, or use circuit(a, b).")
-            return replace(passage, places=places)
+            return replace(passage, places=places, via=self._lines_within(places))
         return passage
+
+    def _of_one_level(self, places: frozenset[int]) -> frozenset[int]:
+        """A job that waits at a join stands for its tasks. Without the join, tasks and jobs make different passages."""
+        model, joins = self.model, topology.task_places(self.model)
+        forks = {model.places[place].station for place in places if model.places[place].tasks}
+        places = places.difference(*(topology.within_fork(model, join) for join in forks))
+        if len({joins.get(place) for place in places}) > 1:
+            join = model.stations[next(joins[place] for place in sorted(places) if place in joins)].name
+            raise InputError(
+                f"it mixes the tasks of '{join}' with other jobs. Name {join} for the time from fork to join."
+            )
+        return places
+
+    def _lines_within(self, places: frozenset[int]) -> frozenset[int]:
+        """Return the regions' lines in which a job can wait on its way from one of these places to another."""
+        lines = {n for n in range(len(self.model.places)) if topology.behind_lines(self.model, n) in places} - places
+        return frozenset(topology.reachable(places, lambda n: self.successors[n] & lines) - places)
+
+    def _can_start_again(self, passage: Between) -> bool:
+        starts = self.matching(passage.start) - self.matching(passage.end)
+        return not ({a for a, _ in starts} - {EXIT}).isdisjoint(self._underway(passage)[0])
+
+    def _underway(self, passage: Between) -> tuple[set[int], list[set[int]]]:
+        """Return where a job can be during a passage, and the moves that do not end it."""
+        ends = self.matching(passage.end)
+        onward = [{b for b in targets if (a, b) not in ends} for a, targets in enumerate(self.successors)]
+        return topology.reachable({b for _, b in self.matching(passage.start)} - {EXIT}, onward.__getitem__), onward
 
     def always_ends(self, passage: Passage) -> bool:
         """Whether every passage that starts also ends, as Little's law needs."""
         if not isinstance(passage, Between):
             return not isinstance(passage, Conditioned)
-        ends = self.matching(passage.end)
-        onward = [{b for b in targets if (a, b) not in ends} for a, targets in enumerate(self.successors)]
-        underway = topology.reachable({b for _, b in self.matching(passage.start)} - {EXIT}, onward.__getitem__)
-        return underway <= topology.leading_to({a for a, _ in ends} - {EXIT}, onward)
+        underway, onward = self._underway(passage)
+        return underway <= topology.leading_to({a for a, _ in self.matching(passage.end)} - {EXIT}, onward)
 
     def start_places(self, passage: Passage) -> set[int]:
         """Return where a job can be as a passage starts."""
@@ -91,6 +121,8 @@ class Context:
         starts = self.start_places(passage)
         if starts & self.open_places:
             raise NoAnswer("its jobs come from a source and leave again, so none of them can be marked.")
+        if not starts.isdisjoint(topology.task_places(self.model)):
+            raise NoAnswer("tasks vanish at their join, so none of them can be marked.")
         types = [found for found in self.types if starts & found.places]
         if not types:
             raise NoAnswer("no job makes this passage in the steady state.")

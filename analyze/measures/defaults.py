@@ -3,33 +3,37 @@
 from analyze.measures.support import lack_for
 from tracesim.language.resolve import Resolver
 from tracesim.language.syntax import spell
-from tracesim.model.elements import EXIT
+from tracesim.model.elements import EXIT, Station
 from tracesim.model.interface import families
 from tracesim.model.kinds import Model
-from tracesim.model.topology import job_types, open_places, successors
+from tracesim.model.topology import can_be_lost, job_types, open_places, successors, with_tasks
 
 STATION_COLUMNS = ("number", "utilization", "throughput", "visit", "wait", "loss", "abandonment")
+SERVER_COLUMNS = ("utilization", "down", "blocked", "idle")
 _MOST_COMPARED = 4
 
 
 def station_measures(network: Model) -> dict[str, dict[str, str]]:
-    """Return, for each station in use and for an open network as a whole, the measures that make sense there."""
-    entered = open_places(network)
-    lasting = entered.union(*(found.places for found in job_types(network))) or set(range(len(network.places)))
-    members = network.place_names()
-    table = {}
+    """Return, for each station in use and for an open network as a whole, the measures that make sense there.
+
+    Copies share a row. Pools, joins and regions have rows too.
+    """
+    entered, members = open_places(network), network.place_names()
+    closed = with_tasks(network, (place for found in job_types(network) for place in found.places))
+    lasting, onward = entered | closed or set(range(len(network.places))), successors(network)
+    table: dict[str, dict[str, str]] = {}
     for station in network.stations:
-        places = members[station.name]
-        applies = {
-            "utilization": bool(station.servers or not network.sources),
-            "wait": bool(network.log or (station.servers and station.discipline != "ps")),
-            "loss": station.capacity is not None and (station.when_full == "drop" or _is_entry(network, places)),
-            "abandonment": any(network.places[place].patience for place in places),
-        }
-        if places & lasting:
-            table[station.name] = {c: f"{c}({spell(station.name)})" for c in STATION_COLUMNS if applies.get(c, True)}
-    if entered and (len(table) > 1 or any(targets != {EXIT} for targets in successors(network))):
+        name = station.copy_of or station.name
+        if name not in table and (places := members[name]) & lasting:
+            columns = _columns(network, station, places)
+            table[name] = _row(name, columns)
+            for pool in (f"{name}.{pool.name.partition('.')[2]}" for pool in station.pools):
+                table[pool] = _row(pool, [column for column in columns if column in SERVER_COLUMNS])
+    used = {network.places[place].station for place in lasting}
+    if entered and (len(used) > 1 or any(targets != {EXIT} for targets in onward)):
         table[""] = {"number": "number()", "visit": "passage()"}
+        if any(place.on_drop or place.on_abandon or place.tasks for place in network.places):
+            table[""] |= {c: f"{c}()" for c in ("loss", "abandonment") if any(c in row for row in table.values())}
     if network.log is None:
         return table
     resolve = Resolver(network).measure
@@ -37,6 +41,30 @@ def station_measures(network: Model) -> dict[str, dict[str, str]]:
         name: {column: text for column, text in row.items() if not lack_for(resolve(text), network)} or row
         for name, row in table.items()
     }
+
+
+def _row(name: str, columns: list[str]) -> dict[str, str]:
+    return {column: f"{column}({spell(name)})" for column in columns}
+
+
+def _columns(network: Model, station: Station, places: frozenset[int]) -> list[str]:
+    if station.region:
+        return ["number", "utilization", "throughput", "visit", "loss" if station.region.drops else "wait"]
+    if station.join:
+        return ["number", "throughput", "visit", *["loss"] * any(can_be_lost(network, fork) for fork in places)]
+    targets = (network.station_of(n) for place in places for n in network.places[place].route.targets if n != EXIT)
+    queues = bool(station.servers and station.discipline != "ps")
+    is_blocked = queues and any(target.when_full == "block" and target is not station for target in targets)
+    applies = {
+        "utilization": bool(station.servers or not (network.sources or any(s.join for s in network.stations))),
+        "wait": bool(network.log or queues),
+        "loss": station.capacity is not None and (station.when_full == "drop" or _is_entry(network, places)),
+        "abandonment": any(network.places[place].patience for place in places),
+        "down": bool(station.failure),
+        "blocked": is_blocked and not network.log,
+        "idle": bool(station.failure or (is_blocked and not network.log)),
+    }
+    return [column for column in dict.fromkeys(STATION_COLUMNS + SERVER_COLUMNS) if applies.get(column, True)]
 
 
 def _is_entry(network: Model, places: frozenset[int]) -> bool:

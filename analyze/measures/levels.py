@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import cast
 
 from analyze.measures.context import Context
+from analyze.measures.servers import server_levels, servers_of, shared_servers
 from analyze.scan.plan import Linear, Tally
-from tracesim.errors import NoAnswer
-from tracesim.language.nodes import Apply, Constant, Expression, Number, Utilization, Variable
+from tracesim.language.nodes import Apply, Constant, Expression, Number, ServerShare, Utilization, Variable
 
 
 def tally_sum(kind: str, members: Iterable[int], weight: float = 1.0) -> Linear:
@@ -28,23 +28,20 @@ def lowered(expression: Expression, context: Context) -> Expression:
             return _leaf(tally_sum("variable", members))
         case Utilization(places):
             return _utilization(places, context)
+        case ServerShare():
+            active, duty = server_levels(expression, context.model)
+            return Apply("/", (active, Apply("max", (_leaf(duty), Constant(1)))))
     return expression
 
 
 def _utilization(places: frozenset[int], context: Context) -> Expression:
     network = context.model
     stations = {network.places[place].station for place in places}
-    servers = 0
-    for station in (network.stations[number] for number in sorted(stations)):
-        if station.servers is None and network.sources:
-            raise NoAnswer(
-                f"{station.name} has unlimited servers, so no share of them is busy. Ask for number() there."
-            )
-        servers += station.servers or sum(place.jobs for place in network.places)
+    servers = sum(servers_of(network.stations[number], network) for number in sorted(stations))
     sharing = {n for n in stations if network.stations[n].discipline == "ps" and network.stations[n].servers}
     busy = _leaf(tally_sum("serving", (p for p in places if network.places[p].station not in sharing), 1 / servers))
     for number in sorted(sharing):
-        members, own = network.places_of(number), Constant(network.stations[number].servers or 0)
-        speed = Apply("/", (own, Apply("max", (own, _leaf(tally_sum("serving", members))))))
-        busy = Apply("+", (busy, Apply("*", (speed, _leaf(tally_sum("serving", places & members, 1 / servers))))))
+        members = network.places_of(number)
+        served = tally_sum("serving", places & members, 1 / servers)
+        busy = Apply("+", (busy, shared_servers(network.stations[number], members, served)))
     return busy

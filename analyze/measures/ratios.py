@@ -1,10 +1,12 @@
 """From a measure to the ratios of cycle sums that estimate it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import cast
 
 from analyze.measures.context import Context
 from analyze.measures.levels import lowered, tally_sum
+from analyze.measures.servers import server_levels
 from analyze.scan.estimand import Estimand, Ratio
 from analyze.scan.moments import MOST_CHANNELS
 from analyze.scan.plan import ALL_JOBS, TIME, Channel, HistogramSpec, Linear, Sampled, Tally, Track
@@ -14,9 +16,11 @@ from tracesim.language.nodes import (
     Constant,
     Mean,
     Measure,
+    Outcome,
     Passage,
     QuantileOf,
     Rate,
+    ServerShare,
     Share,
     Stay,
     Term,
@@ -49,7 +53,13 @@ class QuantileTerm:
 
 
 def is_plain_mean(term: Term) -> bool:
-    return isinstance(term, Mean) and isinstance(term.of, Passage)
+    """Whether it is the mean of all passages of some kind, whatever their outcome."""
+    return isinstance(term, Mean) and isinstance(term.of, Passage) and not getattr(term.of, "outcomes", ())
+
+
+def shows_in_places(passage: Passage) -> bool:
+    """Whether the jobs' places alone tell how many such passages are underway."""
+    return isinstance(passage, Stay) and not (passage.window or passage.via)
 
 
 def every_passage(measure: Measure, context: Context, by_area: bool = True) -> Counting:
@@ -60,8 +70,8 @@ def every_passage(measure: Measure, context: Context, by_area: bool = True) -> C
     def counted(term: Term) -> tuple[Counted, ...]:
         if (passage := passage_of(term)) is None:
             return ()
-        is_mean_stay = is_plain_mean(term) and isinstance(passage, Stay)
-        return (Counted(Track(context.checked(passage)), by_area=by_area and is_mean_stay),)
+        passage = context.checked(passage)
+        return (Counted(Track(passage), by_area=by_area and is_plain_mean(term) and shows_in_places(passage)),)
 
     return (tuple(counted(term) for _, term in measure.terms),)
 
@@ -73,6 +83,7 @@ def build_estimand(
     replicas, quantiles = [], {}
     for counted_by_term in counting:
         ratios: list[Ratio] = []
+        # A numerator has the window of its denominator.
         summable: dict[Channel, list[tuple[Tally, float]]] = {}
         for number, ((coefficient, term), counted) in enumerate(zip(measure.terms, counted_by_term, strict=True)):
             if isinstance(term, QuantileOf):
@@ -82,7 +93,10 @@ def build_estimand(
                 quantiles[number] = QuantileTerm(coefficient, term.probability, histogram_spec, len(ratios))
                 for operator in ("<=", "<"):
                     ratios.append(
-                        Ratio(0.0, *_sums(Mean(Apply(operator, (term.of, Constant(centre)))), counted, context))
+                        Ratio(
+                            0.0,
+                            *_sums(Mean(Apply(operator, (term.of, Constant(centre))), term.window), counted, context),
+                        )
                     )
                 continue
             numerator, denominator = _sums(term, counted, context)
@@ -93,7 +107,7 @@ def build_estimand(
             else:
                 ratios.append(Ratio(coefficient, numerator, denominator))
         replicas.append(
-            (*ratios, *(Ratio(1.0, Linear(tuple(parts)), denominator) for denominator, parts in summable.items()))
+            (*ratios, *(Ratio(1.0, Linear(tuple(parts), under.window), under) for under, parts in summable.items()))
         )
     estimand = Estimand(tuple(replicas), measure.offset, measure.formula)
     if len(estimand.channels) > MOST_CHANNELS:
@@ -104,23 +118,50 @@ def build_estimand(
 
 
 def _sampled(term: Mean | QuantileOf, counted: tuple[Counted, ...], context: Context) -> Sampled:
-    return Sampled(lowered(term.of, context), tuple((each.track, each.weight) for each in counted))
+    return Sampled(lowered(term.of, context), tuple((each.track, each.weight) for each in counted), term.window)
+
+
+def _of_tracks(kind: str, counted: Iterable[Counted]) -> Linear:
+    return Linear(tuple((Tally(kind, each.track), each.weight) for each in counted))
 
 
 def _sums(term: Term, counted: tuple[Counted, ...], context: Context) -> tuple[Channel, Channel]:
+    if not counted:
+        numerator, denominator = _over_time(term, context)
+        return replace(numerator, window=term.window), replace(denominator, window=term.window)
+    ended = _of_tracks("ended", counted)
+    if not isinstance(term, Mean | QuantileOf):
+        return _of_tracks("ended", (replace(each, track=_ending(each.track, "abandoned")) for each in counted)), ended
+    if not is_plain_mean(term):
+        return _sampled(term, counted, context), ended
+    passage = counted[0].track.passage
+    if counted[0].by_area and counted[0].track.job == ALL_JOBS and shows_in_places(passage):
+        return _by_little(cast(Stay, passage), context)
+    return Linear(tuple((Tally("underway" if c.by_area else "summed", c.track), c.weight) for c in counted)), ended
+
+
+def _ending(track: Track, outcome: Outcome) -> Track:
+    return replace(track, passage=replace(cast(Stay, track.passage), outcomes=(outcome,)))
+
+
+def _over_time(term: Term, context: Context) -> tuple[Channel, Channel]:
+    """Return the sums of a term that is about no passage."""
     if isinstance(term, Rate):
-        return tally_sum(term.kind, term.members), TIME
+        return _occurrences(term, context), TIME
     if isinstance(term, Share):
         return _share(term, context)
-    sampled = _sampled(term, counted, context)
-    if not counted:
-        return sampled.expression if isinstance(sampled.expression, Linear) else sampled, TIME
-    if counted[0].by_area and counted[0].track.job == ALL_JOBS and isinstance(counted[0].track.passage, Stay):
-        return _by_little(counted[0].track.passage, context)
-    ended = Linear(tuple((Tally("ended", each.track), each.weight) for each in counted))
-    if not is_plain_mean(term):
-        return sampled, ended
-    return Linear(tuple((Tally("underway" if c.by_area else "summed", c.track), c.weight) for c in counted)), ended
+    if isinstance(term.of, ServerShare):
+        level, duty = server_levels(term.of, context.model)
+    else:
+        level, duty = lowered(term.of, context), TIME
+    return level if isinstance(level, Linear) else Sampled(level), duty
+
+
+def _occurrences(rate: Rate, context: Context) -> Linear:
+    """No service ends in a line or at a join, so there the jobs that go on are counted."""
+    passed = frozenset(n for n in rate.members if rate.kind == "completed" and not context.model.station_of(n).serves)
+    going_on = [(Tally("ended", Track(Stay("visit", passed, ("served",)))), 1.0)] if passed else []
+    return Linear((*tally_sum(rate.kind, rate.members - passed).parts, *going_on))
 
 
 def _by_little(stay: Stay, context: Context) -> tuple[Channel, Channel]:
@@ -137,10 +178,16 @@ def _by_little(stay: Stay, context: Context) -> tuple[Channel, Channel]:
 
 
 def _share(share: Share, context: Context) -> tuple[Channel, Channel]:
+    places, model = share.places, context.model
     # For the whole network a job counts once, however many stations it visits.
-    whole = len(share.places) == len(context.model.places) and len(context.model.stations) > 1
-    admitted = tally_sum("arrived" if whole and context.model.sources else "admitted", share.places)
+    from_outside = share.whole and bool(model.sources)
+    admitted = tally_sum("arrived" if from_outside else "admitted", places)
     if share.kind == "abandonment":
-        return tally_sum("abandoned", share.places), admitted
-    turned_away = tally_sum("refused" if whole and context.model.sources else "dropped", share.places)
-    return tally_sum("dropped", share.places), Linear(admitted.parts + turned_away.parts)
+        if share.whole and any(model.places[n].on_abandon for n in places):
+            return _of_tracks("ended", [Counted(Track(Stay("passage", places, ("abandoned",))))]), admitted
+        return tally_sum("abandoned", places), admitted
+    diverted = tally_sum("diverted", (n for n in places if model.places[n].on_drop and not share.whole)).parts
+    # A job that is lost at a join was admitted there.
+    full = (n for n in places if not model.places[n].tasks)
+    turned_away = tally_sum("refused" if from_outside else "dropped", full).parts
+    return Linear(tally_sum("dropped", places).parts + diverted), Linear(admitted.parts + turned_away + diverted)

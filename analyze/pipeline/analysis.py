@@ -68,7 +68,7 @@ class Analysis:
     ) -> None:
         self.paths, self.context, self.options, self.workers = paths, context, options, workers
         self.pilot = Pilot(paths)
-        self.size = RunSize(self.pilot.events, len(paths), context.is_log)
+        self.size = RunSize(self.pilot.events, len(paths), context.is_log, bool(context.model.period))
         self._states: dict[Point, str] = {}
 
     def request(self, measure: Measure, scheme: Scheme, points_only: bool = False) -> Request:

@@ -37,4 +37,4 @@ def state_is_rare(found: Estimate, settling: Settling) -> bool:
     """
     if not (found.regenerative and settling.stable and found.cycles and found.cycle_length):
         return False
-    return found.cycles < FEW_CYCLES and found.cycle_length > settling.relaxation.time / 2
+    return found.cycles < FEW_CYCLES and found.cycle_length > max(settling.relaxation.time / 2, 2 * settling.period)

@@ -21,7 +21,7 @@ from analyze.pipeline.observed import total_value
 from analyze.refusals import TooShort
 from analyze.results import Estimate
 from analyze.scan.estimand import Estimand, Ratio
-from analyze.scan.plan import TIME, Point
+from analyze.scan.plan import TIME, FixedEvents
 from analyze.scan.series import histogram_of, sum_segments
 from analyze.schemes.options import Scheme
 from tracesim.errors import NoAnswer
@@ -111,7 +111,7 @@ class SeriesAnalysis:
     def _edges(self, values: np.ndarray, method: IntervalMethod) -> np.ndarray:
         """Return the positions at which segments begin."""
         segmentation = method.segmentation(self._size)
-        if segmentation is not None and not isinstance(segmentation, Point):
+        if isinstance(segmentation, FixedEvents):
             return np.arange(0, len(values) + 1, segmentation.events)
         restarts = values == self._restart_at
         if self._series.is_timed:

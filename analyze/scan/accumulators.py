@@ -23,12 +23,15 @@ NO_TRIGGER = -1
 
 # `slot` counts the events of this batch, and `present` the jobs in the network. The fields `first_...` say where those
 # tallies begin, and `first_level` where the sampled levels do among the weighted sums. `room` is the most cycles in a
-# batch. The pilot skips a shard's events up to `pilot_from`, and numbers them on from `pilot_offset`.
+# batch. The pilot skips a shard's events up to `pilot_from`, and numbers them on from `pilot_offset`. So many
+# `periods` have passed, and the next `edge` of a window comes at `edge_time`.
 CORE = record(
     "slot present first_variable first_trigger first_move first_arrival first_level salt samples room pilot_offset "
-    "pilot_from",
-    "base",
+    "pilot_from edge periods",
+    "base edge_time period",
 )
+# At that offset in each period the window of a channel, or else of a track, opens or closes.
+EDGE = record("channel track opens", "offset")
 # A `Rule`, with its state or else a fixed number of events, `every`. It `walks` if it must look at each job. The pairs
 # `first_...` and `end_...` are its ranges of other arrays. `count` cycles have ended in this batch.
 # `probing` numbers a probe from 1. It has `probed` so many events, and stops once its `work`, the jobs and clocks that
@@ -41,9 +44,11 @@ CONSTRAINT = record("track mode", "age")
 # The weighted sum of tallies with that number must be at that level.
 NEED = record("sum", "level")
 # `started` passages began in the event `started_in`. `count` have ended in this batch, and are listed if it `emits`.
-TRACK = record("job kind emits tally started started_in count first_lane end_lane")
-# A passage began in that event and at that time. The event is 0 if none is underway.
-BEGINNING = record("event", "time")
+# `outcomes` has a bit for each way of ending that counts. None starts while its window `is_closed`.
+TRACK = record("job kind emits tally started started_in count first_lane end_lane outcomes is_closed")
+# A passage began in that event and at that time. The event is 0 if none is underway. Its job was last
+# `turned_away` from one of its places in that event.
+BEGINNING = record("event turned_away", "time")
 # A state that the pilot has seen. `first` is an event numbered through the whole pilot, and `latest` within its shard.
 STATE_COUNT = record("signature key count first latest")
 # A state is sought in this many entries of the pilot's table.
@@ -57,7 +62,10 @@ class Accumulators(NamedTuple):
     starts: np.ndarray
     columns: np.ndarray
     weights: np.ndarray
+    # By channel: its total at the last point, and 0 while its window is closed or else 1.
     previous: np.ndarray
+    gates: np.ndarray
+    edges: np.ndarray
     segmentations: np.ndarray
     marks: np.ndarray
     constraints: np.ndarray
@@ -125,7 +133,7 @@ def end_cycle(acc: Accumulators, number: int, elapsed: float) -> bool:
     """Write a cycle's sums. Return whether the batch has no room for another."""
     segmentation = acc.segmentations[number]
     for channel in range(segmentation.first_channel, segmentation.end_channel):
-        value = total(acc, channel, 1.0, elapsed)
+        value = acc.gates[channel] * total(acc, channel, 1.0, elapsed)
         acc.sums[channel, segmentation.count] = value - acc.previous[channel]
         acc.previous[channel] = value
     acc.ends[number, segmentation.count] = acc.core[0].slot
@@ -155,7 +163,7 @@ def count_state(acc: Accumulators, segmentation: Any, key: int, signature: int, 
 def close_batch(acc: Accumulators, now: float) -> None:
     core = acc.core[0]
     for channel in range(len(acc.previous)):
-        acc.previous[channel] -= total(acc, channel, 1.0, now - core.base)
+        acc.previous[channel] -= acc.gates[channel] * total(acc, channel, 1.0, now - core.base)
     for tally in range(len(acc.tallies)):
         acc.tallies[tally, VALUE] = 0.0
     core.base = now

@@ -6,12 +6,15 @@ import numpy as np
 
 from analyze.scan import accumulators
 from analyze.scan.accumulators import Accumulators
-from analyze.scan.plan import FixedEvents, Linear, Plan, Point, Rule, Sampled, Tally, Track
+from analyze.scan.plan import FixedEvents, Linear, Periods, Plan, Point, Rule, Sampled, Tally, Track
 from analyze.scan.tallies import tally_index_of
+from analyze.scan.windows import with_windows
 from tracesim.language.nodes import leaves
 from tracesim.model.kinds import Model
+from tracesim.model.network import PART_OF_PERIOD, PERIOD_TIMER
 from tracesim.replay.situations import situations_of
 from tracesim.replay.state import WHOLE
+from tracesim.trace.codebook import codebook_of
 
 COUNTED_STATES = 2**15
 # Bounds the memory for the cycles of one batch.
@@ -41,11 +44,18 @@ def plan_parts(plan: Plan) -> list[frozenset[int]]:
     return list(dict.fromkeys(rule.part for rule in plan.rules if rule.part is not None))
 
 
-def segmentation_rules(plan: Plan) -> list[Rule]:
+def segmentation_rules(plan: Plan, model: Model) -> list[Rule]:
     """Return a rule for each of the plan's segmentations, and then for each of its probes."""
     return [
-        segmentation.rule if isinstance(segmentation, Point) else Rule() for segmentation, _ in plan.segmentations
+        each.rule if isinstance(each, Point) else _period_begins(model) if isinstance(each, Periods) else Rule()
+        for each, _ in plan.segmentations
     ] + list(plan.probes)
+
+
+def _period_begins(model: Model) -> Rule:
+    part = [variable.name for variable in model.state_variables()].index(PART_OF_PERIOD)
+    trigger = int(codebook_of(model).codes("trigger", [PERIOD_TIMER])[0])
+    return Rule(needs=((Linear(((Tally("variable", part), 1.0),)), 0.0),), trigger=trigger)
 
 
 def build_accumulators(
@@ -55,7 +65,7 @@ def build_accumulators(
 ) -> Accumulators:
     """Lay a plan out, with no room for sampling yet."""
     index = tally_index_of(model)
-    tracks, rules = plan_tracks(plan), segmentation_rules(plan)
+    tracks, rules = plan_tracks(plan), segmentation_rules(plan, model)
     numbers = {track: n for n, track in enumerate(tracks)}
     track_table = np.zeros(len(tracks), accumulators.TRACK)
     track_table["job"] = [track.job for track in tracks]
@@ -84,13 +94,15 @@ def build_accumulators(
         for rule in rules
         for constraint in rule.constraints
     ]
-    return Accumulators(
+    acc = Accumulators(
         core=core,
         tallies=tallies,
         starts=np.cumsum([0, *map(len, entries)], dtype=np.uint64),
         columns=np.array([n for entry in entries for n, _ in entry], np.uint64),
         weights=np.array([weight for entry in entries for _, weight in entry], np.float64),
         previous=np.zeros(len(channels)),
+        gates=np.ones(len(channels)),
+        edges=np.zeros(0, accumulators.EDGE),
         segmentations=_segmentations(plan, rules, situations_of(model).order_matters()),
         marks=np.array([job for rule in rules for job in rule.marks], np.int64),
         constraints=np.array(constraints, accumulators.CONSTRAINT),
@@ -104,6 +116,7 @@ def build_accumulators(
         passage_values=np.zeros((len(tracks), 0)),
         passage_slots=np.zeros((len(tracks), 0), np.int64),
     )
+    return with_windows(acc, channels, tracks, model.period)
 
 
 def new_state_counts(plan: Plan) -> np.ndarray:
@@ -137,9 +150,9 @@ def _segmentations(plan: Plan, rules: list[Rule], order_matters: bool) -> np.nda
         row["walks"] = bool(order_matters or rule.marks or rule.constraints or rule.split or rule.fresh)
         row["part"] = WHOLE if rule.part is None else WHOLE + 1 + parts.index(rule.part)
     for row, (segmentation, _) in zip(segmentations, plan.segmentations, strict=False):
-        if isinstance(segmentation, FixedEvents):
-            row["every"], row["walks"] = segmentation.events, False
-        else:
+        if isinstance(segmentation, Point):
             row["key"], row["signature"] = segmentation.key, segmentation.signature
+        else:
+            row["every"], row["walks"] = segmentation.events if isinstance(segmentation, FixedEvents) else 1, False
     segmentations["probing"][len(plan.segmentations) :] = 1 + np.arange(len(plan.probes))
     return segmentations

@@ -9,6 +9,7 @@ from analyze.scan.scanner import Scanner
 from tracesim.errors import listing
 from tracesim.model.interface import WHOLE_MODEL
 from tracesim.model.kinds import Model
+from tracesim.model.network import PART_OF_PERIOD
 from tracesim.replay.state import ReplayState
 from tracesim.trace.codebook import codebook_of
 from tracesim.trace.rows import NOTHING
@@ -27,12 +28,18 @@ def describe(candidate: CandidateState, paths: list[Path]) -> str:
             trigger = int(rows.trigger[rows.trigger != NOTHING][-1])
     named = [(place.name, place.station, Tally("present", n)) for n, place in enumerate(model.places)]
     named += [
-        (variable.name, variable.owner, Tally("variable", n)) for n, variable in enumerate(model.state_variables())
+        (variable.name, variable.owner, Tally("variable", n))
+        for n, variable in enumerate(model.state_variables())
+        # The time of day, which is given instead, says which shift is on duty.
+        if not (model.period and variable.name.partition("(")[0] in (PART_OF_PERIOD, "on_duty"))
     ]
     levels = ((name, scanner.level(tally)) for name, node, tally in named if _is_inside(node, rule))
     listed = listing((f"{name}={level}" for name, level in levels if level), _MOST_NAMES)
     old = old_clocks(model, scanner.state, rule)
-    return scanner.follower.describe(scanner.state, rule, listed, codebook_of(model).labels["trigger"][trigger], old)
+    text = scanner.follower.describe(scanner.state, rule, listed, codebook_of(model).labels["trigger"][trigger], old)
+    if model.period:
+        text += f"; at time {round(scanner.time / model.period, 9) % 1 * model.period:.6g} of the period"
+    return text
 
 
 def _is_inside(node: int, rule: Rule) -> bool:

@@ -5,12 +5,13 @@ from analyze.scan.gsmp import Lanes, follow_trigger, follow_variable
 from analyze.scan.network.passages import JobPassages, follow_clock, follow_move
 from analyze.scan.points import ends_cycle
 from analyze.scan.splitting import Splitter
+from analyze.scan.windows import pass_edges
 from tracesim.jit.compiler import inline, kernel
 from tracesim.replay.identity import mix
 from tracesim.replay.state import ReplayState
 from tracesim.replay.steps import apply_clock, apply_move, apply_variable, begin_event, ends_event, has_variable
-from tracesim.trace.codebook import ABSENT, IS_BLOCKED, NONE
-from tracesim.trace.rows import NO_JOB, NOTHING, Rows
+from tracesim.trace.codebook import ABSENT, NONE
+from tracesim.trace.rows import NOTHING, Rows
 
 
 @kernel
@@ -33,6 +34,8 @@ def scan_rows(
     while row < len(rows.time) and not full:
         now, trigger = rows.time[row], rows.trigger[row]
         elapsed = now - base
+        if jobs is not None:
+            pass_edges(acc, now)
         begin_event(state, now, trigger)
         tallies[core.first_trigger + trigger, VALUE] += 1
         # A duration that a model's own code draws may depend on the old state and the trigger, which then count too.
@@ -47,9 +50,8 @@ def scan_rows(
                 arrived += (before == ABSENT) & (after != ABSENT)
                 present += (after != ABSENT) - (before != ABSENT)
                 _count_job(acc, before, after, elapsed)
-                if len(acc.tracks) and rows.job[row] != NO_JOB:
-                    is_blocked = state.moves[rows.to[row]].action == IS_BLOCKED
-                    follow_move(acc, state, jobs, row, rows.job[row], before, after, is_blocked)
+                if len(acc.tracks):
+                    follow_move(acc, state, jobs, rows, row, trigger, before, after)
             if has_variable(rows, row):
                 variable, value = rows.variable[row], rows.value[row]
                 previous = apply_variable(state, rows, row)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from tracesim.language.nodes import Expression, Passage
+from tracesim.language.nodes import Expression, Passage, Window
 
 ALL_JOBS = 0
 
@@ -18,11 +18,12 @@ class Track:
 
 @dataclass(frozen=True)
 class Tally:
-    """Something that the scan keeps count of, at a place, for a variable or event of a GSMP, or for a track.
+    """Something that the scan keeps count of, at a place, or for a law, a variable, a timer or a track.
 
-    Levels, which are integrated over time: time, present, serving, waiting (not in service), variable, underway.
-    Counts: completed, abandoned, admitted, arrived (admitted from outside), dropped, refused (dropped from outside),
-    fired, ended, and summed (the durations of the passages that ended).
+    Levels, which are integrated over time: time, present, serving, waiting (not in service), blocked, running (jobs
+    under a law's clock), variable, underway.
+    Counts: completed, abandoned, admitted, arrived (admitted from outside), dropped (and gone), refused (dropped from
+    outside), diverted (dropped and sent on), fired, ended, and summed (the durations of the passages that ended).
     """
 
     kind: str
@@ -31,20 +32,22 @@ class Tally:
 
 @dataclass(frozen=True)
 class Linear:
-    """A weighted sum of tallies."""
+    """A weighted sum of tallies, over all time or in a `window` of the period."""
 
     parts: tuple[tuple[Tally, float], ...]
+    window: Window | None = None
 
 
 @dataclass(frozen=True)
 class Sampled:
     """A function of the state, weighted by time; or, with `tracks`, of each passage, weighted as its track is.
 
-    In a function of the state, the leaves are `Linear` sums of levels.
+    In a function of the state, the leaves are `Linear` sums of levels, and only the time in the `window` counts.
     """
 
     expression: Expression
     tracks: tuple[tuple[Track, float], ...] = ()
+    window: Window | None = None
 
 
 Channel = Linear | Sampled
@@ -100,7 +103,12 @@ class FixedEvents:
     events: int
 
 
-Segmentation = Point | FixedEvents
+@dataclass(frozen=True)
+class Periods:
+    """One stretch for each period of the model."""
+
+
+Segmentation = Point | FixedEvents | Periods
 
 
 @dataclass(frozen=True)

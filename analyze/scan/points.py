@@ -41,19 +41,22 @@ def ends_cycle(
 ) -> bool:
     """Decide whether a segmentation's cycle ends with this event. A probe counts the state, and ends no cycle."""
     rule, event = acc.segmentations[number], state.core[0].event
-    if rule.every:
-        return event > 1 and (event - 1) % rule.every == 0
     part = state.parts[rule.part]
-    if rule.probing:
-        if rule.work > rule.budget or event <= acc.core[0].pilot_from:
+    if rule.every:
+        if event == 1 or (event - 1) % rule.every:
             return False
-        rule.probed += 1
-    elif part.key != rule.key:
-        return False
-    if part.changed_in != event or (part.aged != part.new and not rule.split) or (rule.empty and not finds_empty):
-        return False
-    if not _meets_conditions(acc, rule, trigger, event):
-        return False
+    else:
+        if rule.probing:
+            if rule.work > rule.budget or event <= acc.core[0].pilot_from:
+                return False
+            rule.probed += 1
+        elif part.key != rule.key:
+            return False
+        if part.changed_in != event or (part.aged != part.new and not rule.split) or (rule.empty and not finds_empty):
+            return False
+    is_met = _meets_conditions(acc, rule, trigger, event)
+    if rule.every or not is_met:
+        return is_met
 
     signature, old_clocks = part.key + hidden_state, 0
     if lanes is not None:

@@ -8,6 +8,7 @@ import numpy as np
 from analyze.scan.accumulators import Accumulators
 from analyze.scan.build import plan_levels, plan_tracks
 from analyze.scan.plan import Linear, Plan, Sampled
+from analyze.scan.windows import spans_within
 from tracesim import limits
 from tracesim.errors import InputError
 from tracesim.language.evaluate import evaluate
@@ -23,16 +24,17 @@ class Observations(NamedTuple):
 
 
 class Sampler:
-    def __init__(self, plan: Plan, has_atoms: bool) -> None:
+    def __init__(self, plan: Plan, has_atoms: bool, period: float | None) -> None:
         self._levels = {level: n for n, level in enumerate(plan_levels(plan))}
         self._tracks = {track: n for n, track in enumerate(plan_tracks(plan))}
-        self._has_atoms = has_atoms
+        self._has_atoms, self._period = has_atoms, period or 0.0
 
     def observe(self, acc: Accumulators, sample: Sampled, centre: float | None = None) -> list[Observations]:
         """Evaluate a function on the last batch. `centre` is a value that it is likely to be compared with."""
         events = acc.core[0]["slot"]
         if not sample.tracks:
-            spans = np.diff(acc.times[: events + 1])
+            times = acc.times[: events + 1]
+            spans = spans_within(times, sample.window, self._period) if sample.window else np.diff(times)
             values = evaluate(sample.expression, lambda level: acc.levels[self._levels[cast(Linear, level)], :events])
             return [Observations(np.where(spans > 0, _one_each(values, events), 0.0), spans, np.arange(events))]
         found = []

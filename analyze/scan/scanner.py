@@ -75,14 +75,14 @@ class Scanner:
 
     def __init__(self, model: Model, plan: Plan, seed: int, shard: int, state_counts: np.ndarray | None = None) -> None:
         self._plan = plan
-        tracks, rules, laws = plan_tracks(plan), segmentation_rules(plan), model.laws()
+        tracks, rules, laws = plan_tracks(plan), segmentation_rules(plan, model), model.laws()
         self._tallies, self.acc = tally_index_of(model), build_accumulators(plan, model, state_counts)
         salt = np.random.SeedSequence([seed, _SPLITTING_STREAM], spawn_key=(shard,)).generate_state(1, np.uint64)
         self.acc.core["salt"] = salt.view(np.int64)
         self.state = start_replay(model, bool(tracks or self.acc.segmentations["walks"].any()), plan_parts(plan))
         self.follower: Follower = _FOLLOWERS[model.kind](model, tracks, self.acc)
         self._splitter = build_splitter(laws, codebook_of(model).of_laws[0], rigid_clocks(model), rules, 0)
-        self._sampler = Sampler(plan, any(law.has_atoms for law in laws.values()))
+        self._sampler = Sampler(plan, any(law.has_atoms for law in laws.values()), model.period)
         self._sampled: dict[Sampled, list[tuple[int, int]]] = {}
         for segmentation, (_, channels) in enumerate(plan.segmentations):
             for row, channel in enumerate(channels, self.acc.segmentations[segmentation]["first_channel"]):

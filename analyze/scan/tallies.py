@@ -10,7 +10,7 @@ from analyze.scan.plan import Tally
 from tracesim.model.interface import once_per_model
 from tracesim.model.kinds import Model
 from tracesim.replay.situations import situations_of
-from tracesim.trace.codebook import SERVING, codebook_of
+from tracesim.trace.codebook import BLOCKED, SERVING, codebook_of
 
 
 class TallyIndex:
@@ -18,6 +18,7 @@ class TallyIndex:
 
     def __init__(self, model: Model) -> None:
         self._codebook, self._situations = codebook_of(model), situations_of(model).table
+        self._running = situations_of(model).running
         sizes = [len(self._situations), *(len(self._codebook.labels[c]) for c in ("variable", "trigger", "to", "to"))]
         self.first_variable, self.first_trigger, self.first_move, self.first_arrival, self.size = np.cumsum(sizes)
         self._at_place: list[list[int]] = [[] for _ in range(len(model.places) + 1)]
@@ -30,6 +31,8 @@ class TallyIndex:
         assert isinstance(number, int)
         if tally.kind == "variable":
             return [self.first_variable + codebook.of_variables[number]]
+        if tally.kind == "running":
+            return [self._running[number]]
         if tally.kind == "fired":
             return [self.first_trigger + codebook.of_timers[number]["trigger"]]
         codes, present, status = codebook.of_places[number], self._at_place[number], self._situations["status"]
@@ -37,11 +40,13 @@ class TallyIndex:
             "present": present,
             "serving": [n for n in present if status[n] == SERVING],
             "waiting": [n for n in present if status[n] != SERVING],
+            "blocked": [n for n in present if status[n] == BLOCKED],
             "completed": [self.first_trigger + codes["completion"]],
             "abandoned": [self.first_trigger + codes["abandonment"]],
             "admitted": [self.first_move + codes["enters"], self.first_arrival + codes["enters"]],
             "arrived": [self.first_arrival + codes["enters"]],
             "dropped": [self.first_move + codes["dropped"], self.first_arrival + codes["dropped"]],
+            "diverted": [self.first_move + codes["diverted"], self.first_arrival + codes["diverted"]],
             "refused": [self.first_arrival + codes["dropped"]],
         }[tally.kind]
 

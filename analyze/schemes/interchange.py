@@ -4,6 +4,7 @@ from analyze.measures.context import Context
 from analyze.scan.pilot import Pilot
 from analyze.scan.plan import Point, Rule
 from tracesim.errors import NoAnswer
+from tracesim.model.features import CLASSIC_NETWORKS, unhandled
 from tracesim.model.topology import JobType
 from tracesim.theory.influence import part_affecting
 
@@ -32,7 +33,7 @@ def _all_can_gather(job_type: JobType, context: Context) -> bool:
     network = context.model
     if network.sources or len(context.types) > 1 or any(station.capacity for station in network.stations):
         return False
-    if any(network.places[place].route.rule for place in job_type.places):
+    if unhandled(network, CLASSIC_NETWORKS):
         return False
     return any(
         len(network.places_of(place.station)) == 1 and not any(service.law.is_bounded for service in place.services)

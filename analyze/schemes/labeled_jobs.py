@@ -7,7 +7,7 @@ from analyze.schemes.options import Scheme
 from analyze.schemes.proposal import Proposal, SchemeDefinition, build_rule, passages
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Measure
-from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS, SYSTEMS
 
 
 def labeled_jobs(measure: Measure, scheme: Scheme, context: Context) -> Proposal:
@@ -21,4 +21,4 @@ def labeled_jobs(measure: Measure, scheme: Scheme, context: Context) -> Proposal
     return Proposal(scheme, build_rule(scheme, context, constraints), (counted,))
 
 
-SCHEME = SchemeDefinition("labeled-jobs", labeled_jobs, CLASSIC_NETWORKS | ANY_ROUTING_RULE | LOGS | GSMPS)
+SCHEME = SchemeDefinition("labeled-jobs", labeled_jobs, CLASSIC_NETWORKS | ANY_ROUTING_RULE | SYSTEMS | LOGS | GSMPS)

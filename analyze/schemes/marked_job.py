@@ -13,7 +13,7 @@ from analyze.schemes.options import Scheme
 from analyze.schemes.proposal import Proposal, SchemeDefinition, build_rule, passages
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Measure, Stay, Term
-from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS, SYSTEMS
 from tracesim.model.topology import JobType
 
 MARKING_OPTIONS = ("jobs", "job", "marked")
@@ -70,7 +70,7 @@ def _marked_jobs(job_type: JobType, scheme: Scheme) -> tuple[int, ...]:
 SCHEME = SchemeDefinition(
     "marked-job",
     marked_job,
-    CLASSIC_NETWORKS | ANY_ROUTING_RULE | LOGS | GSMPS,
+    CLASSIC_NETWORKS | ANY_ROUTING_RULE | SYSTEMS | LOGS | GSMPS,
     marks_jobs=True,
     options=MARKING_OPTIONS,
 )

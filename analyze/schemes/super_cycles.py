@@ -11,7 +11,7 @@ from analyze.schemes.proposal import Proposal, SchemeDefinition
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Apply, Constant, Expression, Mean, Measure, Passage, Term, passage_of
 from tracesim.language.resolve import COMPARISONS
-from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS, SYSTEMS
 
 _ONLY_PROBABILITIES = "it is for probabilities such as P(x <= 4) of a passage time, and their differences."
 
@@ -41,7 +41,7 @@ def _settled_after(condition: Expression) -> float:
 SCHEME = SchemeDefinition(
     "super-cycles",
     super_cycles,
-    CLASSIC_NETWORKS | ANY_ROUTING_RULE | LOGS | GSMPS,
+    CLASSIC_NETWORKS | ANY_ROUTING_RULE | SYSTEMS | LOGS | GSMPS,
     marks_jobs=True,
     options=MARKING_OPTIONS,
 )

@@ -11,6 +11,7 @@ import analyze
 import tracesim
 from analyze.estimators.fit import Fit
 from analyze.intervals.regenerative import cycle_warnings
+from analyze.intervals.settling import Settling
 from analyze.scan.estimand import Estimand, Ratio
 from analyze.scan.moments import Moments
 from analyze.scan.plan import TIME, Linear, Tally
@@ -121,7 +122,9 @@ def warnings_for(values):
     moments.add(sums, np.arange(2), 0, len(values))
     groups.add(sums)
     return " ".join(
-        cycle_warnings(Fit(moments.freeze(), estimand), SegmentSums({TIME: 0, area: 1}, {}, [ShardCycles(groups, 0)]))
+        cycle_warnings(
+            Fit(moments.freeze(), estimand), SegmentSums({TIME: 0, area: 1}, {}, [ShardCycles(groups, 0)]), Settling()
+        )
     )
 
 

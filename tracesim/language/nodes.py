@@ -212,6 +212,10 @@ def passage_of(term: Term) -> Passage | None:
     """Return the passage that a term is about, if any."""
     if isinstance(term, Mean | QuantileOf):
         return next((leaf for leaf in leaves(term.of) if isinstance(leaf, Passage)), None)
+    if isinstance(term, Share) and term.kind == "abandonment" and term.window:
+        # A job counts in the window in which it came, so it must be followed until it is served or gives up.
+        kind, outcomes = ("passage", ()) if term.whole else ("answer", ("served", "abandoned"))
+        return Stay(kind, term.places, outcomes, term.window)  # type: ignore[arg-type]
     return None
 
 

@@ -1,73 +1,73 @@
 """The functions that name things in a model: `number(cpu)`, `circuit(a, b)`, `rate(fail)` and so on."""
 
 import ast
-import unicodedata
 from typing import Literal, cast
 
 from tracesim.errors import InputError, suggest
 from tracesim.language import nodes
+from tracesim.language.places import PlaceNames, name_in
 from tracesim.language.syntax import name_of
 from tracesim.model.elements import EXIT
 from tracesim.model.interface import families
 from tracesim.model.kinds import Model
+from tracesim.model.topology import behind_lines
 
-Word = nodes.Level | nodes.Passage | nodes.Rate | nodes.Share
-
-
-def _name(node: ast.expr, what: str) -> str:
-    name = name_of(node)
-    if name is None:
-        raise InputError(f"'{ast.unparse(node)}' is not {what}. Put a name that is no identifier in quotes.")
-    return name
+Word = nodes.Expression | nodes.Rate | nodes.Share
+_OF_SERVERS = ("utilization", "down", "blocked", "idle")
+_STAYS = ("visit", "wait", "passage")
+_OUTCOMES: tuple[nodes.Outcome, ...] = ("served", "abandoned")
 
 
 class NetworkWords:
-    functions = ("number", "utilization", "throughput", "visit", "wait", "passage", "circuit", "loss", "abandonment")
+    functions = ("number", "throughput", *_STAYS, "circuit", "loss", "abandonment", *_OF_SERVERS)
 
     def __init__(self, network: Model) -> None:
-        self._network = network
-        names = network.place_names()
-        # Python's parser normalizes identifiers, so that µ arrives as μ.
-        self._names = {unicodedata.normalize("NFKC", name): places for name, places in names.items()} | names
+        self._network, self._names = network, PlaceNames(network)
+        self.places = self._names.places
         self.variables: dict[str, tuple[int, ...]] = {}
 
     def call(self, function: str, call: ast.Call) -> Word:
-        if function == "passage" and call.keywords:
-            moves = {keyword.arg: keyword.value for keyword in call.keywords}
-            if set(moves) != {"start", "end"} or call.args:
+        keywords = {keyword.arg: keyword.value for keyword in call.keywords}
+        if function == "passage" and keywords.keys() - {"outcome"}:
+            if set(keywords) != {"start", "end"} or call.args:
                 raise InputError("write passage(places) or passage(start=move(a, b), end=move(c, d)).")
-            return nodes.Between(self._move(moves["start"], "move"), self._move(moves["end"], "move"))
+            return nodes.Between(self._move(keywords["start"], "move"), self._move(keywords["end"], "move"))
         if function == "circuit":
             move = self._move(call, "circuit")
             return nodes.Between(move, move)
-        if call.keywords:
-            raise InputError(f"{function} takes only places, as in {function}(cpu).")
-        places = frozenset(range(len(self._network.places)))
-        if call.args:
-            places = frozenset().union(*(self.places(_name(argument, "a place")) for argument in call.args))
-        elif self._network.log and function in ("visit", "wait", "throughput", "utilization"):
-            # A job on its way between stations is inside the system, but makes no visit.
-            places = places - {self._network.log.between} or places
+        outcomes = _outcomes(keywords.pop("outcome")) if function in _STAYS and "outcome" in keywords else ()
+        if keywords:
+            extra = ", and outcome=" * (function in _STAYS)
+            raise InputError(f"{function} takes only places{extra}, as in {function}(cpu).")
+        names = [name_in(argument, "a place") for argument in call.args]
+        if function in _OF_SERVERS:
+            return self._names.server_share(function, names)
+        inside = function not in ("wait", "throughput", "loss")
+        places = frozenset().union(*(self.places(name, inside) for name in names))
+        if not names:
+            places = self._names.of_service() if function in ("visit", "wait", "throughput") else self._names.of_jobs()
         match function:
             case "number":
                 return nodes.Number(places)
-            case "utilization":
-                return nodes.Utilization(places)
             case "throughput":
                 return nodes.Rate(places)
             case "loss" | "abandonment":
-                return nodes.Share(function, places)
-        return nodes.Stay(cast(Literal["visit", "wait", "passage"], function), places)
+                return nodes.Share(function, places, self._is_whole(places, bool(names)))
+        # A visit to a region runs through its line and its places.
+        is_region = any(self.places(name) != self.places(name, False) for name in names)
+        kind = "passage" if function == "visit" and is_region else function
+        return nodes.Stay(cast(Literal["visit", "wait", "passage"], kind), places, outcomes)
 
-    def places(self, name: str) -> frozenset[int]:
-        if name not in self._names:
-            raise InputError(f"there is no place '{name}'. {suggest(name, self._names)}")
-        return self._names[name]
+    def _is_whole(self, places: frozenset[int], is_named: bool) -> bool:
+        network = self._network
+        if any(place.on_drop or place.on_abandon for place in network.places):
+            return not is_named
+        return len(network.stations) > 1 and (not is_named or len(places) == len(network.places))
 
     def _move(self, node: ast.expr, function: str) -> nodes.Move:
         if not (isinstance(node, ast.Call) and name_of(node.func) == function and len(node.args) == 2) or node.keywords:
             raise InputError(f"write {function}(a, b), for a job that goes from place a to place b.")
-        origin, target = (_name(argument, "a place") for argument in node.args)
+        origin, target = (name_in(argument, "a place") for argument in node.args)
         sources = [source.name for source in self._network.sources]
         if origin in sources and len(sources) > 1:
             raise InputError(
@@ -75,10 +75,18 @@ class NetworkWords:
                 "from any source."
             )
         outside = frozenset({EXIT})
-        return nodes.Move(
-            outside if origin == "exit" or origin in sources else self.places(origin),
-            outside if target == "exit" else self.places(target),
-        )
+        origins = outside if origin == "exit" or origin in sources else self.places(origin)
+        targets = outside if target == "exit" else self.places(target)
+        # A job that is bound for a place in a region makes its move when it comes to the line.
+        lines = {n for n in range(len(self._network.places)) if behind_lines(self._network, n) in targets}
+        return nodes.Move(origins, targets | lines)
+
+
+def _outcomes(node: ast.expr) -> tuple[nodes.Outcome, ...]:
+    found = tuple(outcome for outcome in _OUTCOMES if outcome == (name_of(node) or "").lower())
+    if not found:
+        raise InputError("write outcome=served or outcome=abandoned.")
+    return found
 
 
 class ProcessWords:
@@ -113,7 +121,7 @@ class ProcessWords:
     def _members(self, arguments: list[ast.expr], known: dict[str, tuple[int, ...]], what: str) -> tuple[int, ...]:
         members: list[int] = []
         for argument in arguments:
-            name = _name(argument, f"the name of any {what}")
+            name = name_in(argument, f"the name of any {what}")
             if name not in known:
                 raise InputError(f"there is no {what} '{name}'. {suggest(name, known)}")
             members += known[name]

@@ -92,6 +92,7 @@ class Station(Struct, frozen=True, forbid_unknown_fields=True):
     `shifts` gives the servers on duty in equal parts of the period, and `servers` is then the most. With `pools` it is
     their sum. The line of a `region` has a place for each way in, whose route leads there; every job that enters
     passes through it. A `join` has a place with `tasks` for each fork, and one without at which the tasks vanish.
+    `copy_of` is the name of the table that has a `count`.
     """
 
     name: str
@@ -104,6 +105,7 @@ class Station(Struct, frozen=True, forbid_unknown_fields=True):
     failure: Failure | None = None
     region: Region | None = None
     join: Join | None = None
+    copy_of: str | None = None
 
     @property
     def serves(self) -> bool:

@@ -34,7 +34,7 @@ SYSTEMS = frozenset(
 )
 
 # Fields that every method understands, or that do not bear on how the model behaves.
-_NO_FEATURES = ("measures", "recipe", "route", "targets", "probabilities")
+_NO_FEATURES = ("measures", "recipe", "route", "targets", "probabilities", "copy_of")
 
 
 @once_per_model

@@ -104,7 +104,7 @@ def _stations(
             pools = (
                 replace(p, name=f"{copy}.{p.name}", serves=tuple(first + n for n in p.serves)) for p in station.pools
             )
-            stations.append(replace(station, name=copy, pools=tuple(pools)))
+            stations.append(replace(station, name=copy, pools=tuple(pools), copy_of=name if count else None))
             first += len(own)
             check_places(first, root)
         classes += own

@@ -19,9 +19,9 @@ _UNLIMITED = 2**40
 # replay is `detailed`, it knows each job's situation and nothing else about it.
 CORE = record("event first_row detailed first_job_node variables_key walks", "time")
 # The codebook's decoders, with the situation that a move or a setting leads to.
-# A trigger `ends` its timer's clock, unless that is constant.
-TRIGGER = record("timer ends")
-MOVE = record("action station situation")
+# A trigger `ends` its timer's clock, unless that is constant. In some, a job `gives_up` at that place.
+TRIGGER = record("timer ends gives_up")
+MOVE = record("action place station situation")
 CLOCK_CHANGE = record("action timer situation")
 VARIABLE = record("value node of_tasks of_jobs")
 # A clock was set in the event `set_in`, by the row `setting`. A timer had the work `remaining` at the time `updated`.
@@ -69,7 +69,7 @@ def start_replay(model: Model, detailed: bool, parts: Sequence[frozenset[int]] =
     core["detailed"], core["first_job_node"] = detailed, queues
 
     moves, clock_changes = np.zeros(len(codebook.moves), MOVE), np.zeros(len(codebook.clock_changes), CLOCK_CHANGE)
-    moves["action"] = codebook.moves["action"]
+    moves["action"], moves["place"] = codebook.moves["action"], codebook.moves["place"]
     moves["station"] = np.array([*(place.station for place in model.places), NONE])[codebook.moves["place"]]
     clock_changes["action"], clock_changes["timer"] = codebook.clock_changes["action"], codebook.clock_changes["timer"]
     enters = moves["action"] == ENTERS
@@ -81,6 +81,8 @@ def start_replay(model: Model, detailed: bool, parts: Sequence[frozenset[int]] =
     triggers = np.zeros(len(codebook.triggers), TRIGGER)
     triggers["timer"] = triggers["ends"] = codebook.triggers["timer"]
     triggers["ends"][codebook.of_timers["trigger"][timer_states["is_constant"] != 0]] = NONE
+    triggers["gives_up"] = NONE
+    triggers["gives_up"][codebook.of_places["abandonment"]] = np.arange(len(model.places))
     stations = np.zeros(len(model.stations), STATION)
     stations["servers"] = [station.servers or _UNLIMITED for station in model.stations]
     stations["blocked_queue"] = situations.blocked_queue

@@ -6,7 +6,7 @@ import numpy as np
 
 from analyze.scan.accumulators import BEGINNING, Accumulators
 from analyze.scan.network.passage_conditions import PassageConditions
-from analyze.scan.network.passages import PICKED, WAIT, JobPassages, place_roles, track_kind
+from analyze.scan.network.passages import PICKED, WAIT, JobPassages, outcome_bits, place_roles, track_kind
 from analyze.scan.plan import Rule, Track
 from tracesim.errors import listing
 from tracesim.model.network import Network
@@ -22,6 +22,7 @@ class NetworkFollower:
     def __init__(self, network: Network, tracks: list[Track], acc: Accumulators) -> None:
         self._network, places = network, len(network.places)
         acc.tracks["kind"] = [track_kind(track) for track in tracks]
+        acc.tracks["outcomes"] = [outcome_bits(track) for track in tracks]
         self._conditions = PassageConditions(network, tracks) if PICKED in acc.tracks["kind"] else None
         self.jobs = JobPassages(
             roles=np.array([place_roles(track, places) for track in tracks], np.int64).reshape(-1, places + 1),

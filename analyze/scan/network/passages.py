@@ -20,13 +20,21 @@ from tracesim.language.nodes import Between, Conditioned, Stay
 from tracesim.model.elements import EXIT
 from tracesim.replay.identity import mix
 from tracesim.replay.state import ReplayState
-from tracesim.trace.codebook import ABSENT, SERVING
+from tracesim.trace.codebook import ABSENT, IS_BLOCKED, IS_DIVERTED, IS_DROPPED, SERVING, WAITING
+from tracesim.trace.rows import Rows
 
-# Kinds of track: the time that passes, the part of it without service, or the time between moves that Python picks.
-ELAPSED, WAITED, PICKED = range(3)
+# Kinds of track: the time that passes, the part of it without service, the time until service starts, or the time
+# between moves that Python picks.
+ELAPSED, WAITED, ANSWERED, PICKED = range(4)
+# The time until a service that never starts. It is finite, so that sums with a weight of 0 stay numbers.
+ENDLESS = 1e300
+_OUTCOME_BITS = {"served": 1, "abandoned": 2, "dropped": 4}
+_SERVED, _ABANDONED, _DROPPED = _OUTCOME_BITS.values()
 # A move starts a passage if its origin has the first role and its target the second, and likewise for an end.
 START_FROM, START_TO, END_FROM, END_TO = 1, 2, 4, 8
 STARTS, ENDS = START_FROM | START_TO, END_FROM | END_TO
+# A passage that ends because such a place turns its job away has the outcome "dropped".
+TURNS_AWAY = 16
 
 # A job has `waited` so long at its place, up to its last change at the time `changed`.
 WAIT = record("", "waited changed")
@@ -45,21 +53,27 @@ class JobPassages(NamedTuple):
 def track_kind(track: Track) -> int:
     if isinstance(track.passage, Conditioned):
         return PICKED
-    return WAITED if isinstance(track.passage, Stay) and track.passage.kind == "wait" else ELAPSED
+    kind = track.passage.kind if isinstance(track.passage, Stay) else None
+    return WAITED if kind == "wait" else ANSWERED if kind == "answer" else ELAPSED
+
+
+def outcome_bits(track: Track) -> int:
+    return sum(_OUTCOME_BITS[outcome] for outcome in getattr(track.passage, "outcomes", ()) or _OUTCOME_BITS)
 
 
 def place_roles(track: Track, places: int) -> list[int]:
     """Return the roles of each place, and last of the outside."""
-    everywhere = frozenset([*range(places), EXIT])
+    everywhere, nowhere = frozenset([*range(places), EXIT]), frozenset[int]()
     match track.passage:
         case Between(start, end):
-            sets = start.origins, start.targets, end.origins, end.targets
-        case Stay(kind, inside):
-            others = everywhere - inside if kind == "passage" else everywhere
-            sets = others, inside, inside, others
+            sets = start.origins, start.targets, end.origins, end.targets, nowhere
+        case Stay("passage", inside, via=via):
+            sets = everywhere - inside, inside, inside | via, everywhere - inside - via, inside | via
+        case Stay(_, inside):
+            sets = everywhere, inside, inside, everywhere, nowhere
         case _:
-            sets = (frozenset(),) * 4
-    bits = list(zip((START_FROM, START_TO, END_FROM, END_TO), sets, strict=True))
+            sets = (nowhere,) * 5
+    bits = list(zip((START_FROM, START_TO, END_FROM, END_TO, TURNS_AWAY), sets, strict=True))
     return [sum(bit for bit, members in bits if place in members) for place in (*range(places), EXIT)]
 
 
@@ -68,22 +82,32 @@ def follow_move(
     acc: Accumulators,
     state: ReplayState,
     jobs: JobPassages,
+    rows: Rows,
     row: int,
-    number: int,
+    trigger: int,
     before: int,
     after: int,
-    is_blocked: bool,
 ) -> None:
-    """End and start the passages that a move ends and starts. A job that is blocked has not moved yet."""
-    event, now, wait = state.core[0].event, state.core[0].time, jobs.waits[number]
-    _add_wait(wait, state.situations[before], now)
-    if is_blocked:
+    """End and start the passages that a move ends and starts. A job that is blocked or diverted has not moved yet."""
+    event, now, number, move = state.core[0].event, state.core[0].time, rows.job[row], state.moves[rows.to[row]]
+    wait, old, leaves = jobs.waits[number], state.situations[before], after == ABSENT
+    _add_wait(wait, old, now)
+    if move.action == IS_BLOCKED:
         return
-    origin, target, leaves = state.situations[before].place, state.situations[after].place, after == ABSENT
+    origin, target = old.place, state.situations[after].place
+    gave_up = (old.status == WAITING) & (state.triggers[trigger].gives_up == origin)
+    is_refused = (move.action == IS_DROPPED) | (move.action == IS_DIVERTED)
     for n in range(len(acc.tracks)):
         track, beginning = acc.tracks[n], jobs.beginnings[number, n]
         if track.job != ALL_JOBS and track.job != number:
             continue
+        if is_refused:
+            if jobs.roles[n, move.place] & TURNS_AWAY:
+                beginning.turned_away = event
+            if track.kind == ANSWERED and jobs.roles[n, move.place] & START_TO and not track.is_closed:
+                _count(acc, n, _DROPPED, ENDLESS)
+            if move.action == IS_DIVERTED:
+                continue
         roles = jobs.roles[n, origin] & (START_FROM | END_FROM) | jobs.roles[n, target] & (START_TO | END_TO)
         if track.kind == PICKED:
             roles = jobs.picks[n, row]
@@ -92,11 +116,17 @@ def follow_move(
             drop_passage(acc, track, beginning.event == event, now)
             beginning.event = 0
             if ends:
-                count_passage(acc, n, wait.waited if track.kind == WAITED else now - beginning.time)
-        if roles & STARTS == STARTS and not beginning.event and not leaves:
+                # A job is lost at a join by being turned away from the place where it waits.
+                is_lost = is_refused and move.place == origin and old.status == WAITING and not gave_up
+                outcome = _DROPPED if beginning.turned_away == event or is_lost else _ABANDONED if gave_up else _SERVED
+                value = wait.waited if track.kind == WAITED else now - beginning.time
+                _count(acc, n, outcome, ENDLESS if track.kind == ANSWERED and outcome != _SERVED else value)
+        beginning.turned_away = 0
+        if roles & STARTS == STARTS and not beginning.event and not leaves and not track.is_closed:
             beginning.event, beginning.time = event, now
             begin_passage(acc, track, event, now)
-    wait.waited = 0.0
+    if move.action != IS_DIVERTED:
+        wait.waited = 0.0
 
 
 @inline
@@ -104,14 +134,20 @@ def follow_clock(
     acc: Accumulators, state: ReplayState, jobs: JobPassages, number: int, before: int, after: int
 ) -> None:
     """A wait is known once a service begins that nothing can interrupt, so it no longer stands in a point's way."""
-    event, now = state.core[0].event, state.core[0].time
+    event, now, situation = state.core[0].event, state.core[0].time, state.situations[after]
     _add_wait(jobs.waits[number], state.situations[before], now)
-    for n in range(len(acc.tracks) if state.situations[after].final else 0):
-        beginning = jobs.beginnings[number, n]
-        if acc.tracks[n].kind == WAITED and beginning.event:
+    for n in range(len(acc.tracks) if situation.status == SERVING else 0):
+        beginning, kind = jobs.beginnings[number, n], acc.tracks[n].kind
+        if beginning.event and (kind == ANSWERED or (kind == WAITED and situation.final)):
             drop_passage(acc, acc.tracks[n], beginning.event == event, now)
             beginning.event = 0
-            count_passage(acc, n, jobs.waits[number].waited)
+            _count(acc, n, _SERVED, jobs.waits[number].waited)
+
+
+@inline
+def _count(acc: Accumulators, track: int, outcome: int, value: float) -> None:
+    if acc.tracks[track].outcomes & outcome:
+        count_passage(acc, track, value)
 
 
 @inline
