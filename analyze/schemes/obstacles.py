@@ -13,6 +13,7 @@ from analyze.scan.scanner import Scanner
 from analyze.schemes.proposal import Proposal
 from tracesim.errors import NoAnswer, listing
 from tracesim.language.nodes import Stay
+from tracesim.model.network import PERIOD_TIMER
 from tracesim.theory.recurrence import POSSIBLE, forecast
 from tracesim.trace.rows import START, slice_rows
 
@@ -94,16 +95,17 @@ def _obstacle(rule: Rule, context: Context, pilot: Pilot) -> tuple[str, bool]:
     clocks = _usual_old_clocks(context, pilot)
     if clocks:
         return f"the clocks of {listing(clocks, 4)}, which remember their age", pilot.events < STAGES[0]
-    return "the many values of its variables", True
+    return "the many states of its queues" if model.places else "the many values of its variables", True
 
 
 def _usual_old_clocks(context: Context, pilot: Pilot) -> list[str]:
     """Return the clocks that are not exponential and run on through sampled transitions, the most frequent first."""
     path, laws = beginning(pilot.paths[0], STAGES[0]), context.model.laws()
-    scanner, seen = Scanner(path.model, Plan(), path.seed, path.shard), Counter[str]()
+    # A probe for `fresh` states makes the replay follow the jobs' clocks too.
+    scanner, seen = Scanner(path.model, Plan(probes=(Rule(fresh=True),)), path.seed, path.shard), Counter[str]()
     for rows in path.rows():
         starts = (rows.trigger > START).nonzero()[0][:: path.events // _SAMPLED_STATES + 1].tolist()
         for first, end in zip([0, *starts], [*starts, len(rows.time)], strict=True):
             for _ in scanner.feed(slice_rows(rows, first, end)):
                 seen.update(old_clocks(path.model, scanner.state, Rule()))
-    return [label for label, _ in seen.most_common() if not laws[label].is_exponential]
+    return [label for label, _ in seen.most_common() if not laws[label].is_exponential and label != PERIOD_TIMER]

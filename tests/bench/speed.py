@@ -72,6 +72,16 @@ class Bench:
         return path
 
 
+def real_systems(bench, events):
+    """Return each example's rate of events, and the most that memory grows when a run is ten times as long."""
+    rates, growth = {}, 0
+    bench.generate("help-desk", 1000)
+    for name in ("help-desk", "web-service", "production-line"):
+        short, long = (bench.generate(name, length)[0] for length in (events // 10, events))
+        rates[name], growth = events / long.seconds, max(growth, long.megabytes / short.megabytes)
+    return rates, growth
+
+
 def measure(bench, events):
     """Return the rows of the table of rates, and those of the table of targets."""
     cold = os.environ | {"TRACESIM_CACHE": str(bench.folder / "cache")}
@@ -101,6 +111,7 @@ def measure(bench, events):
     ring = bench.generate("token-ring", events // 2)[0]
 
     rate = events / made.seconds
+    systems_rate, systems_growth = real_systems(bench, events // 2)
     rates = {"`tracesim generate`": (events, rate), "`analyze estimate`": (events, events / asked.seconds)}
     rates |= dict(sorted(rivals.items(), key=lambda item: -item[1][1]))
     peak = max(made.megabytes, asked.megabytes, compared.megabytes)
@@ -110,12 +121,14 @@ def measure(bench, events):
         "`generate`, times Ciw's rate": (rate / rivals["Ciw"][1], 100),
         "`analyze estimate`, times the rate of `generate`": (made.seconds / asked.seconds, 1.5),
         "token ring, million events a second": (events / 2 / ring.seconds / 1e6, 5),
+        **{f"`{name}`, times the rate of M/M/1": (found / rate, 0.333) for name, found in systems_rate.items()},
     }
     at_most = {
         "`analyze compare`, times the cost of `estimate`": (compared.seconds / asked.seconds, 3),
         "bytes an event on disk": (size, 14),
         "peak memory, MB": (peak, 600),
         "peak memory, times that of a run a tenth as long": (growth, 1.25),
+        "the same, for the three examples of real systems": (systems_growth, 1.25),
         "200 stations and 10,000 jobs, times the central server's time": (large.seconds / central.seconds, 3),
         "200 stations and 10,000 jobs, times the central server's bytes": (large_size / central_size, 1.5),
         "`--help`, seconds": (helps, 0.3),
