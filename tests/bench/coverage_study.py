@@ -13,7 +13,8 @@ from pathlib import Path
 
 import numpy as np
 import series_study
-from scipy import optimize, stats
+from known_models import large_cases, system_cases
+from scipy import optimize
 
 import analyze
 import tracesim
@@ -137,40 +138,6 @@ The example `mm1`; `wait(server)`; 2,000 runs of a fixed length. A run that is r
 {table(["estimator", *(f"{n:,} events" for n in lengths)], rows)}"""
 
 
-def exponential(mean):
-    return {"dist": "exponential", "mean": mean}
-
-
-def fed(rate, first, stations):
-    return {"sources": {"arrivals": {"interarrival": exponential(1 / rate), "next": first}}, "stations": stations}
-
-
-def large_cases():
-    """Return models that seldom or never regenerate as a whole, each with measures whose values have a closed form."""
-    stay = {"dist": "weibull", "shape": 0.7, "scale": 1 / math.gamma(1 + 1 / 0.7)}
-    beds = stats.poisson(46)
-    line = {f"s{n}": {"service": exponential(0.75), "next": f"s{n + 1}" if n < 7 else "exit"} for n in range(8)}
-    farm = {f"app{n}": {"service": stay, "discipline": "ps"} for n in range(12)}
-    ring = {f"q{n}": {"service": exponential(1), "next": f"q{(n + 1) % 10}", "jobs": 6} for n in range(10)}
-    return {
-        "50 beds that turn patients away": (
-            fed(46, "ward", {"ward": {"servers": 50, "capacity": 50, "service": stay}}),
-            {"loss(ward)": beds.pmf(50) / beds.cdf(50)},
-        ),
-        "a pool of 400 jobs": (
-            fed(400, "pool", {"pool": {"servers": "inf", "service": stay}}),
-            {"number(pool)": 400, "P(number(pool) > 430)": stats.poisson(400).sf(430)},
-        ),
-        "8 stations in a row at load 0.75": (
-            fed(1, "s0", line),
-            {"passage()": 24, "quantile(passage(), 0.9)": stats.gamma(8, scale=3).ppf(0.9)},
-        ),
-        "12 shared processors at load 0.7": (fed(8.4, dict.fromkeys(farm, "1/12"), farm), {"passage()": 1 / 0.3}),
-        "60 jobs in a ring of 10": ({"stations": ring}, {"number(q0)": 6, "throughput(q0)": 60 / 69}),
-        "one server at load 0.95": (fed(0.95, "server", {"server": {"service": exponential(1)}}), {"wait(server)": 19}),
-    }
-
-
 def estimated(model, measures, events, seed):
     with tempfile.TemporaryDirectory() as folder:
         run = tracesim.generate(model, Path(folder) / "run", events=events, seed=seed, workers=1)
@@ -186,23 +153,36 @@ def answered_and_covered(results, truth):
     return f"{len(answers) / len(results):.0%} / {hits:.1%} / {regenerative:.0%}"
 
 
-def large_models(runs=200, lengths=(100_000, 1_000_000)):
+def coverage_table(cases, runs, lengths):
     rows = []
     with ProcessPoolExecutor() as pool:
-        for name, (model, truths) in large_cases().items():
+        for name, (model, truths) in cases.items():
             columns = []
             for events in lengths:
                 tasks = [pool.submit(estimated, model, list(truths), events, 1000 + seed) for seed in range(runs)]
                 by_measure = zip(*(task.result() for task in tasks), strict=True)
                 columns.append(map(answered_and_covered, by_measure, truths.values()))
             rows += [[name, f"`{measure}`", *cells] for measure, *cells in zip(truths, *columns, strict=True)]
+    return table(["model", "measure", *(f"{n:,} events" for n in lengths)], rows)
+
+
+def large_models(runs=200):
     return f"""## Large models
 
 {runs} saved runs of four shards, analysed with `auto`. Stays in the ward, the pool and the processors are Weibull with
 shape 0.7. Each cell gives the share of runs that got an interval / the share of those that held the true value / the
 share that were regenerative.
 
-{table(["model", "measure", *(f"{n:,} events" for n in lengths)], rows)}"""
+{coverage_table(large_cases(), runs, (100_000, 1_000_000))}"""
+
+
+def real_systems(runs=400):
+    return f"""## Forks, regions, failures, retries and time of day
+
+{runs} saved runs of four shards, analysed with `auto`. Each cell gives the share of runs that got an interval / the share
+of those that held the true value / the share that were regenerative.
+
+{coverage_table(system_cases(), runs, (100_000,))}"""
 
 
 def series():
@@ -220,7 +200,7 @@ value / the median half-width.
 
 STUDIES = {
     study.__name__: study
-    for study in (single_server, katsaros_lazos, every_scheme, every_estimator, large_models, series)
+    for study in (single_server, katsaros_lazos, every_scheme, every_estimator, large_models, real_systems, series)
 }
 
 if __name__ == "__main__":
