@@ -64,7 +64,8 @@ class Fit:
     ) -> None:
         if not means.finite:
             raise NoAnswer(
-                "its value is infinite, undefined or too large somewhere on the path. Check for a division by 0."
+                "its value is infinite, undefined or too large somewhere on the path. Check for a division by 0. For "
+                "a ratio of two means, write mean(x) / mean(y)."
             )
         self.means, self.cycles, self.count = means, cycles, means.count
         self.cycle_length = means.mean(means.of(TIME))

@@ -21,11 +21,13 @@ def caveats(measure: nodes.Measure, model: Model) -> tuple[str, ...]:
 
 
 def _of_term(term: nodes.Term, model: Model) -> Iterator[str]:
+    if not isinstance(term, nodes.Mean | nodes.QuantileOf):
+        return
     passage = nodes.passage_of(term)
     if isinstance(passage, nodes.Stay) and passage.kind == "answer":
         if model.log and "losses" in model.log.lacks:
             yield _ADMITTED_ONLY
-    elif _ends_by_giving_up(passage, model) and not (isinstance(term, nodes.Mean) and not _has_condition(term.of)):
+    elif _ends_by_giving_up(passage, model) and (isinstance(term, nodes.QuantileOf) or _has_condition(term.of)):
         yield GAVE_UP
 
 

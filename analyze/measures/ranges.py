@@ -51,7 +51,7 @@ def possible_values(measure: nodes.Measure, context: Context) -> Possible:
     ranges = [_scaled(coefficient, _of_term(term, network, context)) for coefficient, term in measure.terms]
     return Possible(
         Range(measure.offset + sum(r.low for r in ranges), measure.offset + sum(r.high for r in ranges)),
-        all(is_event(term) for _, term in measure.terms),
+        all(is_event(term) for _, term in measure.terms) and all(math.isfinite(r.high - r.low) for r in ranges),
         network is None or _has_chance(network),
         _unit(*measure.terms[0]) if len(measure.terms) == 1 else None,
     )
@@ -59,7 +59,7 @@ def possible_values(measure: nodes.Measure, context: Context) -> Possible:
 
 def is_event(term: nodes.Term) -> bool:
     """Whether a term is a probability or a share."""
-    return (isinstance(term, nodes.Share) and not term.window) or (
+    return isinstance(term, nodes.Share) or (
         isinstance(term, nodes.Mean) and isinstance(term.of, nodes.Apply) and term.of.operator in CONDITIONS
     )
 
@@ -89,9 +89,10 @@ def _of_term(term: nodes.Term, network: Model | None, context: Context) -> Range
     """`network` is None where the structure of the model is not to be relied on."""
     if isinstance(term, nodes.Rate):
         return _ZERO if network and not _number(term.members, context).high else _NOT_NEGATIVE
-    if isinstance(term, nodes.Share) and term.window:
-        # Those who are lost in a part of the period may have come before it.
-        return _NOT_NEGATIVE
+    if isinstance(term, nodes.Share) and term.window and term.kind == "loss":
+        # A job that is lost inside the network, or at a join, may have come before this part of the period.
+        is_late = term.whole or any(context.model.places[n].tasks for n in term.places)
+        return _NOT_NEGATIVE if is_late else _SHARE
     if isinstance(term, nodes.Share):
         return _ZERO if network and not any(_can_lose(term.kind, n, context) for n in term.places) else _SHARE
     return _of_expression(term.of, network, context)

@@ -73,11 +73,8 @@ def estimate_slots(
 
 def _lacking(measure: nodes.Measure) -> str:
     (_, term), *others = measure.terms
-    passage = nodes.passage_of(term)
     if not others and measure.formula is None:
-        if isinstance(passage, nodes.Stay) and passage.outcomes:
-            return "stay with that outcome that begins"
-        if passage or isinstance(term, nodes.Share):
+        if nodes.passage_of(term) or isinstance(term, nodes.Share):
             return "arrival that it counts"
         if isinstance(term, nodes.Mean) and isinstance(term.of, nodes.OfServers):
             return "server on duty"

@@ -30,7 +30,7 @@ from analyze.scan.plan import (
 from analyze.scan.scanner import Scanner
 from analyze.scan.summary import Work, summarize
 from tracesim.errors import NoAnswer
-from tracesim.language.nodes import Apply, Constant, Mean, Measure, Passage, Stay, passage_of
+from tracesim.language.nodes import Apply, Constant, Mean, Measure, Passage, Share, Stay, passage_of
 from tracesim.language.resolve import Resolver
 from tracesim.language.syntax import spell
 from tracesim.laws.splitting import Component, splitting_of
@@ -166,7 +166,7 @@ class Findings:
         found: dict[Passage, str] = {}
         for request in self._compared + self._main:
             for _, term in request.measure.terms:
-                if passage := passage_of(term):
+                if not isinstance(term, Share) and (passage := passage_of(term)):
                     bare = request.measure == Measure(request.measure.text, ((1.0, Mean(passage)),))
                     found.setdefault(passage, request.measure.text if bare else f"the time in {request.measure.text}")
         curves = []

@@ -45,7 +45,7 @@ class Resolver:
     def __init__(self, model: Model) -> None:
         self._words = VOCABULARIES[model.kind](model)
         self._functions = (*self._words.functions, *["service_level"] * bool(model.places))
-        self._named, self._period = model.measures, model.period
+        self._model, self._named = model, model.measures
         self._expanding: list[str] = []
         self._budget = self._depth = 0
 
@@ -138,7 +138,7 @@ class Resolver:
             case "mean", [quantity]:
                 return quantity if isinstance(quantity, Constant) else summed(quantity)
             case "during", [Constant(value=start), Constant(value=end), measure]:
-                return windowed(summed(measure), window_between(start, end, self._period))
+                return windowed(summed(measure), window_between(start, end, self._model.period))
             case "abs", [operand]:
                 return combine(function, operand)
             case "min" | "max", [_, _, *_] as operands:
@@ -152,6 +152,8 @@ class Resolver:
         wait, limit = self._words.call("wait", ast.Call(call.func, call.args[:-1], [])), self._node(call.args[-1])
         if not (isinstance(wait, nodes.Stay) and isinstance(limit, Constant) and limit.value >= 0):
             raise usage
+        if not all(self._model.station_of(place).serves for place in wait.places):
+            raise InputError("no service starts at a join or a region. Name a station, or ask for P(wait(...) <= t).")
         return Sum(((1.0, nodes.Mean(Apply("<=", (nodes.Stay("answer", wait.places), limit)))),))
 
 
