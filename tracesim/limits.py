@@ -20,7 +20,7 @@ NAME_LENGTH = 100
 EXPRESSION_LENGTH = 4_000
 EXPRESSION_DEPTH = 50
 RATIO_TERMS = 20
-PARTS_OF_A_PERIOD = 200
+WINDOWS = 200
 SHARDS = 10_000
 EVENTS = 10**13
 # Squares and fourth powers of sums of durations must stay within floating-point range.

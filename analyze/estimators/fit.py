@@ -22,7 +22,7 @@ import numpy as np
 from analyze.refusals import TooShort
 from analyze.scan.estimand import Estimand, Ratio
 from analyze.scan.moments import Expectations, Moments
-from analyze.scan.plan import TIME, Channel, Linear
+from analyze.scan.plan import COUNTS, TIME, Channel, Linear
 from tracesim.errors import NoAnswer
 from tracesim.language.formula import expand
 
@@ -81,8 +81,8 @@ class Fit:
         self.estimate = estimand.offset + sum(part.coefficient * part.value for part in self.parts)
         self.influence = np.sum([part.influence for part in self.parts], axis=0)
         self.variance = max(means.mean(self.influence, self.influence), 0.0)
-        if math.sqrt(self.variance) <= self._rounding(tick):
-            self.variance = 0.0
+        if math.sqrt(self.variance) <= (rounding := self._rounding(tick)):
+            self.variance, self.estimate = 0.0, self.estimate * (abs(self.estimate) > rounding)
             largest = max(abs(estimand.offset), *(abs(part.coefficient * part.value) for part in self.parts))
             self.estimate = round(self.estimate, 14 - math.floor(math.log10(largest))) + 0.0 if largest else 0.0
         # Each weight that was fitted takes a degree of freedom.
@@ -105,8 +105,18 @@ class Fit:
         """Bound the D that rounding alone would give. The error of a time counts only in sums that hold times."""
         bound = 0.0
         for part in self.parts:
-            timed = any(not _is_count(channel) for channel in (part.ratio.numerator, part.ratio.denominator))
-            bound += abs(part.coefficient * part.value) * (1e-13 + timed * tick / self.cycle_length)
+            numerator, denominator = part.ratio.numerator, part.ratio.denominator
+            timed, size, span = (
+                not (_is_count(numerator) and _is_count(denominator)),
+                abs(part.value),
+                self.cycle_length,
+            )
+            if not _is_count(denominator):
+                # A window is shorter than its cycle, and a difference of levels keeps their errors though it be 0.
+                weights = [weight for _, weight in numerator.parts] if isinstance(numerator, Linear) else []
+                span = min(span, part.size)
+                size = max(size, min(max(weights, default=0.0), -min(weights, default=0.0)))
+            bound += abs(part.coefficient) * size * (1e-13 + timed * tick / span)
         return bound
 
     def _joint(self) -> tuple[float, float]:
@@ -141,10 +151,7 @@ def fitter(sums: np.ndarray, rows: Mapping[Channel, int], basis: Estimand, tick:
 
 def _is_count(channel: Channel) -> bool:
     if isinstance(channel, Linear):
-        return not any(
-            t.kind in ("time", "present", "serving", "waiting", "variable", "underway", "summed")
-            for t, _ in channel.parts
-        )
+        return all(tally.kind in COUNTS for tally, _ in channel.parts)
     return getattr(channel.expression, "operator", None) in ("<", "<=", ">", ">=", "==", "!=", "and", "or") and bool(
         channel.tracks
     )

@@ -156,7 +156,8 @@ class _Segments:
 
 def _weighted(estimand: Estimand) -> Estimand:
     """A quantile's ratios have no weight of their own, and it is judged by the probability below it."""
-    return Estimand(tuple(tuple(replace(r, coefficient=r.coefficient or 1.0) for r in rs) for rs in estimand.replicas))
+    replicas = tuple(tuple(replace(r, coefficient=r.coefficient or 1.0) for r in rs) for rs in estimand.replicas)
+    return replace(estimand, replicas=replicas)
 
 
 def _warm_up(segments: _Segments, series: tuple[Estimand, ...], settling: Settling) -> int:

@@ -6,6 +6,8 @@ from typing import Literal
 from tracesim.language.nodes import Expression, Passage, Window
 
 ALL_JOBS = 0
+# The kinds of `Tally` that hold no time.
+COUNTS = ("completed", "abandoned", "admitted", "arrived", "dropped", "refused", "diverted", "fired", "ended")
 
 
 @dataclass(frozen=True)

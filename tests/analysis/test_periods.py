@@ -80,6 +80,14 @@ def test_overtime_counts_as_time_on_duty(tmp_path):
     assert [result.estimate for result in results] == pytest.approx([3 / 5, 2 / 5, 1])
 
 
+def test_a_share_that_cannot_vary_in_a_window_is_exact(tmp_path):
+    run = tracesim.generate("help-desk", tmp_path, events=2e5, seed=1)
+    # After closing time only those on overtime are on duty.
+    busy, idle = analyze.estimate(run, ["during(20, 22, utilization(agents))", "during(20, 22, idle(agents))"])
+    assert (busy.estimate, idle.estimate) == (pytest.approx(1), 0)
+    assert all("never varied" in result.warnings[0] for result in (busy, idle))
+
+
 def test_those_who_give_up_count_where_they_came(tmp_path):
     never_open = {"servers": [0, 0, 0, 1], "patience": {"dist": "deterministic", "value": 3}}
     model = single_queue(exponential(1), {"dist": "deterministic", "value": 0}, **never_open) | {"period": 8}

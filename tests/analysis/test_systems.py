@@ -66,7 +66,17 @@ def test_one_card_makes_two_stations_one_server(tmp_path):
     model = network("a", 0.4, stations, regions={"cards": {"places": ["a", "b"], "capacity": 1}})
     wait = 0.4 * (1 + 0.25 + 1.5**2) / (2 * (1 - 0.6))
     truths = {"wait(cards)": wait, "visit(cards)": wait + 1.5, "number()": 0.4 * (wait + 1.5), "passage(a, b)": 1.5}
-    check(model, tmp_path, truths | {"P(wait(cards) > 0)": 0.6, "utilization(cards)": 0.6, "throughput(cards)": 0.4})
+    check(
+        model,
+        tmp_path,
+        truths
+        | {
+            "P(wait(cards) > 0)": 0.6,
+            "wait(cards) / visit(cards)": wait / (wait + 1.5),
+            "utilization(cards)": 0.6,
+            "throughput(cards)": 0.4,
+        },
+    )
     model["regions"]["cards"]["when_full"] = "drop"
     check(model, tmp_path, {"loss(cards)": 0.6 / 1.6, "loss()": 0.6 / 1.6})
 
@@ -112,6 +122,7 @@ def test_the_state_knows_which_servers_are_down(tmp_path):
 def test_a_worn_tool_is_split(up, tmp_path):
     model = single_queue(exponential(2.5), exponential(1), failure={"up": up, "down": exponential(2)})
     truths = {"down(server)": 0.4 * 2 / 5, "utilization(server)": 0.4, "idle(server)": 0.44}
+    truths["down(server) / utilization(server)"] = 2 / 5
     assert "split: server:failure" in check(model, tmp_path, truths, scheme="splitting:server=0")[0].state
 
 

@@ -179,8 +179,8 @@ share that were regenerative.
 def real_systems(runs=400):
     return f"""## Forks, regions, failures, retries and time of day
 
-{runs} saved runs of four shards, analysed with `auto`. Each cell gives the share of runs that got an interval / the share
-of those that held the true value / the share that were regenerative.
+{runs} saved runs of four shards, analysed with `auto`. Each cell gives the share of runs that got an
+interval / the share of those that held the true value / the share that were regenerative.
 
 {coverage_table(system_cases(), runs, (100_000,))}"""
 

@@ -53,7 +53,7 @@ def test_places_and_named_measures():
         ("P(visit(cpu) < wait(cpu))", "no joint value"),
         ("max(number(cpu), throughput(cpu))", "one long-run number"),
         ("2 ** throughput(cpu)", "constant power"),
-        ("wait(cpu) / visit(cpu)", "mean(x) / mean(y)"),
+        ("wait(cpu) * visit(cpu)", "mean(x) / mean(y)"),
         ("quantile(visit(cpu), 0.9) / mean(visit(cpu))", "a quantile can only be added"),
         ("1 / (" + "+".join(f"P(number() > {n})" for n in range(21)) + ")", "20 long-run numbers"),
         ("during(1, 2, number())", "period = 24"),

@@ -1,6 +1,7 @@
 """Combining quantities: pointwise where they have a joint value, and otherwise as long-run numbers."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -30,7 +31,7 @@ Value = Expression | Sum
 
 def one_subject(expression: Expression) -> Expression:
     """Check that an expression is about the state alone, or about one passage alone."""
-    subjects = {leaf if isinstance(leaf, nodes.Passage) else None for leaf in leaves(expression)}
+    subjects = _subjects(leaves(expression))
     if not subjects:
         raise InputError("it is a constant. Ask about the model, as in number().")
     if len(subjects) > 1:
@@ -57,14 +58,27 @@ def pointwise(value: Value) -> Expression:
 
 
 def combine(operator: str, *operands: Value) -> Value:
-    if any(isinstance(operand, Sum) for operand in operands) and (
-        total := _linear(operator, operands) or _nonlinear(operator, operands)
-    ):
+    is_long_run = any(isinstance(operand, Sum) for operand in operands) or (
+        operator == "/" and _divides_means(*operands)
+    )
+    if is_long_run and (total := _linear(operator, operands) or _nonlinear(operator, operands)):
         return total
     result = Apply(operator, tuple(pointwise(operand) for operand in operands))
     if all(isinstance(operand, Constant) for operand in operands):
         return constant(float(evaluate(result, lambda _: math.nan)))
     return result
+
+
+def _divides_means(*operands: Value) -> bool:
+    """Whether the two sides have no joint value, or one is a share of time that is 0 at most instants."""
+    sides = [list(leaves(pointwise(operand))) for operand in operands]
+    found = sides[0] + sides[1]
+    is_share = any(isinstance(leaf, nodes.ServerShare) and leaf.activity != "serving" for leaf in found)
+    return all(sides) and (is_share or len(_subjects(found)) > 1)
+
+
+def _subjects(found: Iterable[nodes.Level | nodes.Passage]) -> set[nodes.Passage | None]:
+    return {leaf if isinstance(leaf, nodes.Passage) else None for leaf in found}
 
 
 def summed(value: Value) -> Sum:
