@@ -39,7 +39,7 @@ def peak_capacity(station: Station) -> float:
     return (speeds or station.servers or math.inf) * availability(station)
 
 
-def mean_capacity(station: Station) -> float:
+def _mean_capacity(station: Station) -> float:
     """Return the work per unit of time, without overtime. Unlimited servers count as one."""
     return sum(map(_on_duty, _pools(station, []))) * availability(station)
 
@@ -48,7 +48,7 @@ def station_load(network: Model, number: int, least: np.ndarray, lasting: np.nda
     """The arrays bound each place's work per unit of time. `lasting` is the work that must be done in the end."""
     station, places = network.stations[number], station_places(network)[number]
     if not (station.pools or station.shifts):
-        totals = [float(work[places].sum()) / mean_capacity(station) for work in (least, most, lasting, most)]
+        totals = [float(work[places].sum()) / _mean_capacity(station) for work in (least, most, lasting, most)]
         return StationLoad(*totals)
     pools = _pools(station, places)
     traits = [(network.places[n].priority, *(n in pool.serves for pool in pools)) for n in places]

@@ -3,7 +3,7 @@
 Each station is taken as an M/M/c queue at its load, independent of the others. A state is a regeneration point only if
 its clocks have forgotten their age, so each running clock that is not exponential multiplies the state's probability by
 the chance of that. The forecast is good to an order of magnitude or two. It guides and explains, and no interval rests
-on it.
+on it. A model with a period is taken at its quietest, as if all its profiles and shifts were lowest together.
 """
 
 import math
@@ -15,15 +15,18 @@ import numpy as np
 from tracesim.errors import listing
 from tracesim.laws.law import Law
 from tracesim.laws.splitting import Coin, Component, splitting_of
-from tracesim.model.elements import Place
-from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, unhandled
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, SYSTEMS, unhandled
 from tracesim.model.interface import once_per_model
 from tracesim.model.kinds import Model
-from tracesim.model.topology import JobType, job_types
+from tracesim.model.pools import has_plain_servers
+from tracesim.model.topology import job_types, station_places
+from tracesim.theory.capacity import availability
+from tracesim.theory.copies import folded_names
 from tracesim.theory.influence import ModelPart
-from tracesim.theory.traffic import flow_bounds
+from tracesim.theory.likely_flows import likely_flows, mean_holding, misjudged_stations, quietest
+from tracesim.theory.traffic import arrival_rate
 
-FEATURES = CLASSIC_NETWORKS | ANY_ROUTING_RULE
+FEATURES = CLASSIC_NETWORKS | ANY_ROUTING_RULE | SYSTEMS
 # Points per event. The first gives enough cycles in a run of the default length. Below the second, the longest pilot
 # scan finds too few; and below the third it is not worth trying, however wrong the forecast may be.
 LIKELY, POSSIBLE, HOPELESS = 2e-4, 2e-6, 1e-12
@@ -41,6 +44,7 @@ class Forecast(NamedTuple):
 
     rate: float
     obstacle: str
+    is_periodic: bool = False
 
 
 class _Odds(NamedTuple):
@@ -53,23 +57,41 @@ class _Odds(NamedTuple):
 
 
 def forecast(model: Model, part: ModelPart, split: bool, empty: Collection[int] = ()) -> Forecast | None:
-    """Return None for a model without loads. The stations in `empty` must hold no old job at a point."""
+    """Return None where the model does not tell. The stations in `empty` must hold no old job at a point."""
     if unhandled(model, FEATURES):
         return None
-    flows, known = _flows(model), _known_odds(model)
     members = sorted(range(len(model.node_names())) if part is None else part)
     if obstacle := _always_old_clocks(model, members, split):
         return Forecast(_NEVER, obstacle)
-    odds = []
+    found, unsure = _forecast(model, members, split, empty), misjudged_stations(model)
+    if found.rate >= LIKELY or unsure.isdisjoint(members):
+        return found
+    # A low forecast makes the pilot give up, so it must hold without the stations that it may misjudge.
+    rest = [node for node in members if node not in unsure]
+    return found if rest and (found := _forecast(model, rest, split, empty)).rate < POSSIBLE else None
+
+
+def _forecast(model: Model, members: list[int], split: bool, empty: Collection[int]) -> Forecast:
+    flows, known, odds = likely_flows(model), _known_odds(model), []
     for node in members:
         if (key := (node, split, node in empty)) not in known:
             known[key] = _node_odds(model, *key)
         odds.append(known[key])
+    chance, obstacle = sum(each.old for each in odds), _obstacle(model, members, odds)
+    if model.period:
+        # There is one try in a period. Whoever asks about a large system runs many periods, however long each is.
+        events = model.period * float(flows.sum() + sum(map(arrival_rate, model.sources)))
+        return Forecast(math.exp(chance) * max(1 / (1 + events), LIKELY), obstacle, is_periodic=True)
     # Only one node's clock is set by the event itself.
-    chance = sum(each.old for each in odds) + max(each.new - each.old for each in odds)
-    inside = np.isin([place.station for place in model.places], members)
+    chance += max(each.new - each.old for each in odds)
+    inside = np.isin(_stations_of_places(model), members)
     share = flows[inside].sum() / flows.sum() if flows[inside].any() else 1.0
-    return Forecast(math.exp(chance) * float(share), _obstacle(model, members, odds))
+    return Forecast(math.exp(chance) * float(share), obstacle)
+
+
+@once_per_model
+def _stations_of_places(model: Model) -> np.ndarray:
+    return np.array([place.station for place in model.places])
 
 
 def _always_old_clocks(model: Model, members: list[int], split: bool) -> str | None:
@@ -77,7 +99,8 @@ def _always_old_clocks(model: Model, members: list[int], split: bool) -> str | N
 
     def runs_two(number: int) -> bool:
         place, station = model.places[number], model.station_of(number)
-        is_alone = len(_station_places(model)[place.station]) == 1 and station.when_full != "block"
+        is_alone = len(station_places(model)[place.station]) == 1 and station.when_full != "block"
+        is_alone &= station.serves and has_plain_servers(station)
         remembers = all(_forgetting(service.law, split) == _NEVER for service in place.services)
         return (
             place.station in members and is_alone and remembers and (station.servers != 1 or station.discipline == "ps")
@@ -98,10 +121,10 @@ def _obstacle(model: Model, members: list[int], odds: list[_Odds]) -> str:
     timed = sorted((n for n, loss in enumerate(by_clocks) if loss > 0), key=lambda n: -by_clocks[n])
     busy = [n for n, each in enumerate(odds) if each.bare < 0]
     if timed and sum(by_clocks) - max(each.new - each.old for each in odds) >= -sum(each.bare for each in odds) / 2:
-        others = listing((names[members[n]] for n in timed[1:]), 2)
+        others = listing(folded_names(model, (names[members[n]] for n in timed[1:])), 2)
         return f"{odds[timed[0]].clocks} at {names[members[timed[0]]]}" + f", with those at {others}" * bool(others)
     busy.sort(key=lambda n: round(odds[n].bare, 6))
-    where = listing((names[members[n]] for n in busy or range(len(members))), 3)
+    where = listing(folded_names(model, (names[members[n]] for n in busy or range(len(members)))), 3)
     return f"the many states of the {'queue' if len(busy) == 1 else 'queues'} at {where}"
 
 
@@ -114,13 +137,26 @@ def _node_odds(model: Model, node: int, split: bool, must_be_empty: bool) -> _Od
     if node >= len(model.stations):
         law = model.sources[node - len(model.stations)].interarrival
         return _Odds(0.0, math.log(_forgetting(law, split)), 0.0, f"the {law.dist} arrival clock")
-    station, numbers = model.stations[node], _station_places(model)[node]
-    places, flows = [model.places[n] for n in numbers], _flows(model)[numbers]
-    work = flows * [_mean_service(place) for place in places]
+    odds, station = _queue_odds(model, node, split, must_be_empty), model.stations[node]
+    if not (failure := station.failure):
+        return odds
+    # Each server has a clock for its next failure, or else for its repair.
+    each = math.log(max(_forgetting(failure.up, split), _forgetting(failure.down, split) * (1 - availability(station))))
+    loss = each * (station.servers or 0)
+    clocks = f"the {failure.up.dist} failure clocks" if loss < odds.old - odds.bare else odds.clocks
+    return _Odds(odds.bare, odds.old + loss, max(odds.new, odds.old - each) + loss, clocks)
+
+
+def _queue_odds(model: Model, node: int, split: bool, must_be_empty: bool) -> _Odds:
+    station, numbers = model.stations[node], station_places(model)[node]
+    places, means = [model.places[n] for n in numbers], [mean_holding(model, n) for n in numbers]
+    work = likely_flows(model)[numbers] * means * quietest(model)
     if not work.sum():
         return _Odds(0.0, 0.0, 0.0, "")
     shares, offered, servers = work / work.sum(), float(work.sum()), station.servers or math.inf
-    impatience = float(shares @ [_mean_service(p) / p.patience.mean if p.patience else 0.0 for p in places])
+    impatience = float(
+        shares @ [m / p.patience.mean if p.patience else 0.0 for p, m in zip(places, means, strict=True)]
+    )
     if station.capacity is None and not impatience:
         offered = min(offered, _HIGHEST_LOAD * servers)
     counts = np.arange(min(station.capacity or math.inf, math.ceil(2 * offered) + _LONGEST_QUEUE) + 1)
@@ -158,48 +194,3 @@ def _forgetting(law: Law, split: bool) -> float:
         case Coin():
             return _HEADS
     return _NEVER
-
-
-def _mean_service(place: Place) -> float:
-    return place.services[-1].law.mean
-
-
-@once_per_model
-def _station_places(model: Model) -> list[list[int]]:
-    names = model.place_names()
-    return [sorted(names[station.name]) for station in model.stations]
-
-
-@once_per_model
-def _flows(model: Model) -> np.ndarray:
-    """Guess each place's rate of jobs, closed ones included."""
-    flows = np.zeros(len(model.places))
-    if model.sources:
-        least, most = (flow_bounds(model, certain, evenly=True) for certain in (True, False))
-        flows = np.where(np.isfinite(most), most, least)
-    for job_type in job_types(model):
-        flows = flows + _closed_flows(model, job_type, flows)
-    return flows
-
-
-def _closed_flows(model: Model, job_type: JobType, others: np.ndarray) -> np.ndarray:
-    """Return the flows at which an open network would hold about as many of these jobs as there are."""
-    index = {place: n for n, place in enumerate(sorted(job_type.places))}
-    balance = np.eye(len(index))
-    for place, column in index.items():
-        route = model.places[place].route
-        np.subtract.at(balance[:, column], [index[target] for target in route.targets], route.probabilities)
-    balance[0] = 1.0
-    visits = np.zeros(len(model.places))
-    visits[list(index)] = np.linalg.solve(balance, np.eye(1, len(index))[0]).clip(0)
-    means, stations = np.array([_mean_service(p) for p in model.places]), [place.station for place in model.places]
-    servers = np.array([station.servers or 1e12 for station in model.stations])
-    own, rest = (np.bincount(stations, flow * means, len(servers)) for flow in (visits, others))
-    low, high = 0.0, len(job_type.jobs) / max(own.sum(), _NEVER)
-    for _ in range(50):
-        rate = (low + high) / 2
-        loads = np.minimum((rest + rate * own) / servers, 1 - 1e-9)
-        # Sakasegawa's approximation of the mean wait in M/M/c, as a multiple of the service time.
-        waits = loads ** (np.sqrt(2 * servers + 2) - 1) / (servers * (1 - loads))
-        low, high = (rate, high) if rate * own @ (1 + waits) < len(job_type.jobs) else (low, rate)
-    return low * visits

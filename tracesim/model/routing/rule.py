@@ -25,8 +25,8 @@ class RoutingRule:
     Set `reads_stations` to false only if `choose` never looks at `stations`. Each target can then regenerate by itself.
 
     `shares` tells `tracesim check` how the jobs divide among the targets in the long run. "equal": always equally.
-    "balanced": equally if the targets have the same servers, laws and routes. "overflow": any but the last gets a
-    job only if it has a free server. "unknown": in any way.
+    "balanced": equally if the targets have the same servers, laws and routes. "overflow": to the first that has a
+    free server, or else to the last. "unknown": in any way.
 
     If it `takes_choices`, a model may add `choices = d`, and `targets` is then d of them, picked at random.
     """
