@@ -16,6 +16,9 @@ from tracesim.theory.outline import written_laws
 from tracesim.theory.recurrence import FEATURES, LIKELY, POSSIBLE, Forecast, forecast
 from tracesim.theory.stability import loads
 
+# Each forecast goes through all that lies upstream, so one for every station of a very long line would be slow.
+_MOST_STATIONS = 200
+
 
 def lasting_memory(network: Model, split: bool, part: ModelPart = None) -> str | None:
     """Say why no transition can be a regeneration point, if the clocks that are always set show it.
@@ -90,7 +93,7 @@ def regeneration_outlook(model: Model) -> list[list[str]]:
     resolver = Resolver(model)
     subjects = {name: resolver.measure(name) for name in model.measures}
     places, shown = model.place_names(), _shown_stations(model)
-    for title, name in shown.items():
+    for title, name in list(shown.items())[:_MOST_STATIONS]:
         subjects[title] = Measure(name, ((1.0, Mean(Number(places[name]))),))
     if len(model.stations) > 1:
         subjects["means of the whole network"] = resolver.measure("number()")

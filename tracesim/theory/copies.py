@@ -30,6 +30,8 @@ def folded(model: Model, names: Iterable[str], numbered: bool = False) -> list[t
 
 def folded_names(model: Model, names: Iterable[str]) -> list[str]:
     """Like `folded`, for names whose order does not matter."""
+    if not copy_counts(model):
+        return list(names)
     return [row[0] for row in folded_rows(model, ([name] for name in names))]
 
 

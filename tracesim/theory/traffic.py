@@ -110,11 +110,13 @@ def _visits_after(
         return after, unsettled
     direct = np.array(list(visits.values()))
     position = {row: n for n, row in enumerate(visits)}
-    options = [[position[row] for row in rows] for rows in choices.values()]
+    # Copies all face the same choice, which is then weighed once.
+    options: dict[tuple[int, ...], int] = {}
+    faced = [options.setdefault(tuple(position[way] for way in ways), len(options)) for ways in choices.values()]
     again = np.array([direct[:, sender] if sender < size else np.zeros(len(direct)) for sender in choices]).T
     for _ in range(max(_FEWEST_STEPS, min(_MOST_STEPS, _WORK // (direct.size * len(choices))))):
         outcomes, before = direct + again @ after, after
-        after = np.array([outcomes[rows].min(axis=0) if certain else outcomes[rows].max(axis=0) for rows in options])
+        after = np.array([(np.min if certain else np.max)(outcomes[list(rows)], axis=0) for rows in options])[faced]
         unsettled[:] = (after - before > 1e-12 * after).any(axis=0)
         if not unsettled.any():
             break
