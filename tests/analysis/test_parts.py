@@ -103,6 +103,32 @@ def test_changing_what_lies_outside_a_part_leaves_the_law_of_its_cycles_alone(mo
         assert point.rule.part == part and have_one_law(lengths, cycle_lengths(second, point))
 
 
+def fanned_out():
+    model = line(first={"fork": ["a", "b"], "join": "done"}, a={"next": "done"}, b={"next": "done"})
+    return model | {"joins": {"done": {"needs": 1, "next": "c"}}}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "model",
+    [
+        fanned_out(),
+        line() | {"regions": {"cards": {"places": ["a", "b"], "capacity": 3}}},
+        line(first={"first_free": ["a", "c"]}, a=APART),
+        line(a={"capacity": 2, "on_drop": "c", "failure": {"up": exponential(9), "down": exponential(1)}}),
+        line(a={"servers": [2, 1]}) | {"period": 4},
+    ],
+)
+def test_a_part_of_a_real_system_ignores_an_overload_beyond_it(model, tmp_path):
+    changed = copy.deepcopy(model)
+    changed["stations"]["c"]["service"] = {"dist": "deterministic", "value": 5}
+    one_path(model, tmp_path / "first", 40_000, seed=1)
+    one_path(changed, tmp_path / "second", 40_000, seed=2)
+    point = chosen_point(tracesim.open_run(tmp_path / "first"), "number(a)", "number-in-queue")
+    first, second = (cycle_lengths(tmp_path / name, point) for name in ("first", "second"))
+    assert point.rule.part is not None and len(second) > 100 and have_one_law(first, second)
+
+
 def test_that_comparison_notices_a_station_that_blocks(tmp_path):
     one_path(line(), tmp_path / "free", 20_000)
     one_path(line(b={"capacity": 1, "when_full": "block", "service": exponential(0.5)}), tmp_path / "held", 20_000)

@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
 import pytest
 
+import tracesim
 from support import command, exponential, single_queue
+from trace_support import one_path
 from tracesim.language.resolve import Resolver
 from tracesim.modelfile.load import load_model
 from tracesim.theory.applicability import lasting_memory
@@ -77,38 +80,53 @@ CROSSING = network(
 )
 
 
-@pytest.mark.parametrize(
-    ("model", "verdicts", "figures"),
-    [
-        (failing(0.7), "s", [0.875]),
-        (failing(0.9), "o", [1.125]),
-        (failing(0.9, clock="time"), "o", [1.125]),
-        (skills(0.2, 1.1, "hard"), "o", [1.1]),
-        (skills(0.9, 0.8, "hard"), "s", [0.85]),
-        (skills(0.9, 0.8, "easy"), "u", [0.85]),
-        (shifts(0.9), "s", [0.9]),
-        (shifts(1.1), "u", [1.1]),
-        (shifts(1.3), "o", [1.3]),
-        (region(2), "uusu", [0.7, 0.6, 0.5, math.inf]),
-        (region(1), "uuso", [0.7, 0.6, 0.5, math.inf]),
-        (region(1, when_full="drop"), "ssss", [0.7, 0.6, 0.5, math.inf]),
-        (forked(1), "ssss", [0.5, 0.5, 0.25, 0]),
-        (forked(1, slow=1.5), "sosu", [0.5, 1.5, 0.25, 0]),
-        (closed(2), "ssss", [0, 0, 0, 0]),
-        (closed(1), "uuss", [math.inf, math.inf, 0, 0]),
-        (overflow(0.9), "ss", [0.9, 0.9]),
-        (overflow(1.5), "su", [1.5, 1.5]),
-        (overflow(2.5), "so", [2.5, 2.5]),
-        (RETRIAL, "uu", [math.inf, math.inf]),
-        (SPILL, "sss", [2, 0.5, 0.8]),
-        (TWO_CHOICES, "sss", [0.8] * 3),
-        (CROSSING, "uu", [0.7, 0.7]),
-    ],
-)
+CASES = [
+    (failing(0.7), "s", [0.875]),
+    (failing(0.9), "o", [1.125]),
+    (failing(0.9, clock="time"), "o", [1.125]),
+    (skills(0.2, 1.1, "hard"), "o", [1.1]),
+    (skills(0.9, 0.8, "hard"), "s", [0.85]),
+    (skills(0.9, 0.8, "easy"), "u", [0.85]),
+    (shifts(0.9), "s", [0.9]),
+    (shifts(1.1), "u", [1.1]),
+    (shifts(1.3), "o", [1.3]),
+    (region(2), "uusu", [0.7, 0.6, 0.5, math.inf]),
+    (region(1), "uuso", [0.7, 0.6, 0.5, math.inf]),
+    (region(1, when_full="drop"), "ssss", [0.7, 0.6, 0.5, math.inf]),
+    (forked(1), "ssss", [0.5, 0.5, 0.25, 0]),
+    (forked(1, slow=1.5), "sosu", [0.5, 1.5, 0.25, 0]),
+    (closed(2), "ssss", [0, 0, 0, 0]),
+    (closed(1), "uuss", [math.inf, math.inf, 0, 0]),
+    (overflow(0.9), "ss", [0.9, 0.9]),
+    (overflow(1.5), "su", [1.5, 1.5]),
+    (overflow(2.5), "so", [2.5, 2.5]),
+    (RETRIAL, "uu", [math.inf, math.inf]),
+    (SPILL, "sss", [2, 0.5, 0.8]),
+    (TWO_CHOICES, "sss", [0.8] * 3),
+    (CROSSING, "uu", [0.7, 0.7]),
+]
+
+
+@pytest.mark.parametrize(("model", "verdicts", "figures"), CASES)
 def test_the_verdicts_and_the_upper_bounds(model, verdicts, figures):
     found = loads(load_model(model))
     assert "".join(load.verdict[0] for load in found) == verdicts
     assert [load.most for load in found] == pytest.approx(figures)
+
+
+@pytest.mark.parametrize(
+    "model", [model for model, verdicts, _ in CASES if model["sources"] and set(verdicts) != {"u"}]
+)
+def test_stable_queues_stay_short_and_overloaded_ones_grow(model, tmp_path):
+    loaded = load_model(model)
+    one_path(model, tmp_path, 30_000)
+    frame = tracesim.events_frame(tmp_path, 20_000)
+    fewest = np.zeros(len(loaded.stations))
+    for place in loaded.places:
+        if f"number({place.name})" in frame.columns:
+            fewest[place.station] += frame[f"number({place.name})"].min()
+    for load, jobs in zip(loads(loaded), fewest, strict=True):
+        assert {"stable": jobs <= 2, "overloaded": jobs > 100, "undecided": True}[load.verdict]
 
 
 @pytest.mark.parametrize(
