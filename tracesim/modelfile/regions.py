@@ -12,6 +12,7 @@ from tracesim.files.document import Entry
 from tracesim.model.elements import Place, Region, Route, Station
 from tracesim.model.network import Network
 from tracesim.model.topology import task_places, within_fork
+from tracesim.modelfile.checks import check_places
 
 REGION_KEYS = ("places", "capacity", "when_full", "on_drop")
 
@@ -25,7 +26,9 @@ class _Wanted(NamedTuple):
 def with_regions(network: Network, entries: dict[str, Entry], on_drop: dict[str, Route]) -> Network:
     """Add the regions, the smallest first, so that the line of one lies within any region around it."""
     names = network.place_names()
-    wanted = [_Wanted(name, entry, _places(network, entry, names)) for name, entry in entries.items()]
+    listed = {name: _listed(network, entry, names) for name, entry in entries.items()}
+    linked = _with_drops(network, listed, on_drop)
+    wanted = [_Wanted(name, entry, _counted(linked, entry, listed[name])) for name, entry in entries.items()]
     wanted.sort(key=lambda region: len(region.places))
     first_line = len(network.stations)
     # These routes are led through the lines too, as routes from just outside their own region.
@@ -45,6 +48,7 @@ def with_regions(network: Network, entries: dict[str, Entry], on_drop: dict[str,
         sources = tuple(replace(source, route=_rerouted(source.route, through)) for source in network.sources)
         places = [place if n in inside else _with_routes(place, through) for n, place in enumerate(network.places)]
         places += [Place(f"{region.name}.{places[n].name}", first_line + number, (), Route((n,))) for n in lines]
+        check_places(len(places), region.entry)
         stations = (*network.stations, _line(network, region, inside, drops[number]))
         network = replace(network, sources=sources, stations=stations, places=tuple(places))
     return replace(
@@ -56,7 +60,7 @@ def with_regions(network: Network, entries: dict[str, Entry], on_drop: dict[str,
     )
 
 
-def _places(network: Network, entry: Entry, names: dict[str, frozenset[int]]) -> frozenset[int]:
+def _listed(network: Network, entry: Entry, names: dict[str, frozenset[int]]) -> set[int]:
     keys = entry.table(REGION_KEYS)
     for key, example in (("places", f'["{network.stations[0].name}"]'), ("capacity", "10")):
         if key not in keys:
@@ -66,20 +70,33 @@ def _places(network: Network, entry: Entry, names: dict[str, frozenset[int]]) ->
         if item.text() not in names:
             raise item.error(f"there is no place '{item.text()}'. {suggest(item.text(), names)}")
         places |= names[item.text()]
-    # A job that counts while it waits at its join must not count again through its tasks.
-    places -= {n for place in places for n in _tasks_of(network, place)}
-    joins = task_places(network)
+    return places
+
+
+def _with_drops(network: Network, listed: dict[str, set[int]], on_drop: dict[str, Route]) -> Network:
+    """Add each region's on_drop to the routes of its places, since it may be the only way by which tasks reach one."""
+    places = list(network.places)
+    for name, route in on_drop.items():
+        for n in _without_tasks(network, listed[name]):
+            places[n] = replace(places[n], route=Route(places[n].route.targets + route.targets))
+    return replace(network, places=tuple(places))
+
+
+def _without_tasks(network: Network, places: set[int]) -> set[int]:
+    """A job that counts while it waits at its join must not count again through its tasks."""
+    joins = {network.places[n].station for n in places if network.places[n].tasks}
+    return places.difference(*(within_fork(network, join) for join in joins))
+
+
+def _counted(network: Network, entry: Entry, listed: set[int]) -> frozenset[int]:
+    places, joins = _without_tasks(network, listed), task_places(network)
     if len({joins.get(place) for place in places}) > 1:
         join = network.stations[next(joins[place] for place in sorted(places) if place in joins)].name
-        raise keys["places"].error(
+        raise entry.table()["places"].error(
             f"it mixes the tasks of '{join}' with other jobs. Add '{join}' to count each job once from fork to join, "
             "or list only the places of its tasks to count those."
         )
     return frozenset(places)
-
-
-def _tasks_of(network: Network, place: int) -> set[int]:
-    return within_fork(network, network.places[place].station) if network.places[place].tasks else set()
 
 
 def _line(network: Network, region: _Wanted, inside: frozenset[int], on_drop: Route | None) -> Station:
