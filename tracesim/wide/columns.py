@@ -42,7 +42,12 @@ class ColumnReplay:
         self._model, self._codebook, self._timers = model, codebook_of(model), model.timers()
         lacks = model.log.lacks if model.log else {}
         self._knows_service, self._knows_jobs = "service" not in lacks, "jobs" not in lacks
-        self._closed_jobs = 0 if model.sources or model.log else len(model.first_places())
+        # Tasks come and go like the jobs of a source.
+        is_closed = not (model.sources or model.log or any(place.tasks for place in model.places))
+        self._closed_jobs = len(model.first_places()) * is_closed
+        self._serves = np.array([model.stations[place.station].serves for place in model.places], bool)
+        self._only_fails = np.array([station.failure is not None for station in model.stations], bool)
+        self._only_fails[[place.station for place in model.places if place.preemption]] = False
         # The slots that each trigger's clocks need, and the statuses that each place's jobs had.
         self._widths = np.zeros(len(self._codebook.triggers), np.int64)
         self._ever = np.zeros((len(model.places) + 1, len(STATUS_NAMES)), bool)
@@ -60,6 +65,7 @@ class ColumnReplay:
             ever=np.zeros_like(self._ever),
             place_codes=np.append(self._codebook.of_places["enters"], EMPTY),
             waiting_lists=np.column_stack([situations.first_queue[:-1], situations.serving_queue]),
+            only_fails=self._only_fails,
             groups=np.zeros(len(self._widths), kernel.GROUP),
             slots=np.zeros(0, np.int64),
             slot_of=np.zeros(len(self._state.jobs), np.int64),
@@ -94,7 +100,8 @@ class ColumnReplay:
         self._settled, codes = True, self._codebook.of_places
         usual = np.zeros_like(self._widths)
         usual[self._codebook.of_timers["trigger"]] = 1
-        usual[codes["completion"]], usual[codes["abandonment"]] = self._knows_service, codes["patience"] > 0
+        usual[codes["completion"]] = self._serves & self._knows_service
+        usual[codes["abandonment"]] = codes["patience"] > 0
         self._widths = np.maximum(self._widths, usual)
 
     def new_cells(self, events: int) -> Cells:
@@ -129,7 +136,11 @@ class ColumnReplay:
 
     def _place_columns(self) -> Iterator[Column]:
         for n, place in enumerate(self._model.places):
-            yield Column(f"number({place.name})", "places", (n, kernel.NUMBER), may_be_empty=False)
+            region = self._model.station_of(n).region
+            if not (self._model.ends_tasks(n) or (region and region.drops)):
+                yield Column(f"number({place.name})", "places", (n, kernel.NUMBER), may_be_empty=False)
+            if not self._serves[n]:
+                continue
             if self._knows_service:
                 yield Column(f"serving({place.name})", "places", (n, kernel.IN_SERVICE), may_be_empty=False)
             onward = (self._model.station_of(target) for target in place.route.targets if target != EXIT)
@@ -160,10 +171,10 @@ class ColumnReplay:
             return self._timers[timer].adjustable, len(self._timers[timer].laws) > 1
         if trigger == self._codebook.of_places["abandonment"][number]:
             return False, False
-        place = self._model.places[number]
-        shares = self._model.station_of(number).discipline == "ps" and not self._model.log
-        pauses = place.preemption in ("resume", "restart") or self._ever[number, PAUSED]
-        return shares or pauses, len(place.services) > 1
+        place, station = self._model.places[number], self._model.station_of(number)
+        shares = station.discipline == "ps" and not self._model.log
+        pauses = place.preemption in ("resume", "restart") or station.failure is not None or self._ever[number, PAUSED]
+        return shares or pauses, len(place.services) > 1 or sum(number in pool.serves for pool in station.pools) > 1
 
     def _note_needs(self) -> None:
         if self._begun and not self._settled:

@@ -60,6 +60,8 @@ class ColumnState(NamedTuple):
     place_codes: np.ndarray
     # For each station: its first list of waiting jobs, and the list after its last.
     waiting_lists: np.ndarray
+    # For each station: whether its servers fail, and nothing else pauses a job.
+    only_fails: np.ndarray
     groups: np.ndarray
     slots: np.ndarray
     slot_of: np.ndarray
@@ -172,6 +174,10 @@ def _write_closed_jobs(state: ReplayState, columns: ColumnState, cells: Cells, e
         for queue in range(columns.waiting_lists[station, 0], columns.waiting_lists[station, 1]):
             node = state.links[queue, AFTER]
             while node != queue:
-                position += 1
-                cells.closed_jobs[node - first_node, POSITION, event] = position
+                # A job on a failed server is listed with those that wait. Its variable names the server, if it has to.
+                job = node - state.core[0].first_job_node
+                is_paused = state.situations[state.situation_of[job]].status == PAUSED
+                if not (is_paused and (columns.only_fails[station] or state.jobs[job].value)):
+                    position += 1
+                    cells.closed_jobs[node - first_node, POSITION, event] = position
                 node = state.links[node, AFTER]
