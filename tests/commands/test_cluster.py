@@ -38,6 +38,12 @@ def test_generate_and_extend_equal_the_local_run(cluster, tmp_path):
     assert_same_events(tmp_path / "far", generate("call-centre", tmp_path / "near", events=8000, seed=4, shards=5))
 
 
+def test_forks_regions_and_retries_equal_the_local_run(cluster, tmp_path):
+    generate("web-service", tmp_path / "far", events=5000, seed=4, shards=2, scheduler=cluster.address)
+    extend(tmp_path / "far", events=3000, scheduler=cluster.address)
+    assert_same_events(tmp_path / "far", generate("web-service", tmp_path / "near", events=8000, seed=4, shards=2))
+
+
 def test_a_path_that_cannot_go_on_is_reported_as_it_is_locally(cluster, tmp_path):
     model = {"stations": {"s": {"service": {"dist": "exponential", "mean": 1}, "jobs": 3}}}
     far = stop_reason(generate, model, tmp_path, seed=1, scheduler=cluster.address)

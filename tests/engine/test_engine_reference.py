@@ -1,15 +1,12 @@
 """The compiled engine, and the plain columns, against the slow reference."""
 
-import math
-import re
-from collections import Counter
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from random_networks import FEATURES, networks
-from reference_network import Reference, read_events, station_of
+from reference_checks import clocks_in, close, follow
+from reference_trace import read_events
 from trace_support import assert_same_events, one_path, scratch, stop_reason
 from tracesim.runner.generation import extend, generate
 from tracesim.trace.run import open_run
@@ -25,75 +22,8 @@ FAMILIES = {
 }
 
 
-def close(a, b):
-    return math.isclose(a, b, rel_tol=1e-9, abs_tol=1e-8)
-
-
 def fixed(value):
     return {"dist": "deterministic", "value": value}
-
-
-def assert_same_event(expected, seen):
-    assert close(expected.time, seen.time), (expected, seen)
-    assert (expected.trigger, expected.moves) == (seen.trigger, seen.moves)
-    # Stations choose in no particular order. The order within one shows in the ties that follow.
-    for ours, theirs in zip(sorted(expected.clocks), sorted(seen.clocks), strict=True):
-        assert ours[:2] == theirs[:2] and close(ours[2], theirs[2]), (expected, seen)
-
-
-def clocks_in(row):
-    """Map each live clock's group and owner to the ending of its columns' names."""
-    endings = [name.removeprefix("clock") for name, value in row.items() if name[:6] == "clock(" and value is not None]
-    found = {(ending[1 : ending.index(")")], row.get(f"owner{ending}", 0)): ending for ending in endings}
-    assert len(found) == len(endings)
-    return found
-
-
-def assert_same_state(reference, row):
-    for place in reference.places:
-        here = Counter(job.status for job in reference.jobs if job.place == place)
-        found = row[f"number({place})"], row[f"serving({place})"], row.get(f"blocked({place})", 0)
-        assert found == (here.total(), here["serving"], here["blocked"])
-    live = [job for job in [*reference.jobs, *reference.next_arrival.values()] if job.law]
-    clocks = clocks_in(row)
-    assert len(clocks) == len(live)
-    for job in live:
-        group = job.law.partition("#")[0]
-        of = clocks[group, job.number]
-        assert close(row[f"clock{of}"], job.left) and row[f"duration{of}"] == job.duration
-        assert row.get(f"law{of}", group) == job.law
-        assert row.get(f"speed{of}", 1.0) == (reference.speed(job) if job.number else 1.0)
-    if not reference.sources:
-        for job in reference.jobs:
-            queue = reference.queue(station_of(job.place))
-            position = queue.index(job) + 1 if job in queue else 0
-            assert (row[f"place({job.number})"], row[f"position({job.number})"]) == (job.place, position)
-
-
-def follow(model, folder, stopped, start=0):
-    """Check a run of one shard event by event, and its plain columns from the row `start` on."""
-    reference, (first, *events) = Reference(model), read_events(folder)
-    assert_same_event(reference.step(first), first)
-    start = min(start, len(events) - 1)
-    rows = [None] * start + events_frame(folder, start).to_dicts()
-    for number, (seen, row) in enumerate(zip(events, rows, strict=True), 1):
-        assert not reference.stuck(), "the engine ran on after a deadlock"
-        places = {job.number: job.place for job in reference.jobs}
-        assert_same_event(reference.step(seen), seen)
-        if row:
-            job, to = seen.moves[0]
-            assert (row["event"], row["time"], row["trigger"]) == (number, seen.time, seen.trigger)
-            assert (row["job"], row["from"], row["to"]) == (job or None, places.get(job), to)
-            assert row["moves"] == len(seen.moves)
-            assert_same_state(reference, row)
-    assert ("deadlock" in stopped) == bool(reference.stuck())
-    if reference.stuck():
-        named = set(re.search("stations (.*) each", stopped)[1].split(", "))
-        assert len(named) >= 2 and named <= reference.stuck()
-        assert {station_of(job.target) for job in reference.blocked if station_of(job.place) in named} <= named
-    elif stopped:
-        assert not reference.running_clocks()
-    return events
 
 
 @pytest.mark.parametrize("family", FAMILIES)

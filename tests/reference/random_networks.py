@@ -41,12 +41,12 @@ def networks(draw, kinds=KINDS, features=FEATURES, timings=TIMINGS, stations=3, 
         for n, name in enumerate(group):
             onward = (group[1:] + (group[:1] if group is closed else ["exit"]))[n]
             places[name] |= {
-                "service": _service(draw, uses, timing, names),
+                "service": services(draw, uses, timing, names),
                 "next": _route(draw, uses, onward, group),
                 "jobs": draw(st.integers(int(group is closed and n == 0), 2)),
             }
             if tables[_station_of(name)].get("discipline") != "ps":
-                places[name] |= _waiting_rules(draw, uses, timing, may_leave=group is opened)
+                places[name] |= waiting_rules(draw, uses, timing, may_leave=group is opened)
     for name, station in tables.items():
         keeps_jobs = any(_station_of(place) == name for place in closed)
         when_full = "block" if uses("block") else "drop" if not keeps_jobs and uses("drop") else None
@@ -97,7 +97,7 @@ def _station(draw, uses):
     return station | {"discipline": "ps"} if uses("ps") else station
 
 
-def _waiting_rules(draw, uses, timing, may_leave):
+def waiting_rules(draw, uses, timing, may_leave):
     keys = {"priority": draw(st.integers(1, 3))} if uses("priorities") else {}
     if uses("preemption"):
         keys["preemption"] = draw(st.sampled_from(["resume", "repeat", "restart"]))
@@ -106,7 +106,7 @@ def _waiting_rules(draw, uses, timing, may_leave):
     return keys
 
 
-def _service(draw, uses, timing, names):
+def services(draw, uses, timing, names):
     if not uses("conditions"):
         return draw(laws(timing))
     first, second = (draw(st.sampled_from(names)) for _ in range(2))
