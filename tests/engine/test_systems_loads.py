@@ -114,9 +114,7 @@ def test_the_verdicts_and_the_upper_bounds(model, verdicts, figures):
     assert [load.most for load in found] == pytest.approx(figures)
 
 
-@pytest.mark.parametrize(
-    "model", [model for model, verdicts, _ in CASES if model["sources"] and set(verdicts) != {"u"}]
-)
+@pytest.mark.parametrize("model", [model for model, verdicts, _ in CASES if set(verdicts) != {"u"}])
 def test_stable_queues_stay_short_and_overloaded_ones_grow(model, tmp_path):
     loaded = load_model(model)
     one_path(model, tmp_path, 30_000)
