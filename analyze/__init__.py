@@ -8,28 +8,36 @@ if TYPE_CHECKING:
     from analyze.api.compare import compare
     from analyze.api.coverage import coverage
     from analyze.api.cycles import cycles
+    from analyze.api.diff import diff
     from analyze.api.estimate import estimate
     from analyze.api.exact import exact
     from analyze.api.series import series
+    from analyze.api.sweep import sweep
     from analyze.api.write_report import write_report
     from analyze.measures.custom import Function, Passage, Quantile
     from analyze.report.results import Results
-    from analyze.results import Coverage, Estimate, ExactValue
+    from analyze.report.sweep import Sweep
+    from analyze.results import Coverage, DesignEstimate, Difference, Estimate, ExactValue
 
 __all__ = [
     "Coverage",
+    "DesignEstimate",
+    "Difference",
     "Estimate",
     "ExactValue",
     "Function",
     "Passage",
     "Quantile",
     "Results",
+    "Sweep",
     "compare",
     "coverage",
     "cycles",
+    "diff",
     "estimate",
     "exact",
     "series",
+    "sweep",
     "write_report",
 ]
 
@@ -38,10 +46,21 @@ __getattr__, __dir__ = lazy_attributes(
     {
         **{
             f"api.{name}": [name]
-            for name in ("compare", "coverage", "cycles", "estimate", "exact", "series", "write_report")
+            for name in (
+                "compare",
+                "coverage",
+                "cycles",
+                "diff",
+                "estimate",
+                "exact",
+                "series",
+                "sweep",
+                "write_report",
+            )
         },
         "measures.custom": ["Function", "Passage", "Quantile"],
         "report.results": ["Results"],
-        "results": ["Coverage", "Estimate", "ExactValue"],
+        "report.sweep": ["Sweep"],
+        "results": ["Coverage", "DesignEstimate", "Difference", "Estimate", "ExactValue"],
     },
 )

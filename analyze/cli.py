@@ -4,10 +4,10 @@ import difflib
 import os
 import sys
 
-from analyze.commands import estimate, inspect, series, theory
+from analyze.commands import decide, estimate, inspect, series, theory
 from tracesim.terminal import Version, new_app, run_app
 
-COMMANDS = estimate.COMMANDS | inspect.COMMANDS | series.COMMANDS | theory.COMMANDS
+COMMANDS = estimate.COMMANDS | decide.COMMANDS | inspect.COMMANDS | series.COMMANDS | theory.COMMANDS
 app = new_app("Confidence intervals from a saved run. `analyze RUN` is short for `analyze estimate RUN`.")
 
 

@@ -1,6 +1,7 @@
 """What the analysis returns, as plain data."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +47,38 @@ class Estimate:
     window_start: float | None = None
     window_end: float | None = None
     empty: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Difference(Estimate):
+    """A measure in `run_b` less the same in `run_a`. `paired` says whether the two share random numbers.
+
+    `change_percent` is the estimate as a percentage of `value_a`. Of several runs that are compared with the first,
+    the intervals for one measure hold together at the `level`.
+    """
+
+    paired: bool
+    run_a: str
+    run_b: str
+    value_a: float | None = None
+    value_b: float | None = None
+    change_percent: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignEstimate(Estimate):
+    """A measure in one design of a sweep: the model with these `settings`, simulated for so many `events`.
+
+    An `overloaded` design has no steady state, and is not simulated. With a target, `verdict` is "meets", "misses",
+    "too close" or "no answer", and all intervals hold together at the `level`. `run` is its folder, if it was kept.
+    """
+
+    settings: dict[str, Any]
+    events: int = 0
+    overloaded: bool = False
+    verdict: str | None = None
+    exact: float | None = None
+    run: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,6 +21,7 @@ EXPRESSION_LENGTH = 4_000
 EXPRESSION_DEPTH = 50
 RATIO_TERMS = 20
 WINDOWS = 200
+DESIGNS = 1_000
 SHARDS = 10_000
 EVENTS = 10**13
 # Squares and fourth powers of sums of durations must stay within floating-point range.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from analyze.intervals.stopping import DEFAULT_RULE, Target, find_rule, options_for, parse_share
+from analyze.intervals.stopping import DEFAULT_RULE, find_rule, options_for, target_of
 from analyze.measures.custom import MeasureLike, resolve_measures
 from analyze.measures.defaults import default_measures
 from analyze.pipeline.by_period import estimate_slots, has_window, slots_of
@@ -10,7 +10,6 @@ from analyze.pipeline.choices import find_scheme
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.report.results import Results
 from analyze.results import Estimate
-from tracesim.errors import InputError
 from tracesim.parallel.workers import open_workers
 from tracesim.trace.run import Run
 
@@ -43,10 +42,7 @@ def estimate(
     """
     rule = find_rule(stopping)
     options = options_for(rule, level, estimator, min_cycles)
-    wanted = precision is not None or absolute_precision is not None
-    target = Target(parse_share(precision), absolute_precision, rule) if wanted else None
-    if extend and target is None:
-        raise InputError("--extend needs a goal. Add --precision 1%, or --absolute-precision.")
+    target = target_of(precision, absolute_precision, rule, extend)
 
     def look(at: Run) -> tuple[list[Estimate], list[float | None]]:
         with open_workers(workers, scheduler) as pool:
@@ -68,4 +64,4 @@ def estimate(
             return Results(look(saved)[0])
         from analyze.studies.sequential import extend_until_precise
 
-        return Results(extend_until_precise(saved, look, rule, max_events, workers, scheduler, progress))
+        return Results(extend_until_precise([saved], look, rule, max_events, workers, scheduler, progress))

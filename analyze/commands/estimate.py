@@ -10,14 +10,18 @@ from analyze.commands.shared import (
     AbsolutePrecision,
     AsJson,
     By,
+    Extend,
     Level,
+    MaxEvents,
     Measures,
     MinCycles,
     OneScheme,
+    Precision,
     Schemes,
     finish,
     numbers,
     print_results,
+    tell_shortfalls,
 )
 from tracesim.terminal import RunArgument, Scheduler, WorkerCount, table, tell
 
@@ -34,14 +38,10 @@ def estimate(
     scheme: OneScheme = "auto",
     level: Level = 0.95,
     estimator: Annotated[str | None, typer.Option(metavar="E", help=ESTIMATOR_HELP)] = None,
-    precision: Annotated[
-        str | None, typer.Option(metavar="P", help="The relative half-width wanted, such as 1%.")
-    ] = None,
+    precision: Precision = None,
     absolute_precision: AbsolutePrecision = None,
-    extend: Annotated[bool, typer.Option("--extend", help="Grow the run until the precision is reached.")] = False,
-    max_events: Annotated[
-        float, typer.Option(metavar="N", help="The most events that --extend lets the run have.")
-    ] = 1e9,
+    extend: Extend = False,
+    max_events: MaxEvents = 1e9,
     stopping: Annotated[str, typer.Option(metavar="RULE", help="adjusted or lavenberg-sauer.")] = "adjusted",
     min_cycles: MinCycles = None,
     workers: WorkerCount = None,
@@ -77,18 +77,7 @@ def estimate(
         None if as_json else period_text(results) if by else _with_stations(results, saved, not measures),
     )
     _tell_points(results, saved)
-    short = [result for result in results if result.precision_reached is False and not result.refusal]
-    for result in short:
-        tell(f"precision not reached for {result.measure}. {_remedy(result)}")
-    if any(result.more_events for result in short) and saved.seed is not None and not extend:
-        tell("Add --extend to simulate them.")
-    finish(results, failed=bool(short))
-
-
-def _remedy(result: "Estimate") -> str:
-    if result.more_events:
-        return f"It needs about {result.more_events:,} more events."
-    return "It needs more replications." if result.estimate else "It is 0: use --absolute-precision."
+    finish(results, failed=tell_shortfalls(results, saved.seed is not None and not extend))
 
 
 def _with_stations(results: "Results[Estimate]", run: "Run", is_default: bool) -> str:

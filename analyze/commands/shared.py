@@ -22,11 +22,14 @@ MinCycles = Annotated[
     int | None, typer.Option(help="The fewest cycles for an interval: 30, or 16 for lavenberg-sauer.")
 ]
 AbsolutePrecision = Annotated[float | None, typer.Option(metavar="H", help="A half-width that is small enough.")]
+Precision = Annotated[str | None, typer.Option(metavar="P", help="The relative half-width wanted, such as 1%.")]
+Extend = Annotated[bool, typer.Option("--extend", help="Simulate more until the precision is reached.")]
+MaxEvents = Annotated[float, typer.Option(metavar="N", help="The most events that --extend lets a run have.")]
 ESTIMATOR_HELP = "adjusted (the default), classical, jackknife, fieller, beale or tin."
 
 
-def print_json(rows: list[dict[str, Any]]) -> None:
-    print(json.dumps({"results": rows}, indent=2, allow_nan=False))
+def print_json(rows: list[dict[str, Any]], **others: Any) -> None:
+    print(json.dumps({"results": rows, **others}, indent=2, allow_nan=False))
 
 
 def print_results(results: Any, as_json: bool, text: str | None = None) -> None:
@@ -37,6 +40,21 @@ def print_results(results: Any, as_json: bool, text: str | None = None) -> None:
         print_json(results.to_dicts())
     elif any(not result.refusal or getattr(result, "observed", None) is not None for result in results):
         show(text or table(*result_table(results)))
+
+
+def tell_shortfalls(results: Sequence[Any], can_extend: bool) -> bool:
+    """Tell of the results that have an interval but not the precision, and return whether there are any."""
+    from analyze.report.remarks import variant
+
+    short = [result for result in results if result.precision_reached is False and not result.refusal]
+    for result in short:
+        remedy = "It needs more replications." if result.estimate else "It is 0: use --absolute-precision."
+        if result.more_events:
+            remedy = f"It needs about {result.more_events:,} more events{' in each run' * bool(variant(result))}."
+        tell(f"precision not reached for {result.measure}. {remedy}")
+    if can_extend and any(result.more_events for result in short):
+        tell("Add --extend to simulate them.")
+    return bool(short)
 
 
 def finish(results: Sequence[Any], failed: bool = False) -> None:

@@ -146,7 +146,7 @@ def fitter(sums: np.ndarray, rows: Mapping[Channel, int], basis: Estimand, tick:
     moments = Moments(basis)
     moments.add(np.ascontiguousarray(sums), np.array([rows[channel] for channel in basis.channels]), 0, sums.shape[1])
     means = moments.freeze()
-    return lambda estimand: Fit(means, estimand, None, tick)
+    return lambda estimand: Fit(means, estimand, lambda channel: sums[rows[channel]], tick)
 
 
 def _is_count(channel: Channel) -> bool:

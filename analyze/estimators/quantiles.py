@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from analyze.estimators.critical import normal
 from analyze.estimators.fit import Fit, Interval
 from analyze.measures.ratios import QuantileTerm
@@ -16,16 +18,22 @@ from tracesim.errors import NoAnswer
 _FURTHEST_OVERRUN = 4
 # The time that a run must be expected to spend above a quantile, in excursion times.
 _EXCURSIONS_IN_TAIL = 3
+# Over this many equal steps of the probability, the steps of a smooth quantile differ by less than that factor.
+_STEPS, _MOST_UNEVEN = 4, 4
 
 
 @dataclass(frozen=True)
 class Inverted:
-    """A quantile's interval, the fit behind it, the probability up to its centre, and its slope in that probability."""
+    """A quantile's interval, the fit behind it, the probability up to its centre, and its slope in that probability.
+
+    It `is_smooth` if it moves evenly with the probability within its interval, and does not jump or stand still.
+    """
 
     interval: Interval
     fit: Fit
     probability: float
     slope: float
+    is_smooth: bool
 
     def scaled(self, factor: float, offset: float, tick: float) -> Interval:
         values, error = self.interval[:3], self.interval.std_error
@@ -80,6 +88,9 @@ def invert(
     reach = normal(level) * found.std_error
     slope = (histogram.quantile(target + reach) - histogram.quantile(target - reach)) / (2 * reach) if reach else 0.0
     estimate, low, high = (histogram.quantile(target + change) for change in (0.0, -half, half))
+    steps = np.diff([histogram.quantile(target + change) for change in np.linspace(-half, half, _STEPS + 1)])
+    has_atom = at_most.estimate - below.estimate > half / _STEPS
+    is_smooth = bool(not (overruns or has_atom) and steps.max() < _MOST_UNEVEN * steps.min())
     if overruns:
         # Go on from the side that is known as an exponential tail would.
         stretch = half / tail / math.log1p(half / tail)
@@ -87,7 +98,7 @@ def invert(
             high = max(high, estimate + stretch * (estimate - low))
         else:
             low = min(low, estimate - stretch * (high - estimate))
-    return Inverted(Interval(estimate, low, high, slope * found.std_error), fit, at_most.estimate, slope)
+    return Inverted(Interval(estimate, low, high, slope * found.std_error), fit, at_most.estimate, slope, is_smooth)
 
 
 def with_quantiles(estimand: Estimand, terms: list[QuantileTerm], inverted: list[Inverted]) -> Estimand:

@@ -4,15 +4,13 @@ Refusing runs for what their data show leaves a biased rest, which covers too ra
 relaxation time, that alone decides whether a run is long enough, and the data only add warm-up or take batches away.
 """
 
-import functools
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from analyze.estimators.adjusted import for_few_pieces
 from analyze.estimators.fit import Fit, Interval, fitter
-from analyze.intervals.method import IntervalMethod, IntervalOptions, Pieces, RunSize
+from analyze.intervals.method import IntervalMethod, IntervalOptions, Pieces, RunSize, Side
+from analyze.intervals.segments import LEAST_WARM_UP, Segments, common_segments
 from analyze.intervals.settling import Settling
 from analyze.refusals import TooShort
 from analyze.scan.estimand import Estimand
@@ -33,9 +31,9 @@ _PARTS, _PARTS_OF_A_SHARD = 32, 8
 # The largest correlation, by the number of pieces in a part. It is lower where there may be no steady state at all.
 _LIMITS_IF_STABLE, _LIMITS_OTHERWISE = {1: 0.6}, {1: 0.5, _QUARTERS: 0.82}
 # As shares of a shard.
-_LEAST_WARM_UP, _CHEAP_WARM_UP, _LATEST_TRANSIENT, _MOST_WARM_UP = 0.05, 0.15, 0.4, 0.5
-# This many shards can tell a trend from a chance excursion, at this many standard errors.
-_MANY_SHARDS, _SIGNIFICANT = 16, 3.5
+_CHEAP_WARM_UP, _LATEST_TRANSIENT, _MOST_WARM_UP = 0.15, 0.4, 0.5
+# This many shards can tell a trend from a chance excursion.
+_MANY_SHARDS = 16
 
 
 class BatchMeans(IntervalMethod):
@@ -50,34 +48,20 @@ class BatchMeans(IntervalMethod):
         return FixedEvents(max(1, size.events // max(_SEGMENTS, _SEGMENTS_IN_A_SHARD * size.shards)))
 
     def pieces(self, sums: SegmentSums, estimand: Estimand, settling: Settling, options: IntervalOptions) -> Pieces:
-        events = sum(shard.events for shard in sums.shards)
-        needed = max(FEWEST_EVENTS, _SEGMENTS_IN_A_SHARD * len(sums.shards))
-        if events < needed:
-            problem = f"{events:,} events are too few for batch means, which needs at least {needed:,}."
-            raise TooShort(problem, 10 * needed / max(events, 1))
-        if settling.period and (periods := min(shard.groups.cycles for shard in sums.shards)) < _FEWEST_PERIODS:
-            problem = (
-                f"batches are whole periods, and a shard has {periods}, where batch means needs {_FEWEST_PERIODS}."
-            )
-            raise TooShort(
-                problem, 2 * _FEWEST_PERIODS * settling.period / min(s.time or math.inf for s in sums.shards)
-            )
-        if self.name not in sums.derived:
-            sums.derived[self.name] = _Segments(sums)
-        segments, own = sums.derived[self.name], _weighted(estimand)
+        return self.paired_pieces([Side(sums, estimand, settling)], options, math.inf)[0]
+
+    def paired_pieces(self, sides: list[Side], options: IntervalOptions, most: float) -> list[Pieces]:
+        """All take the longest warm-up, and the fewest batches, that any needs."""
+        for side in sides:
+            _check_length(side.sums, side.settling)
+        each = list(zip(common_segments([side.sums for side in sides]), sides, strict=True))
         # Judged by a rare event's own series, its largest burst would be cut off as a warm-up.
-        warm_up = _warm_up(segments, settling.series or (own,), settling)
-        count = _batch_count(segments, warm_up, (own, *settling.series), settling)
-        batches = segments.join(segments.sums, warm_up, count)[0]
-        used = int(segments.kept(warm_up).sum()) * segments.events
-        trials = max(batches.shape[1], _trials(segments, warm_up, settling))
-        is_positive = all((segments.sums[sums.rows[channel]] >= 0).all() for channel in estimand.channels)
-
-        def interval(fit: Fit) -> Interval:
-            shown = _excursion(fit) if is_positive and not settling.relaxation.complete else 0.0
-            return for_few_pieces(fit, options.level, max(settling.excursion, shown))
-
-        return Pieces(fitter(batches, sums.rows, estimand, sums.tick), interval, events - used, trials)
+        warm_up = max(_warm_up(found, s.settling.series or (_weighted(s.estimand),), s.settling) for found, s in each)
+        counts = (
+            _batch_count(found, warm_up, (_weighted(s.estimand), *s.settling.series), s.settling) for found, s in each
+        )
+        count = min(most, *counts)
+        return [_batches(found, side, warm_up, count, options.level) for found, side in each]
 
     def warnings(self, fit: Fit, sums: SegmentSums, settling: Settling) -> list[str]:
         basis = "rest on approximations from the loads" if settling.relaxation.complete else "are judged from the data"
@@ -87,71 +71,29 @@ class BatchMeans(IntervalMethod):
         ]
 
 
-class _Segments:
-    """The equal segments of all the shards, side by side. What is found about a series is kept for the next measure."""
+def _check_length(sums: SegmentSums, settling: Settling) -> None:
+    events = sum(shard.events for shard in sums.shards)
+    needed = max(FEWEST_EVENTS, _SEGMENTS_IN_A_SHARD * len(sums.shards))
+    if events < needed:
+        problem = f"{events:,} events are too few for batch means, which needs at least {needed:,}."
+        raise TooShort(problem, 10 * needed / max(events, 1))
+    if settling.period and (periods := min(shard.groups.cycles for shard in sums.shards)) < _FEWEST_PERIODS:
+        problem = f"batches are whole periods, and a shard has {periods}, where batch means needs {_FEWEST_PERIODS}."
+        raise TooShort(problem, 2 * _FEWEST_PERIODS * settling.period / min(s.time or math.inf for s in sums.shards))
 
-    def __init__(self, sums: SegmentSums) -> None:
-        size = max(shard.groups.size for shard in sums.shards)
-        for shard in sums.shards:
-            while shard.groups.size < size:
-                shard.groups.double()
-        shards = [shard for shard in sums.shards if shard.groups.cycles >= size]
-        self.sums = np.hstack([shard.groups.sums[:, : shard.groups.cycles // size] for shard in shards])
-        self.lengths = np.array([shard.groups.cycles // size for shard in shards])
-        # Where a few shards are longer than the rest, their ends alone would be too noisy to judge by.
-        self.length = int(np.median(self.lengths))
-        self.events = size * shards[0].last_point // shards[0].groups.cycles
-        self.duration = sum(shard.time for shard in shards) / sum(shard.events for shard in shards) * self.events
-        self._starts, self._rows, self._tick = np.cumsum(self.lengths) - self.lengths, sums.rows, sums.tick
-        self._deviations = functools.cache(self._find_deviations)
-        self.transient = functools.cache(self._find_transient)
-        self.correlation = functools.cache(self._find_correlation)
 
-    def kept(self, warm_up: int) -> np.ndarray:
-        return (self.lengths - warm_up).clip(0)
+def _batches(segments: Segments, side: Side, warm_up: int, count: float, level: float) -> Pieces:
+    sums, estimand, settling = side
+    batches = segments.join(segments.sums, warm_up, count)[0]
+    left_out = sum(shard.events for shard in sums.shards) - int(segments.kept(warm_up).sum()) * segments.events
+    trials = max(batches.shape[1], _trials(segments, warm_up, settling))
+    is_positive = all((segments.sums[sums.rows[channel]] >= 0).all() for channel in estimand.channels)
 
-    def join(self, values: np.ndarray, warm_up: int, count: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the sums of about `count` batches, at least one from each shard, and the shard of each."""
-        kept = self.kept(warm_up)
-        counts = np.ceil(count * kept / kept.sum() - 0.25).clip(1).astype(int).clip(max=kept)
-        shard = np.repeat(np.arange(len(kept)), counts)
-        number = np.arange(len(shard)) - (np.cumsum(counts) - counts)[shard]
-        firsts = (np.cumsum(kept) - kept)[shard] + number * kept[shard] // counts[shard]
-        is_kept = np.arange(values.shape[-1]) >= np.repeat(self._starts + warm_up, self.lengths)
-        return np.add.reduceat(values[..., is_kept], firsts, axis=-1), shard
+    def interval(fit: Fit) -> Interval:
+        shown = _excursion(fit) if is_positive and not settling.relaxation.complete else 0.0
+        return for_few_pieces(fit, level, max(settling.excursion, shown))
 
-    def _find_deviations(self, series: Estimand) -> np.ndarray:
-        fit = fitter(self.sums, self._rows, series, self._tick)(series)
-        return fit.influence_of(lambda channel: self.sums[self._rows[channel]]) * bool(fit.variance)
-
-    def _find_correlation(self, series: Estimand, warm_up: int, count: int) -> float:
-        """Return the lag-1 correlation of that many batches. Shards that disagree raise it too."""
-        sizes, shard = self.join(np.ones(self.sums.shape[1]), warm_up, count)
-        values = self.join(self._deviations(series), warm_up, count)[0]
-        values = (values - sizes * values.sum() / sizes.sum()) / np.sqrt(sizes)
-        neighbours = shard[1:] == shard[:-1]
-        before, after = values[:-1][neighbours], values[1:][neighbours]
-        spread = np.mean(values**2) * len(before)
-        return float(before @ after / spread) if spread else 0.0
-
-    def _by_shard(self, series: Estimand) -> np.ndarray:
-        return self._deviations(series)[self._starts[self.lengths >= self.length, None] + np.arange(self.length)]
-
-    def has_trend(self, series: Estimand) -> bool:
-        """Whether the shards agree that their second quarter differs from their second half."""
-        values, half = self._by_shard(series), self.length // 2
-        changes = values[:, half:].mean(axis=1) - values[:, half // 2 : half + 1].mean(axis=1)
-        return bool(abs(changes.mean()) * math.sqrt(len(changes)) > _SIGNIFICANT * changes.std(ddof=1))
-
-    def _find_transient(self, series: Estimand) -> int:
-        """Return the cut of the marginal standard error rule (MSER) for the average over the shards, or 0."""
-        backwards = self._by_shard(series).mean(axis=0)[::-1]
-        backwards = backwards - backwards[: max(1, self.length // 2)].mean()
-        counts = np.arange(1, self.length + 1)
-        errors = ((np.cumsum(backwards**2) - np.cumsum(backwards) ** 2 / counts) / counts**2)[::-1]
-        best = int(np.argmin(errors[: self.length * 3 // 5 + 1]))
-        # A smaller gain comes as readily from cutting off a chance excursion, which belongs in the estimate.
-        return best if errors[best] < errors[int(_LEAST_WARM_UP * self.length)] / 2 else 0
+    return Pieces(fitter(batches, sums.rows, estimand, sums.tick), interval, left_out, trials)
 
 
 def _weighted(estimand: Estimand) -> Estimand:
@@ -160,7 +102,7 @@ def _weighted(estimand: Estimand) -> Estimand:
     return replace(estimand, replicas=replicas)
 
 
-def _warm_up(segments: _Segments, series: tuple[Estimand, ...], settling: Settling) -> int:
+def _warm_up(segments: Segments, series: tuple[Estimand, ...], settling: Settling) -> int:
     """Return how many segments to drop from the start of every shard."""
     relaxation, shards = settling.relaxation, len(segments.lengths)
     duration, needed = segments.length * segments.duration, relaxation.warm_up(shards)
@@ -178,11 +120,11 @@ def _warm_up(segments: _Segments, series: tuple[Estimand, ...], settling: Settli
         raise _unsettled(f"the path is still {motion} near the middle of its shards", settling)
     # Long tails make the start fade more slowly than the model's figure says, so twice that goes where it costs little.
     share = needed and max(needed / duration, min(2 * needed / duration, _CHEAP_WARM_UP))
-    wanted = max(2 * transient, max(share, _LEAST_WARM_UP) * segments.length)
+    wanted = max(2 * transient, max(share, LEAST_WARM_UP) * segments.length)
     return min(math.ceil(wanted), int(_MOST_WARM_UP * segments.length))
 
 
-def _batch_count(segments: _Segments, warm_up: int, series: tuple[Estimand, ...], settling: Settling) -> float:
+def _batch_count(segments: Segments, warm_up: int, series: tuple[Estimand, ...], settling: Settling) -> float:
     def correlation(count: int) -> float:
         return max(segments.correlation(each, warm_up, count) for each in series)
 
@@ -196,7 +138,7 @@ def _batch_count(segments: _Segments, warm_up: int, series: tuple[Estimand, ...]
     return min(count, _FEWEST_BATCHES + max(spare, 0) / _BATCH_LENGTH)
 
 
-def _trials(segments: _Segments, warm_up: int, settling: Settling) -> float:
+def _trials(segments: Segments, warm_up: int, settling: Settling) -> float:
     """Return the most parts of the path that are nearly independent, for all that the series and the model show."""
     kept, time = int(segments.kept(warm_up).sum()), settling.relaxation.time
     by_model = kept * segments.duration / (_TRIAL_LENGTH * time) if time else kept

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from analyze.estimators.critical import around, normal
 from analyze.estimators.fit import Fit, Interval
 from analyze.estimators.quantiles import check_tail_is_reached, invert, with_quantiles
 from analyze.intervals.delta import checked_fit
-from analyze.intervals.method import IntervalMethod, IntervalOptions
+from analyze.intervals.method import IntervalMethod, IntervalOptions, Pieces
 from analyze.intervals.model_checks import model_warnings
 from analyze.intervals.segmented import SegmentedMeasure
 from analyze.intervals.settling import Settling
@@ -36,8 +37,22 @@ class Evidence:
     possible: Possible = field(default_factory=Possible)
 
 
+class Fitted(NamedTuple):
+    """An estimate, and the fit whose error it has to first order. There is none if its interval rests on more."""
+
+    estimate: Estimate
+    fit: Fit | None
+
+
 def estimate_from(segmented: SegmentedMeasure, summary: Summary, options: IntervalOptions) -> Estimate:
     """Estimate a measure of a model, or raise NoAnswer."""
+    return fit_from(segmented, summary, options).estimate
+
+
+def fit_from(
+    segmented: SegmentedMeasure, summary: Summary, options: IntervalOptions, pieces: Pieces | None = None
+) -> Fitted:
+    """The same with its fit, on these pieces or else on the method's own."""
     measure, context, sums = segmented.measure, segmented.context, summary.segmentations[segmented.segmentation]
     tracks = [each.track for counted in segmented.counting[0] for each in counted]
     if segmented.method.steady_state and summary.stuck.intersection(tracks):
@@ -50,14 +65,19 @@ def estimate_from(segmented: SegmentedMeasure, summary: Summary, options: Interv
     evidence = Evidence(
         measure.text, segmented.estimand, sums, quantiles, summary.histograms, segmented.settling, possible
     )
-    found = estimate_with(segmented.method, evidence, options)
-    return replace(found, scheme=segmented.scheme, part=segmented.part, warnings=(*found.warnings, *caveats))
+    found, fit = _fit(segmented.method, evidence, options, pieces)
+    warnings = (*found.warnings, *caveats)
+    return Fitted(replace(found, scheme=segmented.scheme, part=segmented.part, warnings=warnings), fit)
 
 
 def estimate_with(method: IntervalMethod, evidence: Evidence, options: IntervalOptions) -> Estimate:
     """Estimate from sums alone, or raise NoAnswer."""
+    return _fit(method, evidence, options, None).estimate
+
+
+def _fit(method: IntervalMethod, evidence: Evidence, options: IntervalOptions, given: Pieces | None) -> Fitted:
     estimand, sums, terms, level = evidence.estimand, evidence.sums, list(evidence.quantiles), options.level
-    pieces = method.pieces(sums, estimand, evidence.settling, options)
+    pieces = given or method.pieces(sums, estimand, evidence.settling, options)
 
     def interval(fit: Fit) -> Interval:
         return pieces.interval(fit) if fit.variance else around(fit.estimate, 0.0, 0.0)
@@ -79,7 +99,7 @@ def estimate_with(method: IntervalMethod, evidence: Evidence, options: IntervalO
         fit, doubts = checked_fit(estimand, pieces.fit, level)
     warnings = method.warnings(fit, sums, evidence.settling) + doubts
     found = inverted[0].scaled(terms[0].coefficient, estimand.offset, sums.tick) if is_quantile else interval(fit)
-    tavc = found.std_error**2 * fit.time
+    tavc, plain = found.std_error**2 * fit.time, found
     if terms:
         warnings += [CONSTANT] * (not fit.variance)
     elif estimand.formula is not None:
@@ -92,7 +112,7 @@ def estimate_with(method: IntervalMethod, evidence: Evidence, options: IntervalO
     has_k = method.regenerative and not terms
     # On the scale of its logarithm, the estimate of the TAVC is nearer to normal.
     reach = math.exp(2 * normal(level) * math.sqrt(fit.k22 / fit.k11 / fit.time)) if fit.k11 else 1.0
-    return Estimate(
+    estimate = Estimate(
         measure=evidence.measure,
         scheme=method.name,
         level=level,
@@ -109,3 +129,6 @@ def estimate_with(method: IntervalMethod, evidence: Evidence, options: IntervalO
         tavc_low=tavc / reach if has_k else None,
         tavc_high=tavc * reach if has_k else None,
     )
+    if not (fit.variance and found == plain and all(each.is_smooth for each in inverted)):
+        return Fitted(estimate, None)
+    return Fitted(estimate, pieces.fit(with_quantiles(estimand, terms, inverted)) if is_quantile else fit)

@@ -11,7 +11,7 @@ from analyze.intervals.settling import Settling
 from analyze.scan.estimand import Estimand
 from analyze.scan.plan import Segmentation
 from analyze.scan.summary import SegmentSums
-from tracesim.errors import InputError
+from tracesim.errors import InputError, NoAnswer
 
 FEWEST_CYCLES = 30
 
@@ -50,6 +50,14 @@ class Pieces(NamedTuple):
     trials: float
 
 
+class Side(NamedTuple):
+    """One of two paired runs, whose segments correspond one to one."""
+
+    sums: SegmentSums
+    estimand: Estimand
+    settling: Settling
+
+
 class IntervalMethod(ABC):
     """One way from the sums of segments to an interval. Any step may refuse by raising NoAnswer."""
 
@@ -79,6 +87,10 @@ class IntervalMethod(ABC):
     @abstractmethod
     def pieces(self, sums: SegmentSums, estimand: Estimand, settling: Settling, options: IntervalOptions) -> Pieces:
         """Form the pieces for an estimand."""
+
+    def paired_pieces(self, sides: list[Side], options: IntervalOptions, most: float) -> list[Pieces]:
+        """Form pieces of each side that correspond one to one: about `most` at most, or one in each shard."""
+        raise NoAnswer(f"{self.pieces_are} of two runs cannot be paired.")
 
     @abstractmethod
     def warnings(self, fit: Fit, sums: SegmentSums, settling: Settling) -> list[str]:

@@ -2,7 +2,7 @@
 
 from analyze.estimators.adjusted import for_few_pieces
 from analyze.estimators.fit import Fit, fitter
-from analyze.intervals.method import IntervalMethod, IntervalOptions, Pieces, RunSize
+from analyze.intervals.method import IntervalMethod, IntervalOptions, Pieces, RunSize, Side
 from analyze.intervals.settling import Settling
 from analyze.scan.estimand import Estimand
 from analyze.scan.plan import TIME, FixedEvents
@@ -42,6 +42,9 @@ class Replications(IntervalMethod):
             )
         fit = fitter(sums.totals(), sums.rows, estimand, sums.tick)
         return Pieces(fit, lambda found: for_few_pieces(found, options.level), 0, len(sums.shards))
+
+    def paired_pieces(self, sides: list[Side], options: IntervalOptions, most: float) -> list[Pieces]:
+        return [self.pieces(*side, options) for side in sides]
 
     def warnings(self, fit: Fit, sums: SegmentSums, settling: Settling) -> list[str]:
         times = sums.totals()[sums.rows[TIME]]

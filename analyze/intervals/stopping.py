@@ -81,6 +81,14 @@ class Target:
         return (plain / wanted + 1 - plain / half) ** 2
 
 
+def target_of(precision: float | str | None, absolute: float | None, rule: str, extend: bool = False) -> Target | None:
+    if precision is None and absolute is None:
+        if extend:
+            raise InputError("--extend needs a goal. Add --precision 1%, or --absolute-precision.")
+        return None
+    return Target(parse_share(precision), absolute, rule)
+
+
 def next_look(events: int, growth: float, rule: str) -> int:
     """Return the length at which a sequential procedure looks again."""
     # Far from the goal, a quarter of the way is safe however rough the figure is.

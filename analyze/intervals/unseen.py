@@ -33,10 +33,9 @@ def allow_for_unseen(
     (low, high), value = possible.range, found.estimate
     if low == high:
         return found, [_ONLY_VALUE]
-    chance, spread = _unseen_chance(trials, level), _spread_of_sizes(fit)
+    chance, spread = unseen_chance(trials, level), _spread_of_sizes(fit)
     if fit.variance:
-        unit = fit.influence / math.sqrt(fit.variance)
-        if possible.of_events and fit.count < _HANDFUL * fit.means.mean(unit, unit, unit, unit):
+        if possible.of_events and rests_on_a_handful(fit):
             # What was seen is of the size of a large piece at most, and a few more such may have been missed.
             reach = min(chance * (1 + spread), 1.0) * (high - low)
             return found._replace(low=min(found.low, high - reach), high=max(found.high, low + reach)), []
@@ -76,7 +75,12 @@ def allow_for_unseen_terms(
     return Interval(found.estimate, found.low + below, found.high + above, error), remarks
 
 
-def _unseen_chance(trials: float, level: float) -> float:
+def rests_on_a_handful(fit: Fit) -> bool:
+    unit = fit.influence / math.sqrt(fit.variance)
+    return fit.count < _HANDFUL * fit.means.mean(unit, unit, unit, unit)
+
+
+def unseen_chance(trials: float, level: float) -> float:
     """Bound the probability of something that none of the trials has shown."""
     return -math.expm1(math.log((1 - level) / 2) / trials)
 

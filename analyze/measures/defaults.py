@@ -1,6 +1,7 @@
 """The measures that are reported when none is named."""
 
 from analyze.measures.support import lack_for
+from tracesim.errors import InputError
 from tracesim.language.resolve import Resolver
 from tracesim.language.syntax import spell
 from tracesim.model.elements import EXIT, Station
@@ -89,3 +90,11 @@ def compared_measures(model: Model) -> list[str]:
     queueing = [row for row in table.values() if "wait" in row] or list(table.values())
     rows = [table[""]] if "" in table else queueing[:_MOST_COMPARED]
     return [row[column] for row in rows for column in ("number", "visit") if column in row]
+
+
+def shared_measures(models: list[Model]) -> list[str]:
+    """Return the default measures that all these models have."""
+    first, *others = map(default_measures, models)
+    if shared := [text for text in first if all(text in theirs for theirs in others)]:
+        return shared
+    raise InputError("the models have no default measure in common. Name one with -m.")

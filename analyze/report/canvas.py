@@ -28,6 +28,18 @@ def new_plot(height: float, rows: int = 1, columns: int = 1, **options: Any) -> 
     return figure, axes
 
 
+def new_panels(titles: list[str], height: float) -> tuple[Plot, list[Any]]:
+    """Return a figure with a panel of that height for each title, two abreast."""
+    columns = min(len(titles), 2)
+    rows = -(-len(titles) // columns)
+    figure, axes = new_plot(0.6 + height * rows, rows, columns)
+    for axis, title in zip(axes, titles, strict=False):
+        axis.set_title(literal(title), loc="left", fontsize=10, fontweight="bold")
+    for axis in axes[len(titles) :]:
+        axis.remove()
+    return figure, axes[: len(titles)]
+
+
 def literal(name: str) -> str:
     """Keep matplotlib from reading a name as mathematics, and XML from meeting a control character."""
     return "".join(char if char.isprintable() else "?" for char in name[:90]).replace("$", r"\$")

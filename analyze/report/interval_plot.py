@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from analyze.report.canvas import COLOURS, literal, new_plot
+from analyze.report.canvas import COLOURS, literal, new_panels, new_plot
 from analyze.report.period_table import by_whole
+from analyze.report.remarks import variant
 from analyze.report.tables import scheme_label
-from analyze.results import Coverage, Estimate
+from analyze.results import Coverage, Difference, Estimate
 from tracesim.errors import NoAnswer
 
 
@@ -34,34 +35,31 @@ def plot_results(results: Sequence[Any]) -> Figure:
         axis.ticklabel_format(axis="x", useOffset=False)
         if isinstance(results[0], Coverage):
             axis.axvline(results[0].level, color=COLOURS[1], linestyle="--")
+        elif isinstance(results[0], Difference):
+            axis.axvline(0, color=COLOURS[1], linestyle="--")
     return figure
 
 
 def period_figure(results: Sequence[Estimate]) -> Figure:
     """Draw a panel for each measure, with a step for each part of the period and a gap where there is no interval."""
     panels = by_whole(results)
-    columns = min(len(panels), 2)
-    rows = -(-len(panels) // columns)
-    figure, axes = new_plot(0.6 + 2.1 * rows, rows, columns)
-    for axis, (measure, parts) in zip(axes, panels.items(), strict=False):
+    figure, axes = new_panels(list(panels), 2.1)
+    for axis, parts in zip(axes, panels.values(), strict=True):
         steps = [(time, p.estimate, p.low, p.high) for p in parts for time in (p.window_start, p.window_end)]
         times, values, lows, highs = np.array(steps, dtype=float).T
         axis.fill_between(times, lows, highs, color=COLOURS[0], alpha=0.25, linewidth=0)
         axis.plot(times, values, color=COLOURS[0], linewidth=1.2)
-        axis.set_title(literal(measure), loc="left", fontsize=10, fontweight="bold")
         axis.set(xlim=(times[0], times[-1]), xlabel="time in the period")
         axis.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
         # With 0 in view, a swing is seen at its true size.
         axis.update_datalim([(times[0], 0)])
         axis.autoscale_view(scalex=False)
-    for axis in axes[len(panels) :]:
-        axis.remove()
     return figure
 
 
 def _bar(result: Any) -> tuple[str, Any, Any, Any]:
     if isinstance(result, Estimate):
-        return scheme_label(result), result.estimate, result.low, result.high
+        return variant(result) or scheme_label(result), result.estimate, result.low, result.high
     if isinstance(result, Coverage):
         precision = f", ±{100 * result.precision:g}%" if result.precision else ""
         return f"{result.scheme}, {result.estimator}{precision}", result.coverage, result.low, result.high

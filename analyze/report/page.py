@@ -1,4 +1,4 @@
-"""The report: one page that needs no other file, no network and no script."""
+"""The report: one page about a run."""
 
 from collections.abc import Callable, Iterable
 from html import escape
@@ -17,11 +17,13 @@ from analyze.pipeline.choices import find_scheme
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.report import figures
 from analyze.report.canvas import data_address
+from analyze.report.document import document, list_of, note
 from analyze.report.findings import Findings
 from analyze.report.interval_plot import period_figure, plot_results
 from analyze.report.period_table import period_remarks, period_table
+from analyze.report.remarks import remarks
 from analyze.report.results import Results
-from analyze.report.tables import by_measure, comparison_table, cycle_start, estimate_table, html_table, remarks
+from analyze.report.tables import by_measure, comparison_table, cycle_start, estimate_table, html_table
 from analyze.results import Estimate
 from tracesim.files.output import check_output, drafting
 from tracesim.language.nodes import Conditioned, Measure, passage_of
@@ -30,16 +32,6 @@ from tracesim.theory.outline import headline, outline
 
 T = TypeVar("T")
 _MOST_PANELS, _MOST_OVER_THE_PERIOD, _PARTS = 4, 8, 24
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; }
-body { max-width: 66em; margin: 2em auto; padding: 0 1em; }
-h1 { font-size: 1.5em; } h2 { font-size: 1.2em; margin-top: 2em; border-bottom: 1px solid #ddd; } h3 { font-size: 1em; }
-table { border-collapse: collapse; margin: 1em 0; font-size: 0.9em; font-variant-numeric: tabular-nums; }
-table { display: block; overflow-x: auto; }
-th, td { padding: 0.15em 0.6em; white-space: nowrap; } th { border-bottom: 1px solid #888; }
-tbody tr:nth-child(even) { background: #f5f6f8; } img { width: 100%; } h1, h3, p, li { overflow-wrap: anywhere; }
-.note { color: #555; } li { margin: 0.3em 0; } pre { background: #f5f6f8; padding: 0.7em; white-space: pre-wrap; }
-"""
 
 
 def write_page(
@@ -87,19 +79,11 @@ def _over_the_period(parts: list[Estimate]) -> str:
     caption = "Each band is the interval of one part alone. A stay belongs to the part in which it began."
     shown = parts if any(part.estimate is not None for part in parts) else None
     picture = _picture(shown, period_figure, caption, "No part of the period has an interval.")
-    return picture + html_table(*period_table(parts)) + _list(period_remarks(parts))
-
-
-def _note(text: str) -> str:
-    return f'<p class="note">{escape(text)}</p>'
-
-
-def _list(items: Iterable[str]) -> str:
-    return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+    return picture + html_table(*period_table(parts)) + list_of(period_remarks(parts))
 
 
 def _picture(data: T | None, draw: Callable[[T], Figure], caption: str, missing: str) -> str:
-    return f'{_note(caption)}<img alt="{escape(caption)}" src="{data_address(draw(data))}">' if data else _note(missing)
+    return f'{note(caption)}<img alt="{escape(caption)}" src="{data_address(draw(data))}">' if data else note(missing)
 
 
 def _comparison(results: list[Estimate]) -> str:
@@ -108,7 +92,7 @@ def _comparison(results: list[Estimate]) -> str:
     for measure, group in by_measure(results).items():
         parts.append(f"<h3>{escape(measure)}</h3>")
         parts += [html_table(*comparison_table(group))] if any(not result.refusal for result in group) else []
-        parts += [_note(f"{result.scheme} does not apply: {result.refusal}") for result in group if result.refusal]
+        parts += [note(f"{result.scheme} does not apply: {result.refusal}") for result in group if result.refusal]
     return "".join(parts)
 
 
@@ -118,8 +102,8 @@ def _sections(run_analysis: RunAnalysis, findings: Findings, parts: list[Estimat
     notes, curves = remarks(estimates), findings.distributions()
     gave_up = any(GAVE_UP in curve.estimates[0].warnings for curve in curves)
     return {
-        "Estimates": html_table(*estimate_table(estimates)) + "".join(map(_note, states)),
-        "Warnings": _list(notes) if notes else _note("There are none."),
+        "Estimates": html_table(*estimate_table(estimates)) + "".join(map(note, states)),
+        "Warnings": list_of(notes) if notes else note("There are none."),
         **({"Over the period": _over_the_period(parts)} if parts else {}),
         "The path and its regeneration points": _picture(
             findings.path(),
@@ -157,30 +141,16 @@ def _sections(run_analysis: RunAnalysis, findings: Findings, parts: list[Estimat
         "The model": "".join(
             html_table(names, rows, tuple(range(len(names)))) for names, rows in outline(run_analysis.context.model)
         )
-        + _list(f"{name} = {text}" for name, text in run_analysis.context.model.measures.items()),
-        "How this page was made": f"<pre>{escape(command)}</pre>{_note('With tracesim ' + version('tracesim') + '.')}",
+        + list_of(f"{name} = {text}" for name, text in run_analysis.context.model.measures.items()),
+        "How this page was made": f"<pre>{escape(command)}</pre>{note('With tracesim ' + version('tracesim') + '.')}",
     }
 
 
 def _page(run_analysis: RunAnalysis, findings: Findings, parts: list[Estimate], command: str) -> str:
-    run, title = run_analysis.run, escape(headline(run_analysis.context.model))
+    run, title = run_analysis.run, headline(run_analysis.context.model)
     origin = "imported" if run.seed is None else f"seed {run.seed}"
     body = "\n".join(
         f"<h2>{name}</h2>\n{content}" for name, content in _sections(run_analysis, findings, parts, command).items()
     )
-    return f"""<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>{title}</title>
-<style>{_STYLE}</style>
-</head>
-<body>
-<h1>{title}</h1>
-{_note(f"Events: {run.events:,}. Shards: {run.shards:,}. Simulated time: {run.time:.6g}. Origin: {origin}.")}
-{body}
-</body>
-</html>
-"""
+    size = f"Events: {run.events:,}. Shards: {run.shards:,}. Simulated time: {run.time:.6g}. Origin: {origin}."
+    return document(title, f"{note(size)}\n{body}")

@@ -6,7 +6,8 @@ from dataclasses import asdict, fields
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
 from analyze.report.period_table import period_remarks, period_table, period_text
-from analyze.report.tables import html_table, remarks, result_table
+from analyze.report.remarks import remarks
+from analyze.report.tables import html_table, result_table
 from tracesim.errors import listing
 from tracesim.terminal import table
 

@@ -3,15 +3,16 @@
 import html
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from analyze.intervals.registry import FALLBACKS, REGENERATIVE
-from analyze.results import Coverage, Estimate
-from tracesim.errors import listing
+from analyze.report.remarks import variant
+from analyze.results import Coverage, Difference, Estimate, ExactValue
 from tracesim.terminal import table
 
 # Headings, rows, and the columns that align left.
 Table = tuple[list[str], list[list[str]], tuple[int, ...]]
+Row = TypeVar("Row", bound=Estimate)
 NONE = "-"
 
 
@@ -95,6 +96,32 @@ def estimate_table(results: Sequence[Estimate]) -> Table:
     if any(result.run_length_ratio for result in results):
         extras.append((_length_heading(pieces), [figure(result.cycle_length) for result in results]))
         extras.append(("run needed", [f"{r.run_length_ratio:.2f}x" if r.run_length_ratio else NONE for r in results]))
+    if variant(results[0]):
+        extras.append(("design", [variant(result) or "" for result in results]))
+    return _with_precision(results, headings, rows, extras), rows, (0, 1)
+
+
+def difference_table(results: Sequence[Difference]) -> Table:
+    rows = []
+    for r in results:
+        half = (r.high - r.low) / 2 if r.high is not None and r.low is not None else None
+        values = [NONE if v is None else rounded(v, half) if half else figure(v, 4) for v in (r.value_a, r.value_b)]
+        change = NONE if r.change_percent is None else f"{'+' * (r.change_percent > 0)}{figure(r.change_percent)}%"
+        kind = "paired" if r.paired else "independent"
+        rows.append([r.measure, *[r.run_b] * _has_several(results), *values, *_figures(r, "")[:2], change, kind])
+    interval = f"{100 * results[0].level:g}% interval"
+    headings = ["measure", *["run B"] * _has_several(results), "A", "B", "B - A", interval, "change", "runs"]
+    return _with_precision(results, headings, rows, []), rows, (0, 1) if _has_several(results) else (0,)
+
+
+def _has_several(results: Sequence[Difference]) -> bool:
+    return len({result.run_b for result in results}) > 1
+
+
+def _with_precision(
+    results: Sequence[Estimate], headings: list[str], rows: list[list[str]], extras: list[tuple[str, list[str]]]
+) -> list[str]:
+    """Add columns to the rows: the extras, and those about a precision if one was asked for. Return the headings."""
     if results[0].precision_reached is not None:
         extras.append(("precision", ["reached" if result.precision_reached else "not reached" for result in results]))
         extras.append(("more events", [figure(result.more_events) for result in results]))
@@ -102,7 +129,7 @@ def estimate_table(results: Sequence[Estimate]) -> Table:
         headings.append(heading)
         for row, cell in zip(rows, cells, strict=True):
             row.append(cell)
-    return headings, rows, (0, 1)
+    return headings
 
 
 def comparison_table(results: Sequence[Estimate]) -> Table:
@@ -134,8 +161,8 @@ def comparison_table(results: Sequence[Estimate]) -> Table:
     )
 
 
-def by_measure(results: Sequence[Estimate]) -> dict[str, list[Estimate]]:
-    groups: dict[str, list[Estimate]] = {}
+def by_measure(results: Sequence[Row]) -> dict[str, list[Row]]:
+    groups: dict[str, list[Row]] = {}
     for result in results:
         groups.setdefault(result.measure, []).append(result)
     return groups
@@ -176,38 +203,8 @@ def exact_table(results: Sequence[Any]) -> Table:
 def result_table(results: Sequence[Any]) -> Table:
     if not results:
         return ["no results"], [], (0,)
-    tables: dict[type, Any] = {Estimate: estimate_table, Coverage: coverage_table}
-    return tables.get(type(results[0]), exact_table)(results)
-
-
-def remarks(results: Sequence[Any]) -> list[str]:
-    """Return each refusal and warning once, with the results that it is about."""
-    several_schemes = len({result.measure for result in results}) < len(results)
-    subjects: dict[tuple[str, str], list[str]] = {}
-    for result in results:
-        scheme = getattr(result, "scheme", "auto")
-        subject = (
-            f"{result.measure} [{scheme}]"
-            if several_schemes or (result.refusal and scheme != "auto")
-            else result.measure
-        )
-        notes = [("warning", warning) for warning in getattr(result, "warnings", ())]
-        if result.refusal:
-            notes.append(("no answer", result.refusal))
-        if getattr(result, "unanswered", 0):
-            notes.append(
-                (
-                    "warning",
-                    f"{result.unanswered} runs gave no interval and are left out, which can flatter or harm the "
-                    "coverage. Allow more events.",
-                )
-            )
-        for note in notes:
-            subjects.setdefault(note, []).append(subject)
-    return [
-        f"{kind} for {'all measures' if len(names) == len(results) > 2 else listing(dict.fromkeys(names), 4)}: {text}"
-        for (kind, text), names in subjects.items()
-    ]
+    tables: dict[type, Any] = {ExactValue: exact_table, Coverage: coverage_table, Difference: difference_table}
+    return tables.get(type(results[0]), estimate_table)(results)
 
 
 def html_table(headings: list[str], rows: list[list[str]], left: tuple[int, ...]) -> str:

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tracesim.jit.compiler import inline
+from tracesim.jit.mixing import mix
 from tracesim.jit.records import record
-from tracesim.replay.identity import mix
 
 VALUE, LEVEL = 0, 1
 # The first tally is time itself. A track has three: passages underway, passages ended, and their durations.
@@ -32,13 +32,14 @@ CORE = record(
 )
 # At that offset in each period the window of a channel, or else of a track, opens or closes.
 EDGE = record("channel track opens", "offset")
-# A `Rule`, with its state or else a fixed number of events, `every`. It `walks` if it must look at each job. The pairs
-# `first_...` and `end_...` are its ranges of other arrays. `count` cycles have ended in this batch.
+# A `Rule`, with its state or else a fixed number of events, `every`, of which it has `seen` so many. It `walks` if it
+# must look at each job. The pairs `first_...` and `end_...` are its ranges of other arrays. `count` cycles have ended
+# in this batch.
 # `probing` numbers a probe from 1. It has `probed` so many events, and stops once its `work`, the jobs and clocks that
 # it has looked at, passes its `budget`.
 SEGMENTATION = record(
     "key signature every part probing trigger empty fresh split walks first_mark end_mark first_constraint "
-    "end_constraint first_need end_need first_channel end_channel count work budget probed"
+    "end_constraint first_need end_need first_channel end_channel count work budget probed seen"
 )
 CONSTRAINT = record("track mode", "age")
 # The weighted sum of tallies with that number must be at that level.

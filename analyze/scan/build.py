@@ -6,7 +6,7 @@ import numpy as np
 
 from analyze.scan import accumulators
 from analyze.scan.accumulators import Accumulators
-from analyze.scan.plan import FixedEvents, Linear, Periods, Plan, Point, Rule, Sampled, Tally, Track
+from analyze.scan.plan import FixedEvents, Linear, Periods, Plan, Point, Rule, Sampled, Segmentation, Tally, Track
 from analyze.scan.tallies import tally_index_of
 from analyze.scan.windows import with_windows
 from tracesim.language.nodes import leaves
@@ -46,10 +46,13 @@ def plan_parts(plan: Plan) -> list[frozenset[int]]:
 
 def segmentation_rules(plan: Plan, model: Model) -> list[Rule]:
     """Return a rule for each of the plan's segmentations, and then for each of its probes."""
-    return [
-        each.rule if isinstance(each, Point) else _period_begins(model) if isinstance(each, Periods) else Rule()
-        for each, _ in plan.segmentations
-    ] + list(plan.probes)
+    return [_rule_of(segmentation, model) for segmentation, _ in plan.segmentations] + list(plan.probes)
+
+
+def _rule_of(segmentation: Segmentation, model: Model) -> Rule:
+    if isinstance(segmentation, Point):
+        return segmentation.rule
+    return _period_begins(model) if isinstance(segmentation, Periods) else Rule(trigger=segmentation.trigger)
 
 
 def _period_begins(model: Model) -> Rule:

@@ -11,10 +11,10 @@ from analyze.scan.accumulators import BEGINNING, Accumulators, begin_passage, co
 from analyze.scan.plan import Rule, Track
 from tracesim.errors import NoAnswer, listing
 from tracesim.jit.compiler import inline
+from tracesim.jit.mixing import mix
 from tracesim.jit.records import record
 from tracesim.language.nodes import Delay, Spell
 from tracesim.model.process import Process
-from tracesim.replay.identity import mix
 from tracesim.replay.state import ReplayState
 from tracesim.trace.codebook import NONE, codebook_of
 from tracesim.trace.rows import Rows

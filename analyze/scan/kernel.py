@@ -7,7 +7,7 @@ from analyze.scan.points import ends_cycle
 from analyze.scan.splitting import Splitter
 from analyze.scan.windows import pass_edges
 from tracesim.jit.compiler import inline, kernel
-from tracesim.replay.identity import mix
+from tracesim.jit.mixing import mix
 from tracesim.replay.state import ReplayState
 from tracesim.replay.steps import apply_clock, apply_move, apply_variable, begin_event, ends_event, has_variable
 from tracesim.trace.codebook import ABSENT, NONE

@@ -100,9 +100,10 @@ class Point:
 
 @dataclass(frozen=True)
 class FixedEvents:
-    """Stretches of a fixed number of events."""
+    """Stretches of a fixed number of events: of any kind, or only those with that `trigger`."""
 
     events: int
+    trigger: int | None = None
 
 
 @dataclass(frozen=True)

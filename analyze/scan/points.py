@@ -20,7 +20,8 @@ from analyze.scan.network.passages import JobPassages, with_passages
 from analyze.scan.splitting import NO_POINT, Splitter, all_forgotten, note_old
 from tracesim.jit.compiler import inline
 from tracesim.jit.linked import AFTER
-from tracesim.replay.identity import add_job, begin_walk, job_hash, mix
+from tracesim.jit.mixing import mix
+from tracesim.replay.identity import add_job, begin_walk, job_hash
 from tracesim.replay.state import ReplayState
 from tracesim.replay.steps import clock_reading, timer_remaining
 from tracesim.trace.codebook import ABSENT, NONE
@@ -43,7 +44,7 @@ def ends_cycle(
     rule, event = acc.segmentations[number], state.core[0].event
     part = state.parts[rule.part]
     if rule.every:
-        if event == 1 or (event - 1) % rule.every:
+        if event == 1:
             return False
     else:
         if rule.probing:
@@ -55,8 +56,11 @@ def ends_cycle(
         if part.changed_in != event or (part.aged != part.new and not rule.split) or (rule.empty and not finds_empty):
             return False
     is_met = _meets_conditions(acc, rule, trigger, event)
-    if rule.every or not is_met:
-        return is_met
+    if not is_met:
+        return False
+    if rule.every:
+        rule.seen = rule.seen + 1 if rule.seen < rule.every else 1
+        return rule.seen == rule.every
 
     signature, old_clocks = part.key + hidden_state, 0
     if lanes is not None:

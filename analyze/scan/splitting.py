@@ -14,12 +14,12 @@ import numpy as np
 from analyze.scan.plan import Rule
 from tracesim import limits
 from tracesim.jit.compiler import inline, routine
+from tracesim.jit.mixing import mix
 from tracesim.jit.records import record
 from tracesim.laws.density import log_density
 from tracesim.laws.law import Law
 from tracesim.laws.splitting import Coin, Component, splitting_of
 from tracesim.laws.table import pack_laws
-from tracesim.replay.identity import mix
 
 NEVER_FORGETS, EXPONENTIAL_PHASE, COIN = range(3)
 # In place of a number of old clocks: one of them rules a point out.

@@ -17,9 +17,10 @@ class LivePath:
     seed: int
     shard: int
     events: int
+    paired: bool = False
 
     def rows(self, skip: tuple[str, ...] = ()) -> Iterator[Rows]:
-        return rows_until(start_simulator(self.model, self.seed, self.shard), self.events)
+        return rows_until(start_simulator(self.model, self.seed, self.shard, paired=self.paired), self.events)
 
 
 def rows_until(simulator: Simulator, events: int) -> Iterator[Rows]:

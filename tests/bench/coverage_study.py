@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
+import decision_study
 import numpy as np
 import series_study
 from known_models import large_cases, system_cases
@@ -185,6 +186,25 @@ interval / the share of those that held the true value / the share that were reg
 {coverage_table(system_cases(), runs, (100_000,))}"""
 
 
+def differences():
+    headings = ["A to B", "measure", "events", *decision_study.WAYS, "variance, independent over paired"]
+    return f"""## Differences
+
+`analyze diff` on {decision_study.RUNS:,} pairs of saved runs of four shards: with two seeds, with one seed and `--paired`,
+and with one seed alone. Each cell gives the share of intervals that held the exact difference.
+
+{table(headings, decision_study.difference_rows())}"""
+
+
+def staffing():
+    return f"""## The search for a target
+
+`analyze sweep` over 80 to 109 agents for a load of 95, with exponential patience (Erlang A), at the 95% level and with
+{decision_study.SEARCHES} seeds. The margin is the exact distance from the target to the nearer of the two designs beside it.
+
+{table(["target", "least staffing", "margin", "found", "median events in all"], decision_study.staffing_rows())}"""
+
+
 def series():
     tools = ["`analyze series`", "with `--restart-at 0`", "kim-convergence", "ArviZ"]
     return f"""## A plain series, beside other tools
@@ -200,7 +220,17 @@ value / the median half-width.
 
 STUDIES = {
     study.__name__: study
-    for study in (single_server, katsaros_lazos, every_scheme, every_estimator, large_models, real_systems, series)
+    for study in (
+        single_server,
+        katsaros_lazos,
+        every_scheme,
+        every_estimator,
+        large_models,
+        real_systems,
+        differences,
+        staffing,
+        series,
+    )
 }
 
 if __name__ == "__main__":

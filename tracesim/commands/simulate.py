@@ -36,6 +36,9 @@ def generate(
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     settings: Settings = None,
+    paired: Annotated[
+        bool, typer.Option("--paired", help="Give each job the same random numbers in all such runs with this seed.")
+    ] = False,
     wide: Annotated[bool, typer.Option("--wide", help="Also write the state and clocks as plain columns.")] = False,
     force: Force = False,
 ) -> None:
@@ -52,13 +55,14 @@ def generate(
     if problem := overload(loaded):
         tell(f"warning: {problem} The trace is written, but `analyze` will refuse it.")
     if seed is None:
-        tell(f"Using seed {chosen}.")
+        tell(f"Using seed {chosen}." + f" To pair another run with this one, add --seed {chosen}." * paired)
     with _writing(output) as progress:
         run = generation.generate_loaded(
             loaded,
             output,
             goals,
             chosen,
+            paired=paired,
             wide=wide,
             force=force,
             workers=workers,
@@ -100,7 +104,7 @@ def _writing(folder: Path) -> Iterator[Callable[[float], None] | None]:
 
 def _report(run: "Run") -> None:
     events, shards = counted(run.events, "event"), counted(run.shards, "shard")
-    show(f"{run.path}: {events} in {shards}, simulated time {run.time:.6g}, seed {run.seed}")
+    show(f"{run.path}: {events} in {shards}, simulated time {run.time:.6g}, seed {run.seed}{', paired' * run.paired}")
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"generate": generate, "extend": extend}

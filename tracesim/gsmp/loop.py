@@ -10,6 +10,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.random import Generator
 
+from tracesim.engine.keys import Keys, key_firing, key_setting
 from tracesim.gsmp.frame import (
     FINE,
     MOST_AT_ONE_INSTANT,
@@ -35,7 +36,15 @@ _WIDEST_TIE = 2.0**-20
 
 @kernel
 def run_events(
-    frame: Frame, tables: LoopTables, rows: Rows, rng: Generator, step: int, enough: int, events: int, time: float
+    frame: Frame,
+    tables: LoopTables,
+    rows: Rows,
+    rng: Generator,
+    keys: Keys | None,
+    step: int,
+    enough: int,
+    events: int,
+    time: float,
 ) -> int:
     """Simulate into `rows`, after the row `core.row`, and say why it stopped. An event that fails leaves no mark."""
     core, clocks = frame.core[0], frame.clocks
@@ -54,6 +63,8 @@ def run_events(
                 core.trigger = trigger
                 return TIME_STOPPED
         core.trigger = trigger
+        if core.started and not core.stepped:
+            key_firing(keys, trigger)
         if step != INTERPRETED:
             outcome = _call(step, frame, rng)
             if outcome != FINE:
@@ -67,7 +78,7 @@ def run_events(
         _change_variables(frame, tables, rows, trigger == NO_EVENT)
         if trigger != NO_EVENT:
             clocks[trigger].code, clocks[trigger].speed = 0, 0.0
-        _change_clocks(frame, tables, rows, rng, wait, slack)
+        _change_clocks(frame, tables, rows, rng, keys, wait, slack)
     return FINE
 
 
@@ -114,7 +125,9 @@ def _change_variables(frame: Frame, tables: LoopTables, rows: Rows, initial: boo
 
 
 @inline
-def _change_clocks(frame: Frame, tables: LoopTables, rows: Rows, rng: Generator, wait: float, slack: float) -> None:
+def _change_clocks(
+    frame: Frame, tables: LoopTables, rows: Rows, rng: Generator, keys: Keys | None, wait: float, slack: float
+) -> None:
     """Run the old clocks on, set the new ones and abandon the rest."""
     for event in range(len(frame.clocks)):
         clock = frame.clocks[event]
@@ -130,6 +143,7 @@ def _change_clocks(frame: Frame, tables: LoopTables, rows: Rows, rng: Generator,
             code, clock.speed = tables.event_codes[event].changes_speed, clock.next_speed
         else:
             option = tables.options[clock.first + clock.choice]
+            key_setting(keys, event)
             duration = clock.drawn if tables.laws[option.law] == UNKNOWN_FAMILY else draw(tables.laws, option.law, rng)
             code = clock.code = option.code
             clock.duration, clock.remaining, clock.speed = duration, duration, clock.next_speed

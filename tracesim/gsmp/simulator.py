@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from tracesim.engine.keys import restore_timer_counts, timer_counts, timer_keys
 from tracesim.engine.protocol import BATCH_ROWS, generator_state, shard_generator
 from tracesim.errors import TracesimError
 from tracesim.gsmp.compiling import CompiledStep, compile_step
@@ -44,7 +45,7 @@ class ProcessSimulator:
 
     features: ClassVar[frozenset[str]] = GSMPS
 
-    def __init__(self, process: Process, seed: int, shard: int, snapshot: dict[str, Any] | None = None) -> None:
+    def __init__(self, process: Process, seed: int, shard: int, snapshot: dict[str, Any] | None, paired: bool) -> None:
         self._process = process
         self._declared, module = rebuild(process, resuming=snapshot is not None)
         self._step = _step_of(self._declared, module)
@@ -53,6 +54,8 @@ class ProcessSimulator:
         self._tables = build_loop_tables(self._declared, process)
         self._clock_labels = codebook_of(process).labels["clock"]
         self._rng = shard_generator(seed, shard, snapshot["random"] if snapshot else None)
+        self._names = [timer.name for timer in process.timers()]
+        self._keys = timer_keys(self._rng, seed, shard, self._names) if paired else None
         self._rows = blank_rows(codebook_of(process).columns, BATCH_ROWS + len(process.variables) + len(process.events))
         self.halted: TracesimError | None = None
         if snapshot:
@@ -78,7 +81,7 @@ class ProcessSimulator:
 
     def snapshot(self) -> dict[str, Any]:
         core, clocks = self._frame.core[0], self._frame.clocks
-        return {
+        taken = {
             "time": self.time,
             "events": self.events,
             "variables": self._frame.old.tolist(),
@@ -87,6 +90,10 @@ class ProcessSimulator:
             "engine": {name: core[name].item() for name in _ENGINE},
             "random": generator_state(self._rng),
         }
+        if self._keys:
+            counts = timer_counts(self._keys)
+            taken["keys"] = counts | {"drawn": dict(zip(self._names, counts["set"], strict=True))}
+        return taken
 
     def _restore(self, snapshot: dict[str, Any]) -> None:
         frame, codes = self._frame, {label: code for code, label in enumerate(self._clock_labels)}
@@ -97,12 +104,14 @@ class ProcessSimulator:
         for name in _ENGINE:
             frame.core[name] = snapshot["engine"][name]
         frame.core["time"], frame.core["events"] = snapshot["time"], snapshot["events"]
+        if self._keys:
+            restore_timer_counts(self._keys, snapshot["keys"])
 
     def _run(self, events: int, time: float) -> int | BaseException:
         """Fill the batch. Return FINE, or else the loop's reason to stop, or what the model's code raised."""
         frame, address = self._frame, self._step.address
         enough = (_INTERPRETED_ROWS if address == INTERPRETED else BATCH_ROWS) - 1
-        arguments = frame, self._tables, self._rows, self._rng, address
+        arguments = frame, self._tables, self._rows, self._rng, self._keys, address
         # This call does nothing but compile the loop, so that a failure to do so is not blamed on the model.
         run_events(*arguments, -1, events, time)
         try:

@@ -5,6 +5,7 @@ variables, and a timer for each event; its lists of sources, stations and places
 """
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
@@ -15,7 +16,9 @@ T = TypeVar("T")
 
 # Stations and sources are the nodes of a model, numbered in that order. What belongs to no node has this owner.
 WHOLE_MODEL = -1
-_COPY = re.compile(r"^([^.]+)\[\d+\](?=\.|$)")
+# A sweep has a model underway on each thread.
+_MODELS_REMEMBERED = 16
+_COPY = re.compile(r"^([^.]+)\[\d+\](?=[.:]|$)")
 
 
 class Timer(NamedTuple):
@@ -153,25 +156,30 @@ def families(names: tuple[str, ...] | list[str]) -> dict[str, tuple[int, ...]]:
     return {name: tuple(members) for name, members in found.items()} | {name: (n,) for n, name in enumerate(names)}
 
 
+def without_copy(name: str) -> str:
+    """Return `app.x` for `app[3].x`."""
+    return _COPY.sub(r"\1", name)
+
+
 def with_copies(members: dict[str, list[int]]) -> dict[str, frozenset[int]]:
     """Add `app` for `app[0]`, `app[1]` and so on, and `app.x` for `app[0].x`, unless that name is taken."""
     copies: dict[str, list[int]] = {}
     for name, numbers in members.items():
-        if (plain := _COPY.sub(r"\1", name)) not in members:
+        if (plain := without_copy(name)) not in members:
             copies.setdefault(plain, []).extend(numbers)
     return {name: frozenset(numbers) for name, numbers in (members | copies).items()}
 
 
 def once_per_model(function: Callable[[Any], T]) -> Callable[[Any], T]:
-    """Remember a function's result for the last model, since every shard and every scan asks for the same one."""
-    last: list[tuple[Any, T]] = []
+    """Remember a function's result for the last few models, since every shard and every scan asks for the same."""
+    last: deque[tuple[Any, T]] = deque(maxlen=_MODELS_REMEMBERED)
 
     def remembered(model: Any) -> T:
         for known, result in list(last):
             if known is model:
                 return result
         result = function(model)
-        last[:] = [(model, result)]
+        last.appendleft((model, result))
         return result
 
     return remembered

@@ -1,6 +1,7 @@
 """`--set KEY=VALUE`: changes to a model's tables before they are checked."""
 
 import copy
+import json
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -19,11 +20,23 @@ def parse_settings(texts: Iterable[str]) -> dict[str, Any]:
         key, equals, value = text.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {text}: write KEY=VALUE, such as stations.cpu.servers=2.")
-        try:
-            settings[key.strip()] = tomllib.loads(f"value = {value}")["value"]
-        except (ValueError, RecursionError):
-            settings[key.strip()] = value.strip()
+        settings[key.strip()] = parse_value(value)
     return settings
+
+
+def parse_value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def value_in_words(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def settings_in_words(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={value_in_words(value)}" for key, value in settings.items())
 
 
 def apply_settings(document: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,23 +4,13 @@ A state's hash is a sum over its jobs, so it does not depend on their numbers. T
 for each job `job_hash` and `add_job`.
 """
 
-import numpy as np
-
 from tracesim.jit.compiler import inline
+from tracesim.jit.mixing import mix
 from tracesim.replay.state import ReplayState
 from tracesim.trace.codebook import BLOCKED
 from tracesim.trace.rows import NO_JOB
 
 _RANK_BITS = 32
-
-
-@inline
-def mix(value: int) -> int:
-    """Scramble 64 bits (the finalizer of SplitMix64). Sums of such hashes identify states."""
-    bits = np.uint64(value) + np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64(bits ^ (bits >> np.uint64(31)))  # type: ignore[return-value]
 
 
 @inline

@@ -8,7 +8,7 @@ from typing import Any
 
 from tracesim.jit.compiler import inline
 from tracesim.jit.linked import append, insert_after, unlink
-from tracesim.replay.identity import mix
+from tracesim.jit.mixing import mix
 from tracesim.replay.state import WHOLE, ReplayState
 from tracesim.trace.codebook import (
     ABSENT,

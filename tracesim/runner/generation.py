@@ -43,6 +43,7 @@ def generate(
     seed: int | None = None,
     shards: int = DEFAULT_SHARDS,
     settings: Mapping[str, Any] | None = None,
+    paired: bool = False,
     wide: bool = False,
     force: bool = False,
     workers: int | None = None,
@@ -52,6 +53,7 @@ def generate(
     """Simulate a model into the folder `output`, for a total of `events` or of simulated `time` over all shards.
 
     `model` is a file, a bundled example's name, or a dict with a file's tables; `settings` changes dotted keys in it.
+    `paired` runs with one seed give the same job the same random numbers, whatever else differs between their models.
     If the path cannot go on, as in a deadlock, the events so far are saved before the error is raised.
     """
     return generate_loaded(
@@ -59,6 +61,7 @@ def generate(
         Path(output),
         plan_goals(events, time, shards),
         choose_seed(seed),
+        paired=paired,
         wide=wide,
         force=force,
         workers=workers,
@@ -73,13 +76,14 @@ def generate_loaded(
     goals: list[Goal],
     seed: int,
     *,
+    paired: bool = False,
     wide: bool = False,
     force: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    manifest = new_manifest(model, seed, [Shard(goal) for goal in goals], bool(wide))
+    manifest = new_manifest(model, seed, [Shard(goal) for goal in goals], bool(wide), bool(paired))
     with open_workers(workers, scheduler) as pool, creating(folder, manifest, force):
         _fill(folder, manifest, pool, progress)
     return open_run(folder)
@@ -121,6 +125,13 @@ def extend(
 
 
 @dataclass
+class _Start:
+    model: Model
+    seed: int
+    paired: bool
+
+
+@dataclass
 class _Written:
     part: Part | None
     finished: bool
@@ -129,7 +140,7 @@ class _Written:
 
 
 def _write_part(
-    folder: Path, model: Model, seed: int, number: int, shard: Shard, simulator: Simulator | None, hand_on: bool
+    folder: Path, start: _Start, number: int, shard: Shard, simulator: Simulator | None, hand_on: bool
 ) -> _Written:
     """Write a shard's next part under a draft's name.
 
@@ -138,11 +149,10 @@ def _write_part(
     if not folder.is_dir():
         raise InputError(f"{folder}: a worker cannot see this folder. Put the run where all workers share it.")
     if simulator is None:
-        simulator = start_simulator(
-            model, seed, number, read_snapshot(folder, shard.parts[-1]) if shard.parts else None
-        )
+        snapshot = read_snapshot(folder, shard.parts[-1]) if shard.parts else None
+        simulator = start_simulator(start.model, start.seed, number, snapshot, start.paired)
     events = limits.EVENTS if shard.goal.events is None else shard.goal.events
-    writer, finished = PartWriter(Layout(model)), False
+    writer, finished = PartWriter(Layout(start.model)), False
     while writer.rows < PART_ROWS and not finished:
         check_wanted()
         rows = simulator.advance(events, math.inf if shard.goal.time is None else shard.goal.time)
@@ -183,9 +193,10 @@ def _add_parts(folder: Path, manifest: Manifest, pool: Workers) -> Iterator[tupl
     """Add parts to `manifest`. After each, yield its shard's number, and why that shard has stopped if it has."""
     waiting = deque(n for n, shard in enumerate(manifest.shards) if not shard.finished)
     underway: dict[Future[_Written], int] = {}
+    start = _Start(manifest.model, manifest.seed or 0, manifest.paired)
 
     def submit(number: int, simulator: Simulator | None) -> None:
-        task = folder.resolve(), manifest.model, manifest.seed, number, manifest.shards[number], simulator, pool.local
+        task = folder.resolve(), start, number, manifest.shards[number], simulator, pool.local
         underway[pool.submit(_write_part, *task)] = number
 
     while waiting or underway:

@@ -23,11 +23,13 @@ def _gsmp_engine() -> Any:
 _ENGINES = {"network": _network_engine, "gsmp": _gsmp_engine}
 
 
-def start_simulator(model: Model, seed: int, shard: int, snapshot: dict[str, Any] | None = None) -> Simulator:
+def start_simulator(
+    model: Model, seed: int, shard: int, snapshot: dict[str, Any] | None = None, paired: bool = False
+) -> Simulator:
     """Return a simulator at the start of a shard, or where a snapshot left it."""
     engine = _ENGINES[model.kind]()
     require_handled(model, engine.features, "the simulator")
-    return engine(model, seed, shard, snapshot)
+    return engine(model, seed, shard, snapshot, paired)
 
 
 def check_resumable(model: Model) -> None:

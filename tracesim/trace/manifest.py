@@ -56,13 +56,14 @@ class Shard(Struct):
 
 
 class Manifest(Struct, kw_only=True):
-    """`seed` is None for an imported log."""
+    """`seed` is None for an imported log. The draws of a `paired` run are keyed."""
 
     format_version: int = FORMAT_VERSION
     model: Model
     seed: int | None
     versions: dict[str, str]
     wide: bool = False
+    paired: bool = False
     shards: list[Shard]
 
 

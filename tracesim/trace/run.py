@@ -27,6 +27,11 @@ class Run:
         return self._manifest.seed
 
     @property
+    def paired(self) -> bool:
+        """Whether it was generated with `paired`."""
+        return self._manifest.paired
+
+    @property
     def shards(self) -> int:
         return len(self._manifest.shards)
 

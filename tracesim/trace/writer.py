@@ -18,9 +18,11 @@ _LOCK = ".lock"
 _OWN_FILES = (PARTS, "part-*-*.tmp", f".{MANIFEST}.tmp")
 
 
-def new_manifest(model: Model, seed: int | None, shards: list[Shard], wide: bool = False) -> Manifest:
+def new_manifest(
+    model: Model, seed: int | None, shards: list[Shard], wide: bool = False, paired: bool = False
+) -> Manifest:
     versions = {package: version(package) for package in ("tracesim", "numpy", "numba", "pyarrow")}
-    return Manifest(model=model, seed=seed, versions=versions, wide=wide, shards=shards)
+    return Manifest(model=model, seed=seed, versions=versions, wide=wide, paired=paired, shards=shards)
 
 
 def check_destination(folder: Path, force: bool) -> None:

@@ -15,10 +15,10 @@ from analyze.scan.accumulators import (
 from analyze.scan.plan import ALL_JOBS, Track
 from tracesim import limits
 from tracesim.jit.compiler import inline
+from tracesim.jit.mixing import mix
 from tracesim.jit.records import record
 from tracesim.language.nodes import Between, Conditioned, Stay
 from tracesim.model.elements import EXIT
-from tracesim.replay.identity import mix
 from tracesim.replay.state import ReplayState
 from tracesim.trace.codebook import ABSENT, IS_BLOCKED, IS_DIVERTED, IS_DROPPED, SERVING, WAITING
 from tracesim.trace.rows import Rows

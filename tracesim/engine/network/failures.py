@@ -1,7 +1,6 @@
 """Servers that fail and are repaired."""
 
-from numpy.random import Generator
-
+from tracesim.engine.keys import Draws
 from tracesim.engine.network.moves import touch
 from tracesim.engine.network.servers import run_service, stop_service
 from tracesim.engine.network.state import EngineState
@@ -14,7 +13,7 @@ from tracesim.trace.rows import NO_JOB, Rows
 
 
 @routine
-def fail_or_repair(engine: EngineState, systems: Systems, rows: Rows, number: int, rng: Generator) -> None:
+def fail_or_repair(engine: EngineState, systems: Systems, rows: Rows, number: int, draws: Draws) -> None:
     """A server that was up goes down, or the other way round."""
     server = systems.servers[number]
     pool, job = systems.pools[server.pool], engine.jobs[server.job]
@@ -34,7 +33,7 @@ def fail_or_repair(engine: EngineState, systems: Systems, rows: Rows, number: in
         write_job_clock(rows, engine.core[0], RESUME, server.job, job.due)
         run_service(engine, server.job, job.due)
     systems.timers[server.timer].speed = _wear(engine, systems, number)
-    draw_timer(engine, systems, rows, server.timer + server.down, rng)
+    draw_timer(engine, systems, rows, server.timer + server.down, draws)
 
 
 @inline

@@ -4,11 +4,13 @@ import numpy as np
 from numpy.random import Generator
 
 from tracesim import limits
+from tracesim.engine.keys import Draws, Keys
 from tracesim.engine.network import state
 from tracesim.engine.network.agenda import first_due, unschedule
 from tracesim.engine.network.deadlock import deadlocked
 from tracesim.engine.network.failures import update_wear
 from tracesim.engine.network.forks import add_trip
+from tracesim.engine.network.job_keys import key_arrival
 from tracesim.engine.network.moves import admit, block, depart, end_service, must_wait
 from tracesim.engine.network.pools import block_server, serve_pools
 from tracesim.engine.network.routing import choose_target
@@ -36,14 +38,15 @@ def run_events(
     engine: EngineState,
     systems: Systems | None,
     rows: Rows,
-    rng: Generator,
+    generator: Generator,
+    keys: Keys | None,
     first_places: np.ndarray,
     enough_rows: int,
     events: int,
     time: float,
 ) -> tuple[int, int]:
     """Simulate into `rows`, after the row `core.row`. Return why it stopped and, for a deadlock, its size."""
-    core, timers = engine.core[0], len(engine.timers)
+    core, timers, draws = engine.core[0], len(engine.timers), Draws(generator, keys)
     while core.row < enough_rows:
         # An arrival and the initial state both admit some jobs and set some sources' clocks.
         arrivals = first_source = end_source = 0
@@ -52,7 +55,7 @@ def run_events(
             arrivals, end_source = len(first_places), timers
             if systems is not None:
                 end_source = systems.core[0].sources
-                start_timers(engine, systems, rows, rng)
+                start_timers(engine, systems, rows, draws)
         else:
             if not core.pending:
                 return state.NO_CLOCK, 0
@@ -75,35 +78,37 @@ def run_events(
             if owner < timers:
                 open_row(rows, core, engine.timers[owner].trigger)
                 if systems is not None:
-                    arrivals = end_timer(engine, systems, rows, owner, rng)
+                    arrivals = end_timer(engine, systems, rows, owner, draws)
                 first_source, end_source = owner, owner + (arrivals > 0)
             else:
-                _end_job_clock(engine, systems, rows, owner - timers, rng)
+                _end_job_clock(engine, systems, rows, owner - timers, draws)
         if systems is not None:
-            make_trips(engine, systems, rows, arrivals, first_source, first_places, rng)
+            make_trips(engine, systems, rows, arrivals, first_source, first_places, draws)
             for source in range(first_source, end_source):
-                draw_timer(engine, systems, rows, source, rng)
+                draw_timer(engine, systems, rows, source, draws)
         else:
             for n in range(arrivals):
-                target = (
-                    choose_target(engine, systems, rows, first_source, NONE, rng) if core.started else first_places[n]
-                )
-                admit(engine, rows, target)
+                key_arrival(keys, core.started, first_source, n)
+                if core.started:
+                    target = choose_target(engine, systems, rows, NO_JOB, first_source, NONE, draws)
+                else:
+                    target = first_places[n]
+                admit(engine, rows, keys, target)
             for source in range(first_source, end_source):
-                set_source(engine, rows, source, rng)
+                set_source(engine, rows, source, draws)
         touched, core.touched, core.started = core.touched, 0, 1
         for n in range(touched):
             number = engine.touched[n]
             engine.stations[number].touched = False
             if systems is not None and systems.staff[number].kind != PLAIN:
                 if systems.staff[number].kind == POOLED:
-                    serve_pools(engine, systems, rows, number, rng)
+                    serve_pools(engine, systems, rows, number, draws)
             else:
-                serve(engine, rows, number, rng)
+                serve(engine, rows, number, draws)
         if systems is not None:
             update_wear(engine, systems, rows)
         if core.entered:
-            set_patience(engine, rows, rng)
+            set_patience(engine, rows, draws)
         if core.blocked:
             for n in range(touched):
                 stuck = 0 if engine.stations[engine.touched[n]].serving else deadlocked(engine, engine.touched[n])
@@ -113,7 +118,7 @@ def run_events(
 
 
 @inline
-def _end_job_clock(engine: EngineState, systems: Systems | None, rows: Rows, number: int, rng: Generator) -> None:
+def _end_job_clock(engine: EngineState, systems: Systems | None, rows: Rows, number: int, draws: Draws) -> None:
     """A job's service ends, or it gives up."""
     core, job, target, route = engine.core[0], engine.jobs[number], EXIT, NONE
     place = engine.places[job.place]
@@ -122,7 +127,7 @@ def _end_job_clock(engine: EngineState, systems: Systems | None, rows: Rows, num
         end_service(engine, number)
         if systems is not None:
             systems.core[0].own_pool = systems.ties[number].pool
-        target = choose_target(engine, systems, rows, place.route, place.station, rng)
+        target = choose_target(engine, systems, rows, number, place.route, place.station, draws)
         if systems is not None:
             systems.core[0].own_pool = NONE
     else:

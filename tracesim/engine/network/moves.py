@@ -1,6 +1,8 @@
 """The first half of an event: jobs are admitted, dropped, blocked and released."""
 
+from tracesim.engine.keys import Keys
 from tracesim.engine.network.agenda import unschedule
+from tracesim.engine.network.job_keys import keep_key
 from tracesim.engine.network.sharing import catch_up, merge
 from tracesim.engine.network.state import NEVER, EngineState
 from tracesim.jit.compiler import inline
@@ -65,14 +67,16 @@ def enter(engine: EngineState, rows: Rows, number: int, target: int) -> None:
 
 
 @inline
-def admit(engine: EngineState, rows: Rows, target: int) -> None:
+def admit(engine: EngineState, rows: Rows, keys: Keys | None, target: int) -> None:
     """Bring a new job from outside."""
     if target == EXIT:
         write_move(rows, engine.core[0], NO_JOB, TO_EXIT)
     elif is_full(engine, target):
         write_move(rows, engine.core[0], NO_JOB, engine.places[target].dropped)
     else:
-        enter(engine, rows, new_number(engine), target)
+        number = new_number(engine)
+        keep_key(keys, number)
+        enter(engine, rows, number, target)
 
 
 @inline

@@ -4,6 +4,8 @@ from typing import Any
 
 from numpy.random import Generator
 
+from tracesim.engine.keys import Draws
+from tracesim.engine.network.job_keys import ORDER, key_at_place
 from tracesim.engine.network.moves import set_variable
 from tracesim.engine.network.servers import interrupt, start_service
 from tracesim.engine.network.state import EngineState
@@ -16,7 +18,7 @@ from tracesim.trace.rows import NO_JOB, Rows
 
 
 @inline
-def serve_pools(engine: EngineState, systems: Systems, rows: Rows, number: int, rng: Generator) -> None:
+def serve_pools(engine: EngineState, systems: Systems, rows: Rows, number: int, draws: Draws) -> None:
     """Let each pool's free servers take the most urgent jobs that they can serve."""
     station, staff, core = engine.stations[number], systems.staff[number], engine.core[0]
     station.may_serve, blocked = False, 0
@@ -37,11 +39,12 @@ def serve_pools(engine: EngineState, systems: Systems, rows: Rows, number: int, 
                     write_job_variable(rows, core, systems.core[0].server, victim, 0)
             job = engine.links[queue, AFTER] - core.job_links
             if staff.is_random:
-                job = _pick_at_random(engine, systems, number, pool, systems.priorities[queue], rng)
+                key_at_place(draws.keys, job, engine.jobs[job].place, ORDER)
+                job = _pick_at_random(engine, systems, number, pool, systems.priorities[queue], draws.generator)
             unlink(engine.links, core.job_links + job)
             _take_server(engine, systems, rows, job, n)
             laws = _skill(systems, station, pool, engine.places[engine.jobs[job].place].queue)
-            start_service(engine, rows, job, laws, rng)
+            start_service(engine, rows, job, laws, draws)
         blocked += pool.blocked
         _write_counts(engine, rows, pool)
     station.may_serve |= station.held > blocked

@@ -5,6 +5,8 @@ from typing import Any
 
 from numpy.random import Generator
 
+from tracesim.engine.keys import Draws
+from tracesim.engine.network.job_keys import key_route
 from tracesim.engine.network.moves import is_full, set_variable
 from tracesim.engine.network.pools import has_free_pool
 from tracesim.engine.network.regions import has_no_wait
@@ -37,10 +39,11 @@ _choose_by_rule = _dispatcher(len(ROUTING_RULES) - 1)
 
 @inline
 def choose_target(
-    engine: EngineState, systems: Systems | None, rows: Rows, number: int, origin: int, rng: Generator
+    engine: EngineState, systems: Systems | None, rows: Rows, job: int, number: int, origin: int, draws: Draws
 ) -> int:
     """Return a place or EXIT from a route, for a job that is still at the station `origin`, or at NONE."""
-    route = engine.routes[number]
+    route, rng = engine.routes[number], draws.generator
+    key_route(draws.keys, job, number)
     if route.rule != NONE:
         return _apply_rule(engine, systems, rows, route, origin, rng)
     return draw_target(engine, route, rng)

@@ -1,9 +1,9 @@
 """The second half of an event: servers choose, and clocks are set."""
 
-from numpy.random import Generator
-
+from tracesim.engine.keys import Draws, key_setting
 from tracesim.engine.network.agenda import ABANDONMENT, ARRIVAL, COMPLETION, schedule, unschedule
 from tracesim.engine.network.conditions import holds
+from tracesim.engine.network.job_keys import PATIENCE, SERVICE, key_at_place
 from tracesim.engine.network.moves import next_stamp
 from tracesim.engine.network.sharing import merge, speed
 from tracesim.engine.network.state import NEVER, REPEATS, RESUMES, EngineState
@@ -25,16 +25,17 @@ from tracesim.trace.rows import NO_JOB, Rows
 
 
 @inline
-def set_source(engine: EngineState, rows: Rows, number: int, rng: Generator) -> None:
+def set_source(engine: EngineState, rows: Rows, number: int, draws: Draws) -> None:
     source = engine.timers[number]
-    source.duration = draw(engine.laws, source.law, rng)
+    key_setting(draws.keys, number)
+    source.duration = draw(engine.laws, source.law, draws.generator)
     source.due = engine.core[0].time + source.duration
     schedule(engine, number, source.due, ARRIVAL, number, 0)
     write_timer(rows, engine.core[0], source.code, source.duration, 1.0)
 
 
 @inline
-def serve(engine: EngineState, rows: Rows, number: int, rng: Generator) -> None:
+def serve(engine: EngineState, rows: Rows, number: int, draws: Draws) -> None:
     """Let a station's servers take the most urgent jobs."""
     station, core = engine.stations[number], engine.core[0]
     queue = station.first_queue
@@ -48,7 +49,7 @@ def serve(engine: EngineState, rows: Rows, number: int, rng: Generator) -> None:
             or (station.preempts and interrupt(engine, rows, number, queue) != NO_JOB)
         ):
             unlink(engine.links, node)
-            start_service(engine, rows, node - core.job_links, 0, rng)
+            start_service(engine, rows, node - core.job_links, 0, draws)
         else:
             break
     if station.leader != NONE:
@@ -64,7 +65,7 @@ def _schedule_leader(engine: EngineState, number: int) -> None:
 
 
 @inline
-def start_service(engine: EngineState, rows: Rows, number: int, laws: int, rng: Generator) -> None:
+def start_service(engine: EngineState, rows: Rows, number: int, laws: int, draws: Draws) -> None:
     """`laws` says how far those of the server's pool lie beyond the place's first."""
     job = engine.jobs[number]
     place = engine.places[job.place]
@@ -80,7 +81,8 @@ def start_service(engine: EngineState, rows: Rows, number: int, laws: int, rng: 
         ):
             choice += 1
         code = job.code = engine.services[choice].code
-        work = job.duration = draw(engine.laws, engine.services[choice].law, rng)
+        key_at_place(draws.keys, number, job.place, SERVICE)
+        work = job.duration = draw(engine.laws, engine.services[choice].law, draws.generator)
     write_job_clock(rows, engine.core[0], code, number, work)
     engine.stations[place.station].held += 1
     run_service(engine, number, work)
@@ -140,7 +142,7 @@ def interrupt(engine: EngineState, rows: Rows, number: int, urgent: int) -> int:
 
 
 @routine
-def set_patience(engine: EngineState, rows: Rows, rng: Generator) -> None:
+def set_patience(engine: EngineState, rows: Rows, draws: Draws) -> None:
     """Start the patience of the jobs that entered in this event and found no server."""
     core = engine.core[0]
     for n in range(core.entered):
@@ -148,7 +150,8 @@ def set_patience(engine: EngineState, rows: Rows, rng: Generator) -> None:
         job = engine.jobs[number]
         if job.status == WAITING:
             place = engine.places[job.place]
-            job.code, job.duration = place.patience_code, draw(engine.laws, place.patience, rng)
+            key_at_place(draws.keys, number, job.place, PATIENCE)
+            job.code, job.duration = place.patience_code, draw(engine.laws, place.patience, draws.generator)
             job.due = core.time + job.duration
             schedule(engine, len(engine.timers) + number, job.due, ABANDONMENT, job.place, job.order)
             write_job_clock(rows, core, job.code, number, job.duration)

@@ -6,6 +6,7 @@ import numpy as np
 
 from tracesim import limits
 from tracesim.engine.network import state
+from tracesim.engine.network.job_keys import JobKeys
 from tracesim.engine.network.loop import run_events
 from tracesim.engine.network.snapshot import restore, take_snapshot
 from tracesim.engine.network.system_tables import build_systems, needs_systems, with_ties
@@ -28,16 +29,19 @@ class NetworkSimulator:
 
     features: ClassVar[frozenset[str]] = CLASSIC_NETWORKS | ANY_ROUTING_RULE | SYSTEMS
 
-    def __init__(self, network: Network, seed: int, shard: int, snapshot: dict[str, Any] | None = None) -> None:
+    def __init__(self, network: Network, seed: int, shard: int, snapshot: dict[str, Any] | None, paired: bool) -> None:
         self._network = network
         self._names = codebook_of(network).labels, [place.name for place in network.places]
         self._first_places = np.array(network.first_places(), np.int64)
         self._rng = shard_generator(seed, shard, snapshot["random"] if snapshot else None)
         self._engine = build_engine_state(network)
         self._systems = build_systems(network, self._engine) if needs_systems(network) else None
+        self._keyed = JobKeys(network, self._rng, seed, shard) if paired else None
         self._make_room(snapshot["engine"]["next_job"] if snapshot else len(self._first_places) + 1)
         if snapshot:
             restore(self._engine, self._systems, snapshot, *self._names)
+        if snapshot and self._keyed:
+            self._keyed.restore(snapshot["keys"], snapshot["jobs"]["job"])
         rows_per_move = _ROWS_PER_MOVE + max(len(sender.variables) for sender in network.senders())
         largest_event = rows_per_move * (most_moves(network) + len(self._first_places) + 1)
         largest_event += 2 * len(self._engine.timers) + len(self._engine.variables)
@@ -64,6 +68,7 @@ class NetworkSimulator:
                 self._systems,
                 self._rows,
                 self._rng,
+                self._keyed.keys if self._keyed else None,
                 self._first_places,
                 BATCH_ROWS - 1,
                 int(events),
@@ -81,11 +86,16 @@ class NetworkSimulator:
         return slice_rows(self._rows, 0, self._engine.core[0]["row"] + 1)
 
     def snapshot(self) -> dict[str, Any]:
-        return take_snapshot(self._engine, self._systems, *self._names) | {"random": generator_state(self._rng)}
+        taken = take_snapshot(self._engine, self._systems, *self._names)
+        if self._keyed:
+            taken["keys"] = self._keyed.snapshot(taken["jobs"]["job"])
+        return taken | {"random": generator_state(self._rng)}
 
     def _make_room(self, jobs: int) -> None:
         self._engine = with_room(self._engine, jobs)
         self._systems = self._systems and with_ties(self._systems, jobs)
+        if self._keyed:
+            self._keyed.make_room(jobs)
 
     def _double_rows(self) -> None:
         written = slice_rows(self._rows, 0, self._engine.core[0]["row"] + 1)

@@ -1,7 +1,6 @@
 """The steps of the event loop that differ in a network with `Systems`."""
 
-from numpy.random import Generator
-
+from tracesim.engine.keys import Draws, key_firing
 from tracesim.engine.network import state
 from tracesim.engine.network.failures import fail_or_repair
 from tracesim.engine.network.routing import draw_target
@@ -28,24 +27,25 @@ def shortage(engine: EngineState, systems: Systems, rows: Rows, arrivals: int) -
 
 
 @routine
-def start_timers(engine: EngineState, systems: Systems, rows: Rows, rng: Generator) -> None:
+def start_timers(engine: EngineState, systems: Systems, rows: Rows, draws: Draws) -> None:
     """Begin the first part of the period, and set the clocks of the servers that can fail."""
     if systems.core[0].period:
         begin_next_part(engine, systems, rows)
     for number in range(len(systems.timers)):
         if systems.timers[number].kind == FAILURE:
-            draw_timer(engine, systems, rows, number, rng)
+            draw_timer(engine, systems, rows, number, draws)
 
 
 @inline
-def end_timer(engine: EngineState, systems: Systems, rows: Rows, number: int, rng: Generator) -> int:
+def end_timer(engine: EngineState, systems: Systems, rows: Rows, number: int, draws: Draws) -> int:
     """Carry out a timer's event, and return how many jobs arrive in it."""
     timer = systems.timers[number]
     timer.is_set = False
     if timer.kind == SOURCE:
-        return draw_target(engine, engine.routes[timer.batches], rng)
+        key_firing(draws.keys, number)
+        return draw_target(engine, engine.routes[timer.batches], draws.generator)
     if timer.kind == PERIOD:
         begin_next_part(engine, systems, rows)
     else:
-        fail_or_repair(engine, systems, rows, timer.owner, rng)
+        fail_or_repair(engine, systems, rows, timer.owner, draws)
     return 0

@@ -1,7 +1,6 @@
 """Timers whose speed can change: those of sources with a profile, of servers that wear, and of the period."""
 
-from numpy.random import Generator
-
+from tracesim.engine.keys import Draws, key_setting
 from tracesim.engine.network.agenda import schedule, unschedule
 from tracesim.engine.network.moves import set_variable, touch
 from tracesim.engine.network.state import EngineState
@@ -13,8 +12,9 @@ from tracesim.trace.rows import Rows
 
 
 @inline
-def draw_timer(engine: EngineState, systems: Systems, rows: Rows, number: int, rng: Generator) -> None:
-    _set_timer(engine, systems, rows, number, draw(engine.laws, engine.timers[number].law, rng))
+def draw_timer(engine: EngineState, systems: Systems, rows: Rows, number: int, draws: Draws) -> None:
+    key_setting(draws.keys, number)
+    _set_timer(engine, systems, rows, number, draw(engine.laws, engine.timers[number].law, draws.generator))
 
 
 @inline

@@ -6,9 +6,10 @@ Compiled code cannot recurse here, so the moves still to make are kept on a stac
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 
+from tracesim.engine.keys import Draws
 from tracesim.engine.network.forks import FORKED, add_task, add_trip, end_task, fork, try_join
+from tracesim.engine.network.job_keys import keep_key, key_arrival, key_task
 from tracesim.engine.network.moves import enter, first_unblocked, free_number, leave, new_number
 from tracesim.engine.network.pools import free_server
 from tracesim.engine.network.regions import count_inside, first_to_enter, has_no_wait, turns_away
@@ -31,7 +32,7 @@ def make_trips(
     arrivals: int,
     source: int,
     first_places: np.ndarray,
-    rng: Generator,
+    draws: Draws,
 ) -> None:
     """Make the trips on the stack, then those of that many new jobs, and all that follow from each."""
     system, vacated, admitted = systems.core[0], NONE, 0
@@ -42,6 +43,7 @@ def make_trips(
             if admitted == arrivals:
                 return
             started = engine.core[0].started
+            key_arrival(draws.keys, started, source, admitted)
             add_trip(
                 systems, NO_JOB, NO_JOB, source if started else NONE, EXIT if started else first_places[admitted], NONE
             )
@@ -58,7 +60,9 @@ def make_trips(
                 leave(engine, trip.job)
                 free_server(engine, systems, trip.job)
                 count_inside(systems, place, -1)
-            parent = _send(engine, systems, rows, trip, rng)
+            elif trip.parent != NO_JOB:
+                key_task(draws.keys, trip.parent, trip.target)
+            parent = _send(engine, systems, rows, trip, draws)
         if parent != NO_JOB:
             try_join(engine, systems, rows, parent)
 
@@ -77,13 +81,13 @@ def _give_room(engine: EngineState, systems: Systems, vacated: int) -> None:
 
 
 @inline
-def _send(engine: EngineState, systems: Systems, rows: Rows, trip: Any, rng: Generator) -> int:
+def _send(engine: EngineState, systems: Systems, rows: Rows, trip: Any, draws: Draws) -> int:
     """Send a job that is at no place as far as it goes. If it is a task and ends, return its parent."""
     job, parent, route, target, refused = trip.job, trip.parent, trip.route, trip.target, trip.refused
     core = engine.core[0]
     while True:
         if route != NONE:
-            target, route = choose_target(engine, systems, rows, route, NONE, rng), NONE
+            target, route = choose_target(engine, systems, rows, job, route, NONE, draws), NONE
             if refused != NONE and target != EXIT:
                 write_move(rows, core, job, systems.roles[refused].diverted)
                 refused = NONE
@@ -95,6 +99,7 @@ def _send(engine: EngineState, systems: Systems, rows: Rows, trip: Any, rng: Gen
             continue
         if is_new:
             job = new_number(engine)
+            keep_key(draws.keys, job)
         passes = role.kind == LINE and has_no_wait(engine, systems, target)
         if passes:
             write_move(rows, core, job, engine.places[target].enters)

@@ -1,0 +1,143 @@
+"""Each measure in one run less the same in another: from pairs of pieces, or else from each run's own interval."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from analyze.intervals.differences import Contrast, of_correlated, of_independent, of_pairs
+from analyze.intervals.estimation import fit_from
+from analyze.intervals.method import IntervalMethod, Side
+from analyze.intervals.segmented import SegmentedMeasure, scan_measures
+from analyze.intervals.stopping import Target
+from analyze.pipeline.analysis import events_to_add
+from analyze.pipeline.answers import Growths
+from analyze.pipeline.choices import find_scheme
+from analyze.pipeline.observed import plain_value
+from analyze.pipeline.pairing import align, are_paired
+from analyze.pipeline.saved_run import RunAnalysis
+from analyze.results import Difference, Estimate
+from analyze.scan.summary import Summary
+from tracesim.errors import NoAnswer
+from tracesim.language.nodes import Measure
+
+
+class _Pair(NamedTuple):
+    a: Estimate
+    b: Estimate
+    contrast: Contrast
+
+
+class ComparedRun:
+    """A run with its own reading of the measures. Its own estimates are made when needed, and only once."""
+
+    def __init__(self, name: str, run_analysis: RunAnalysis, measures: list[Measure], scheme: str) -> None:
+        self.name, self.run_analysis, self.measures = name, run_analysis, measures
+        self._scheme = find_scheme(scheme, run_analysis.context)
+        # The method that would cut each measure's path without looking for regeneration points.
+        self.methods = [next(iter(run_analysis.request(m, self._scheme).fallbacks), None) for m in measures]
+        self._own: dict[int, tuple[Estimate, float | None]] = {}
+
+    def own(self, numbers: list[int]) -> dict[int, tuple[Estimate, float | None]]:
+        """Return these measures' estimates or refusals, each with the growth that the run needs."""
+        if new := [n for n in numbers if n not in self._own]:
+            asked = self.run_analysis
+            for n, request in zip(new, asked.ask([(self.measures[n], self._scheme) for n in new]), strict=True):
+                self._own[n] = asked.result(request), asked.growth(request, None)
+        return self._own
+
+
+def differences(a: ComparedRun, b: ComparedRun, target: Target | None) -> tuple[list[Difference], Growths]:
+    runs, numbers = (a.run_analysis.run, b.run_analysis.run), list(range(len(a.measures)))
+    paired = are_paired(*runs)
+    pairs: dict[int, _Pair | str] = {}
+    for method in dict.fromkeys(filter(None, a.methods)) if paired else ():
+        pairs |= _pairs(a, b, [n for n in numbers if a.methods[n] is b.methods[n] is method], method)
+    unpaired = [n for n in numbers if not isinstance(pairs.get(n), _Pair)]
+    own_a, own_b = a.own(unpaired), b.own(unpaired)
+    results, growths = [], []
+    for n in numbers:
+        pair = pairs.get(n, "this scheme's pieces cannot be paired, as those of `auto` can.")
+        first, second = (own_a[n][0], own_b[n][0]) if isinstance(pair, str) else pair[:2]
+        found = _without_interval(a.name, first, b.name, second, paired)
+        if found.refusal:
+            needed = [own_a[n][1], own_b[n][1]]
+            growth = None if None in needed else max(filter(None, needed))
+        else:
+            if isinstance(pair, str):
+                contrast = of_correlated(first, second, pair) if paired else of_independent(first, second)
+            found = _with_interval(found, contrast if isinstance(pair, str) else pair.contrast)
+            growth = target.growth(found) if target else 0.0
+        more = events_to_add(min(run.events for run in runs), growth) if growth and 1 < growth < 1e300 else None
+        reached = None if target is None else growth is not None and growth <= 1
+        results.append(replace(found, precision_reached=reached, more_events=more))
+        # Longer replications would answer another question.
+        is_fixed = any(method and not method.steady_state for method in (a.methods[n], b.methods[n]))
+        growths.append(None if is_fixed else growth)
+    return results, growths
+
+
+def _pairs(a: ComparedRun, b: ComparedRun, numbers: list[int], method: IntervalMethod) -> dict[int, _Pair | str]:
+    """Estimate measures from pieces that correspond. Where that fails, give a sentence on why."""
+    scans = []
+    try:
+        alignment = align((a.run_analysis.run, b.run_analysis.run), method)
+        for side, paths, segmentation in zip((a, b), alignment.paths, alignment.segmentations, strict=True):
+            analysis = side.run_analysis.analysis
+            plain = (analysis.without_points(side.measures[n], method) for n in numbers)
+            aligned = [replace(segmented, segmentation=segmentation) for segmented in plain]
+            scans.append(scan_measures(aligned, paths, analysis.workers))
+    except NoAnswer as refusal:
+        return dict.fromkeys(numbers, str(refusal))
+    found: dict[int, _Pair | str] = {}
+    for n, *scanned in zip(numbers, *scans, strict=True):
+        try:
+            found[n] = _pair(scanned, a.run_analysis, alignment.most_pieces)
+        except NoAnswer as refusal:
+            found[n] = f"their {method.pieces_are} cannot be paired: {refusal}"
+    return found
+
+
+def _pair(scanned: list[tuple[SegmentedMeasure, Summary]], asked: RunAnalysis, most_pieces: float) -> _Pair:
+    method, options = scanned[0][0].method, asked.analysis.options
+    sides = [Side(summary.segmentations[each.segmentation], each.estimand, each.settling) for each, summary in scanned]
+    pieces = method.paired_pieces(sides, options, most_pieces)
+    fitted = [fit_from(*scan, options, own) for scan, own in zip(scanned, pieces, strict=True)]
+    excursion = max(side.settling.excursion for side in sides) * method.steady_state
+    contrast = of_pairs(fitted[0], fitted[1], min(own.trials for own in pieces), excursion)
+    a, b = (replace(each.estimate, observed=plain_value(*scan)) for each, scan in zip(fitted, scanned, strict=True))
+    return _Pair(a, b, contrast)
+
+
+def _without_interval(name_a: str, a: Estimate, name_b: str, b: Estimate, paired: bool) -> Difference:
+    """Put together what the two say. A warning or refusal that only one has is given with its run's name."""
+
+    def merged(of_a: tuple[str, ...], of_b: tuple[str, ...]) -> tuple[str, ...]:
+        own = [text if text in of_b else f"In {name_a}: {text}" for text in of_a]
+        return (*own, *(f"In {name_b}: {text}" for text in of_b if text not in of_a))
+
+    refusals = merged(*((each.refusal,) if each.refusal else () for each in (a, b)))
+    return Difference(
+        measure=a.measure,
+        scheme=" and ".join(dict.fromkeys((a.scheme, b.scheme))),
+        level=a.level,
+        cycles=min(a.cycles, b.cycles) if a.cycles and b.cycles else None,
+        warnings=merged(a.warnings, b.warnings),
+        refusal=" ".join(refusals) or None,
+        estimator=a.estimator or b.estimator,
+        regenerative=None if refusals else a.regenerative and b.regenerative,
+        observed=None if a.observed is None or b.observed is None else b.observed - a.observed,
+        paired=paired,
+        run_a=name_a,
+        run_b=name_b,
+        value_a=a.estimate,
+        value_b=b.estimate,
+    )
+
+
+def _with_interval(found: Difference, contrast: Contrast) -> Difference:
+    return replace(
+        found,
+        **contrast.interval._asdict(),
+        tavc=contrast.tavc,
+        warnings=(*contrast.warnings, *found.warnings),
+        change_percent=100 * contrast.interval.estimate / abs(found.value_a) if found.value_a else None,
+    )

@@ -1,0 +1,45 @@
+"""The warnings and refusals of many results, each told once."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from analyze.results import DesignEstimate, Difference
+from tracesim.errors import listing
+from tracesim.model.overrides import settings_in_words
+
+
+def variant(result: Any) -> str | None:
+    """Name the runs or the design that a result is about."""
+    if isinstance(result, Difference):
+        return f"{result.run_b} - {result.run_a}"
+    return settings_in_words(result.settings) if isinstance(result, DesignEstimate) else None
+
+
+def remarks(results: Sequence[Any]) -> list[str]:
+    """Return each refusal and warning once, with the results that it is about."""
+    several_schemes = len({result.measure for result in results}) < len(results)
+    subjects: dict[tuple[str, str], list[str]] = {}
+    for result in results:
+        scheme = variant(result) or getattr(result, "scheme", "auto")
+        subject = (
+            f"{result.measure} [{scheme}]"
+            if several_schemes or (result.refusal and scheme != "auto")
+            else result.measure
+        )
+        notes = [("warning", warning) for warning in getattr(result, "warnings", ())]
+        if result.refusal:
+            notes.append(("no answer", result.refusal))
+        if getattr(result, "unanswered", 0):
+            notes.append(
+                (
+                    "warning",
+                    f"{result.unanswered} runs gave no interval and are left out, which can flatter or harm the "
+                    "coverage. Allow more events.",
+                )
+            )
+        for note in notes:
+            subjects.setdefault(note, []).append(subject)
+    return [
+        f"{kind} for {'all measures' if len(names) == len(results) > 2 else listing(dict.fromkeys(names), 4)}: {text}"
+        for (kind, text), names in subjects.items()
+    ]

@@ -1,0 +1,146 @@
+"""The results of a sweep: one table, its conclusion, and the files that it can write."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from analyze.report.document import document, list_of, note
+from analyze.report.results import Results
+from analyze.report.tables import NONE, Table, figure, html_table, plus_minus
+from analyze.results import DesignEstimate
+from tracesim.errors import listing
+from tracesim.files.output import check_output, drafting
+from tracesim.model.overrides import settings_in_words, value_in_words
+from tracesim.terminal import table
+
+if TYPE_CHECKING:
+    import polars
+    from matplotlib.figure import Figure
+
+PAGES = (".html", ".htm")
+ENDINGS = (".csv", ".parquet", *PAGES)
+# A target's measure, its comparison, and the number.
+Bound = tuple[str, str, float]
+
+
+class Sweep(Results[DesignEstimate]):
+    """A result for each design and measure. `best` has the settings of the first design that meets the target."""
+
+    def __init__(
+        self, rows: Sequence[DesignEstimate], name: str, seed: int, bounds: list[Bound], best: dict[str, Any] | None
+    ) -> None:
+        super().__init__(rows)
+        self.seed, self.best, self._name, self._bounds = seed, best, name, bounds
+        self._designs: dict[str, list[DesignEstimate]] = {}
+        for row in rows:
+            self._designs.setdefault(repr(row.settings), []).append(row)
+
+    def to_polars(self) -> "polars.DataFrame":
+        """Return a frame with a row for each result, and a column for each setting."""
+        import polars as pl
+
+        plain, columns = Results([replace(row, settings={}) for row in self]).to_polars().drop("settings"), []
+        for key in self[0].settings:
+            values = [row.settings[key] for row in self]
+            is_number = all(type(value) in (int, float) for value in values)
+            name = f"settings.{key}" if key in (field.name for field in fields(DesignEstimate)) else key
+            columns.append(pl.Series(name, values if is_number else list(map(value_in_words, values)), strict=False))
+        return pl.DataFrame(columns).hstack(plain)
+
+    def plot(self) -> "Figure":
+        """Draw each measure against the setting, with its band, its exact values and its target."""
+        from analyze.report.sweep_plot import sweep_figure
+
+        return sweep_figure(self._rows, [(measure, bound) for measure, _, bound in self._bounds])
+
+    def write(self, output: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write CSV, Parquet or an HTML page, as the name's ending says."""
+        path = Path(output)
+        check_output(path, ENDINGS, force)
+        if path.suffix.lower() in PAGES:
+            page = self._page()
+            with drafting(path, force) as draft:
+                draft.write_text(page, encoding="utf-8", errors="backslashreplace")
+            return
+        import polars as pl
+
+        from tracesim.files.tablefile import write_table
+
+        frame = self.to_polars().with_columns(pl.col("warnings").cast(pl.List(pl.String)).list.join(" "))
+        write_table(path, frame.to_arrow().to_batches(), force)
+
+    def remarks(self) -> list[str]:
+        """Return each kind of warning and refusal once, with the designs that it is about."""
+        kinds: dict[tuple[str, str], list[tuple[DesignEstimate, str]]] = {}
+        for row in self:
+            notes = [("warning", text.partition(" It is used because")[0]) for text in row.warnings]
+            for kind, text in notes + [("no answer", row.refusal or "")] * bool(row.refusal):
+                # Messages that differ only in their figures are told once, in the words of the first.
+                kinds.setdefault((kind, re.sub(r"\d[\d.,e+-]*", "", text)), []).append((row, text))
+        lines = []
+        for (kind, _), found in kinds.items():
+            designs = list(dict.fromkeys(settings_in_words(row.settings) for row, _ in found))
+            measures = list(dict.fromkeys(row.measure for row, _ in found))
+            about = "" if len(measures) * len(self._designs) >= len(self) else f"{listing(measures, 3)} in "
+            others = f" and {len(designs) - 1} more" * (len(designs) > 1)
+            where = "every design" if len(designs) == len(self._designs) > 1 else designs[0] + others
+            lines.append(f"{kind} for {about}{where}: {found[0][1]}")
+        return lines
+
+    def _table(self) -> Table:
+        first = next(iter(self._designs.values()))
+        solved = [any(rows[n].exact is not None for rows in self._designs.values()) for n in range(len(first))]
+        headings = list(first[0].settings)
+        for row, has_exact in zip(first, solved, strict=True):
+            headings += [row.measure, *["exact"] * has_exact]
+        headings += ["events", *["target"] * bool(self._bounds)]
+        lines = []
+        for rows in self._designs.values():
+            cells = list(map(value_in_words, rows[0].settings.values()))
+            for row, has_exact in zip(rows, solved, strict=True):
+                cells += ["overloaded" if row.overloaded else plus_minus(row), *[figure(row.exact, 5)] * has_exact]
+            lines.append([*cells, figure(rows[0].events or None), *[rows[0].verdict or NONE] * bool(self._bounds)])
+        return headings, lines, (len(headings) - 1,) * bool(self._bounds)
+
+    def _conclusion(self) -> list[str]:
+        level = f"{100 * self[0].level:g}%"
+        if not self._bounds:
+            return [f"Each ± is a {level} interval. The seed was {self.seed}."]
+        target = " and ".join(f"{measure} {comparison} {bound:g}" for measure, comparison, bound in self._bounds)
+        lines = [f"The intervals of the target hold together at the {level} level. The seed was {self.seed}."]
+        doubts = {
+            "too close": "Too close to call: {}. Raise --max-events, or ask for a finer precision, to look further.",
+            "no answer": "No verdict for: {}.",
+        }
+        for verdict, sentence in doubts.items():
+            if names := dict.fromkeys(settings_in_words(row.settings) for row in self if row.verdict == verdict):
+                lines.append(sentence.format(listing(names, 4)))
+        is_sure = len(lines) == 1
+        if self.best is None:
+            return [*lines, f"No design {'meets' if is_sure else 'is shown to meet'} {target}. Try a wider range."]
+        meets = "meets" if is_sure else "is shown to meet"
+        return [*lines, f"The first design that {meets} {target} is {settings_in_words(self.best)}."]
+
+    def text(self) -> str:
+        """Return the table and what follows from it, as the command prints them."""
+        return "\n".join([table(*self._table()), "", *self._conclusion()])
+
+    def __repr__(self) -> str:
+        return "\n".join([self.text(), *self.remarks()])
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table()) + "".join(map(note, self._conclusion())) + list_of(self.remarks())
+
+    def _page(self) -> str:
+        from analyze.report.canvas import data_address
+
+        caption = "Each measure against the setting. A band joins the intervals, and a cross is an exact value."
+        has_values = any(row.estimate is not None for row in self)
+        picture = (
+            f'{note(caption)}<img alt="{escape(caption)}" src="{data_address(self.plot())}">' if has_values else ""
+        )
+        return document(f"{self._name}, by {listing(self[0].settings)}", picture + self._repr_html_())
