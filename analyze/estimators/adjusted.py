@@ -42,10 +42,16 @@ def adjusted(fit: Fit, level: float, excursion: float = 0.0) -> Interval:
     return around(fit.estimate, fit.std_error, z / (1 - skew))
 
 
-def for_few_pieces(fit: Fit, level: float, excursion: float = 0.0) -> Interval:
-    """The same for batches or replications. Student's law already allows for much of the skew of so few."""
+def for_few_pieces(fit: Fit, level: float, excursion: float = 0.0, of_differences: bool = False) -> Interval:
+    """The same for batches or replications. Student's law already allows for much of the skew of so few.
+
+    Differences are often symmetric, so of their skew only that counts which normal pieces would not show by chance.
+    """
     z = student(level, max(fit.degrees_of_freedom, 1.0))
-    skew = max(min(_seen_skew(fit, z), _LARGEST_ASSUMED_SKEW), _assumed_skew(fit, level, excursion, _BATCHES_FACTOR))
+    # The skewness of n normal pieces has a variance of about 6 / n, and c is z times it over 2√n.
+    by_chance = of_differences * z * math.sqrt(6) / (2 * fit.count)
+    seen = math.sqrt(max(_seen_skew(fit, z) ** 2 - by_chance**2, 0.0))
+    skew = max(min(seen, _LARGEST_ASSUMED_SKEW), _assumed_skew(fit, level, excursion, _BATCHES_FACTOR))
     return around(fit.estimate, fit.std_error, z / (1 - skew))
 
 

@@ -33,25 +33,31 @@ class Contrast(NamedTuple):
 
 
 def of_independent(a: Estimate, b: Estimate) -> Contrast:
-    """Combine the two intervals as errors combine, which keeps what each allows for (Zou and Donner's MOVER, 2008)."""
-    return _combined(a, b, 2)
+    """The variances add up.
+
+    Each interval is wider than a normal one by some share, for its few degrees of freedom and its skew. These shares
+    are weighted by the squares of the shares of the variance, as Welch's degrees of freedom are.
+    """
+    first, second = _interval(a), _interval(b)
+    errors = np.array([first.std_error, second.std_error])
+
+    def combined(*reaches: float) -> float:
+        plain = np.minimum(normal(a.level) * errors, reaches)
+        total = math.hypot(*plain)
+        return max(float(total + (plain / total) ** 3 @ (reaches - plain)) if total else 0.0, *reaches)
+
+    change = second.estimate - first.estimate
+    low = change - combined(first.high - first.estimate, second.estimate - second.low)
+    high = change + combined(first.estimate - first.low, second.high - second.estimate)
+    return Contrast(Interval(change, low, high, math.hypot(*errors)), (a.tavc or 0) + (b.tavc or 0))
 
 
 def of_correlated(a: Estimate, b: Estimate, reason: str) -> Contrast:
     """The worst case, in which the errors add up. `reason` is a sentence on why the runs are not paired."""
-    return _combined(a, b, 1)._replace(warnings=(_NO_PAIRS.format(reason),))
-
-
-def _combined(a: Estimate, b: Estimate, order: int) -> Contrast:
-    def norm(x: float, y: float) -> float:
-        return float(np.linalg.norm([x, y], order))
-
     first, second = _interval(a), _interval(b)
-    change = second.estimate - first.estimate
-    low = change - norm(second.estimate - second.low, first.high - first.estimate)
-    high = change + norm(second.high - second.estimate, first.estimate - first.low)
-    tavc = norm(math.sqrt(a.tavc or 0), math.sqrt(b.tavc or 0)) ** 2
-    return Contrast(Interval(change, low, high, norm(first.std_error, second.std_error)), tavc)
+    ends = second.low - first.high, second.high - first.low
+    found = Interval(second.estimate - first.estimate, *ends, first.std_error + second.std_error)
+    return Contrast(found, (math.sqrt(a.tavc or 0) + math.sqrt(b.tavc or 0)) ** 2, (_NO_PAIRS.format(reason),))
 
 
 def of_pairs(a: Fitted, b: Fitted, trials: float, excursion: float) -> Contrast:
@@ -64,7 +70,7 @@ def of_pairs(a: Fitted, b: Fitted, trials: float, excursion: float) -> Contrast:
     fit = fitter(sums, {TIME: 0, _CHANGE: 1}, _MEAN_CHANGE, 0.0)(_MEAN_CHANGE)
     differs = fit.std_error > _ROUNDING * apart.std_error
     change = apart.estimate if differs or abs(apart.estimate) > _ROUNDING * apart.std_error else 0.0
-    found = for_few_pieces(fit, level, excursion) if differs else Interval(0.0, 0.0, 0.0, 0.0)
+    found = for_few_pieces(fit, level, excursion, of_differences=True) if differs else Interval(0.0, 0.0, 0.0, 0.0)
     half, error, warnings = (found.high - found.low) / 2, found.std_error, list[str]()
     if not differs or rests_on_a_handful(fit):
         bound = (apart.high - apart.low) / 2 * math.sqrt(unseen_chance(trials, level))

@@ -21,6 +21,7 @@ from tracesim.trace.run import Run, model_of
 
 # Two logs are paired if so many gaps between their first arrivals agree to this share.
 _GAPS, _TOLERANCE = 10, 1e-3
+_FIRST_EVENTS = 2_000
 # Each cut within a shard parts numbers that belong together. This share of a shard may be parted in all.
 _MOST_PARTED = 0.03
 # With fewer pieces than this, the noise of the variance does more harm than cuts that are out of step.
@@ -82,7 +83,7 @@ def align(runs: tuple[Run, Run], method: IntervalMethod) -> Alignment:
         paces = np.log([totals[1][name] / totals[0][name] * units[0].sum() / units[1].sum() for name in shared] or [1])
 
     by_events = not (models[0].period or triggers[0])
-    scale = math.exp(-(paces.max() + paces.min()) / 2) if by_events else 1.0
+    scale = math.exp(-np.median(paces)) if by_events else 1.0
     common = np.minimum(units[0], units[1] / scale)
     segmentations = [first := cut(common.sum())] * 2
     if isinstance(first, FixedEvents):
@@ -112,11 +113,11 @@ def _trigger(model: Model, source: str) -> int | None:
     return int(codebook_of(model).codes("trigger", [source])[0]) if is_source else None
 
 
-def _first_arrivals(run: Run) -> tuple[int | None, np.ndarray]:
+def _first_arrivals(run: Run) -> tuple[int | None, list[float]]:
     """Return the trigger of the source that is the busiest at a run's start, and its first times."""
     model = model_of(run)
-    for rows in (rows for path in saved_paths(run)[:1] for rows in path.rows()):
-        triggers = [_trigger(model, source.name) for source in model.sources]
-        found = [(trigger, rows.time[rows.trigger == trigger]) for trigger in triggers]
-        return max(found, key=lambda each: len(each[1]), default=(None, np.zeros(0)))
-    return None, np.zeros(0)
+    times: dict[int | None, list[float]] = {_trigger(model, source.name): [] for source in model.sources}
+    for rows in (rows for path in saved_paths(run)[:1] for rows in beginning(path, _FIRST_EVENTS).rows()):
+        for trigger, found in times.items():
+            found += rows.time[rows.trigger == trigger].tolist()
+    return max(times.items(), key=lambda each: len(each[1]), default=(None, []))

@@ -190,8 +190,8 @@ def differences():
     headings = ["A to B", "measure", "events", *decision_study.WAYS, "variance, independent over paired"]
     return f"""## Differences
 
-`analyze diff` on {decision_study.RUNS:,} pairs of saved runs of four shards: with two seeds, with one seed and `--paired`,
-and with one seed alone. Each cell gives the share of intervals that held the exact difference.
+`analyze diff` on {decision_study.RUNS:,} pairs of saved runs of four shards: with two seeds, with one seed and
+`--paired`, and with one seed alone. Each cell gives the share of intervals that held the exact difference.
 
 {table(headings, decision_study.difference_rows())}"""
 
@@ -200,7 +200,7 @@ def staffing():
     return f"""## The search for a target
 
 `analyze sweep` over 80 to 109 agents for a load of 95, with exponential patience (Erlang A), at the 95% level and with
-{decision_study.SEARCHES} seeds. The margin is the exact distance from the target to the nearer of the two designs beside it.
+{decision_study.SEARCHES} seeds. The margin is the exact distance from the target to the nearest design.
 
 {table(["target", "least staffing", "margin", "found", "median events in all"], decision_study.staffing_rows())}"""
 

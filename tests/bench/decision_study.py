@@ -10,16 +10,7 @@ import analyze
 import tracesim
 
 RUNS, SEARCHES, LEVEL = 1000, 100, 0.9
-CENTRE = {
-    "sources": {"calls": {"interarrival": {"dist": "exponential", "rate": 23.75}, "next": "agents"}},
-    "stations": {
-        "agents": {
-            "servers": 94,
-            "service": {"dist": "exponential", "mean": 4},
-            "patience": {"dist": "exponential", "mean": 3},
-        }
-    },
-}
+CENTRE = Path(__file__).with_name("centre.toml")
 SERVICE_LEVEL = "service_level(agents, 1/3)"
 # A model, the settings of A and of B, the measures, and the length of each run.
 CASES = {

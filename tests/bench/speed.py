@@ -112,6 +112,9 @@ def measure(bench, events):
 
     rate = events / made.seconds
     systems_rate, systems_growth = real_systems(bench, events // 2)
+    staffing = BIN / "analyze", "sweep", HERE / "centre.toml", "--vary", "agents.servers=80:109", "--seed", 1
+    staffing += "--target", "service_level(agents, 1/3) >= 0.8"
+    once(*staffing)
     rates = {"`tracesim generate`": (events, rate), "`analyze estimate`": (events, events / asked.seconds)}
     rates |= dict(sorted(rivals.items(), key=lambda item: -item[1][1]))
     peak = max(made.megabytes, asked.megabytes, compared.megabytes)
@@ -131,6 +134,7 @@ def measure(bench, events):
         "the same, for the three examples of real systems": (systems_growth, 1.25),
         "200 stations and 10,000 jobs, times the central server's time": (large.seconds / central.seconds, 3),
         "200 stations and 10,000 jobs, times the central server's bytes": (large_size / central_size, 1.5),
+        "staffing a centre for a load of 95 over 30 values, seconds": (bench.timed(*staffing).seconds, 10),
         "`--help`, seconds": (helps, 0.3),
         "`generate` of 100,000 events, seconds": (small_run.seconds, 1.5),
         "`analyze` of 100,000 events, seconds": (small_analysis.seconds, 1.5),

@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 
+import analyze
 import cluster_support
 from support import ENVIRONMENT, command
 from trace_support import assert_leading_events, assert_same_events, stop_reason, wait_until
@@ -42,6 +43,17 @@ def test_forks_regions_and_retries_equal_the_local_run(cluster, tmp_path):
     generate("web-service", tmp_path / "far", events=5000, seed=4, shards=2, scheduler=cluster.address)
     extend(tmp_path / "far", events=3000, scheduler=cluster.address)
     assert_same_events(tmp_path / "far", generate("web-service", tmp_path / "near", events=8000, seed=4, shards=2))
+
+
+@pytest.mark.parametrize("target", [None, "wait(server) <= 0.3"])
+def test_a_sweep_and_a_difference_equal_the_local_ones(cluster, tmp_path, target):
+    def swept(**options):
+        found = analyze.sweep("mm1", {"server.servers": "1:3"}, "wait(server)", target=target, seed=1, **options)
+        return [(result.settings, result.low, result.high) for result in found]
+
+    assert swept(events=1e5, scheduler=cluster.address, keep=tmp_path) == swept(events=1e5)
+    runs = sorted(tmp_path.iterdir())[:2]
+    assert list(analyze.diff(*runs, scheduler=cluster.address)) == list(analyze.diff(*runs))
 
 
 def test_a_path_that_cannot_go_on_is_reported_as_it_is_locally(cluster, tmp_path):

@@ -126,15 +126,15 @@ def test_the_first_of_two_tied_events_can_abandon_the_second(tmp_path):
 
 
 @settings(max_examples=15)
-@given(st.lists(st.tuples(st.integers(0, 300), st.floats(0, 200)), max_size=4), st.integers(0, 99))
-def test_the_path_does_not_depend_on_where_it_is_cut(wanderer, cuts, seed):
+@given(st.lists(st.tuples(st.integers(0, 300), st.floats(0, 200)), max_size=4), st.integers(0, 99), st.booleans())
+def test_the_path_does_not_depend_on_where_it_is_cut(wanderer, cuts, seed, paired):
     for process in (wanderer, BUS):
         batches, snapshot = [], None
         for events, time in [*cuts, (300, math.inf)]:
-            simulator = start_simulator(process, seed, 3, snapshot)
+            simulator = start_simulator(process, seed, 3, snapshot, paired)
             batches.append(advance(simulator, events, time))
             snapshot = msgspec.json.decode(msgspec.json.encode(simulator.snapshot()))
-        assert_same_rows(joined(batches), advance(start_simulator(process, seed, 3), 300))
+        assert_same_rows(joined(batches), advance(start_simulator(process, seed, 3, paired=paired), 300))
 
 
 @pytest.mark.parametrize(("model", "changes"), [("machine-repair", {"machines": 3}), ("token-ring", {})])
@@ -153,6 +153,7 @@ def test_plain_python_gives_the_same_path_and_one_warning(tmp_path, wanderer, ca
     warnings = [line for line in capsys.readouterr().err.splitlines() if line.startswith("warning")]
     assert len(warnings) == 1 and "model.py, line 14" in warnings[0] and "Fraction" in warnings[0]
     assert_same_rows(path.rows, advance(start_simulator(wanderer, 1, 0), 3_000))
+    assert_same_rows(*(advance(start_simulator(each, 1, 0, paired=True), 3_000) for each in (path.process, wanderer)))
 
 
 def test_a_preemptive_resume_queue_with_zero_speeds_agrees_with_theory(tmp_path):

@@ -27,6 +27,15 @@ def single_queue(arrival, service, **station):
     }
 
 
+def call_centre(agents=94):
+    """Erlang A, with a load of 95."""
+    station = {"servers": agents, "service": exponential(4), "patience": exponential(3)}
+    return {
+        "sources": {"calls": {"interarrival": exponential(4 / 95), "next": "agents"}},
+        "stations": {"agents": station},
+    }
+
+
 def tolerance(std_error, truth, errors=4.5, cap=0.03):
     """So many standard errors, each at most the share `cap` of the truth, so that a huge one excuses nothing."""
     return errors * min(std_error, cap * abs(truth)) + 1e-9

@@ -40,8 +40,8 @@ def stop_reason(function, *arguments, **options):
     return ""
 
 
-def one_path(model, folder, events, seed=1):
-    return stop_reason(generate, model, folder, events=events, seed=seed, shards=1, workers=1)
+def one_path(model, folder, events, seed=1, paired=False):
+    return stop_reason(generate, model, folder, events=events, seed=seed, paired=paired, shards=1, workers=1)
 
 
 def content(folder):

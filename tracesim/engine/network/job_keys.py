@@ -29,6 +29,7 @@ _PURPOSES = ("service", "patience", "task", "order")
 SERVICE, PATIENCE, TASK, ORDER = range(len(_PURPOSES))
 # A job's row begins with its key, and its counters follow.
 _KEY = 0
+_JOBS_TOLD = 16
 
 
 class JobKeys:
@@ -55,12 +56,15 @@ class JobKeys:
         self.keys = self.keys._replace(jobs=np.pad(self.keys.jobs, ((0, jobs - len(self.keys.jobs)), (0, 0))))
 
     def snapshot(self, numbers: list[int]) -> dict[str, Any]:
-        """`drawn` says how far each timer, and the initial jobs that are still here, have got in their numbers."""
+        """`drawn` says how far each timer has got in its numbers, and each stream of a few jobs that stay for ever."""
         rows = self.keys.jobs[numbers]
-        lasting = rows[np.isin(rows[:, _KEY], self.keys.first_jobs), _KEY + 1 :]
-        means = lasting.sum(axis=0) / np.count_nonzero(lasting, axis=0).clip(1)
-        drawn = zip(self._timers + self._streams, self.keys.timers["set"].tolist() + means.tolist(), strict=False)
-        return timer_counts(self.keys) | {"jobs": rows.tolist(), "drawn": dict(drawn)}
+        drawn = dict(zip(self._timers, self.keys.timers["set"].tolist(), strict=True))
+        lasting = rows[np.isin(rows[:, _KEY], self.keys.first_jobs)]
+        for key, *counts in lasting[np.argsort(lasting[:, _KEY])][:_JOBS_TOLD].tolist():
+            drawn |= {
+                f"{stream} of {key}": count for stream, count in zip(self._streams, counts, strict=False) if count
+            }
+        return timer_counts(self.keys) | {"jobs": rows.tolist(), "drawn": drawn}
 
     def restore(self, stored: dict[str, Any], numbers: list[int]) -> None:
         restore_timer_counts(self.keys, stored)
