@@ -1,12 +1,15 @@
 """Files as people save them give the run of the clean file, or a message that names the row."""
 
 import gzip
+import lzma
 import re
 from datetime import datetime
 
 import polars as pl
+import pyarrow as pa
 import pytest
 import xlsxwriter
+from pyarrow import csv as arrow_csv
 
 from log_support import account_of, fingerprint, imported, log_of, read_path, saved
 from support import ROOT, command
@@ -185,3 +188,14 @@ def test_real_files(tmp_path):
         assert (model_of(run).stations[0].name, model_of(run).stations[0].servers) == ("counter", 2)
         paths.append(sorted(time for s in read_path(run).stays for time in (s.arrival, s.departure)))
     assert paths[0] == pytest.approx(paths[1], abs=1e-3)
+
+
+@pytest.mark.parametrize(("encoding", "compress"), [("utf-16", bytes), ("cp1252", bytes), ("utf-8", lzma.compress)])
+def test_the_parser_is_given_no_stream_that_calls_python(tmp_path, monkeypatch, encoding, compress):
+    # Its thread would abort a process that ends just after an error, though only now and then.
+    calls, open_csv = [], arrow_csv.open_csv
+    monkeypatch.setattr(arrow_csv, "open_csv", lambda *given: calls.append(given) or open_csv(*given))
+    (tmp_path / "log.csv").write_bytes(compress("arrival,departure,café\n1,2,3\n4\n".encode(encoding)))
+    with pytest.raises(InputError, match="row 3: it has 1 cells"):
+        import_log(tmp_path / "log.csv", tmp_path / "run")
+    assert [(isinstance(stream, pa.PythonFile), options.encoding) for stream, options, *_ in calls] == [(False, "utf8")]

@@ -1,9 +1,12 @@
 """CSV and its relatives, as people and spreadsheets save them."""
 
 import codecs
+import contextlib
 import csv
 import io
 import re
+import tempfile
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -27,6 +30,8 @@ HEAD_BYTES = 2**18
 _FILLER = "\x1a`"
 # A separator that no text holds, with which the CSV parser yields whole lines.
 NO_SEPARATOR = "\x1f"
+# While these hold a reader's Python callback, Arrow's thread is not the one to release it; see `_as_utf8`.
+_recent_options: deque[arrow_csv.ParseOptions] = deque(maxlen=16)
 
 
 class TextFile:
@@ -99,6 +104,25 @@ def _unmarked_encoding(path: Path, summary: ImportSummary) -> str:
     return "utf-8"
 
 
+@contextlib.contextmanager
+def _as_utf8(path: Path, encoding: str) -> Iterator[Any]:
+    """Open a file, or a copy of it in UTF-8.
+
+    Arrow reads ahead on a thread of its own, which aborts a process that is ending if it calls Python. So it gets no
+    stream that Python must decode or decompress.
+    """
+    with open_stream(path) as stream:
+        if codecs.lookup(encoding).name in ("utf-8", "utf-8-sig") and not isinstance(stream, pa.PythonFile):
+            yield stream
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder, "text")
+            with copy.open("w", encoding="utf-8", newline="") as file:
+                file.writelines(codecs.iterdecode(iter(lambda: stream.read(_BLOCK_BYTES), b""), encoding))
+            with open_stream(copy) as decoded:
+                yield decoded
+
+
 def _read(
     path: Path, encoding: str, separator: str, skipped: int, width: int, wanted: list[int]
 ) -> Iterator[list[pl.Series]]:
@@ -113,24 +137,25 @@ def _read(
 
     blank: list[int] = []
     names = [str(n) for n in dict.fromkeys(wanted)]
+    parsing = arrow_csv.ParseOptions(
+        delimiter=separator,
+        quote_char=separator != NO_SEPARATOR and '"',
+        newlines_in_values=True,
+        ignore_empty_lines=False,
+        invalid_row_handler=on_uneven,
+    )
+    _recent_options.append(parsing)
     try:
-        with open_stream(path) as stream:
+        with _as_utf8(path, encoding) as stream:
             reader = arrow_csv.open_csv(
                 stream,
                 arrow_csv.ReadOptions(
                     column_names=[str(n) for n in range(width)],
                     skip_rows=skipped,
-                    encoding="utf8" if encoding == "utf-8-sig" else encoding,
                     block_size=_BLOCK_BYTES,
                     use_threads=False,
                 ),
-                arrow_csv.ParseOptions(
-                    delimiter=separator,
-                    quote_char=separator != NO_SEPARATOR and '"',
-                    newlines_in_values=True,
-                    ignore_empty_lines=False,
-                    invalid_row_handler=on_uneven,
-                ),
+                parsing,
                 arrow_csv.ConvertOptions(include_columns=names, column_types=dict.fromkeys(names, pa.string())),
             )
             row = skipped + 1
