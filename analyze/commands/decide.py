@@ -62,7 +62,10 @@ def diff(
         tell(f"For each measure, the {len(runs) - 1} intervals hold together at the {100 * level:g}% level.")
     if are_simulated and not (all(run.paired for run in saved) and all(result.paired for result in results)):
         tell("Runs that are generated with --paired and the same --seed often give a far narrower interval.")
-    finish(results, failed=tell_shortfalls(results, are_simulated and not extend))
+    failed = tell_shortfalls(results, are_simulated and not extend)
+    if failed and extend and not are_simulated:
+        tell("An imported log cannot be extended, so no run was. Import a longer log.")
+    finish(results, failed)
 
 
 def sweep(

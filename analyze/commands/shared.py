@@ -49,6 +49,8 @@ def tell_shortfalls(results: Sequence[Any], can_extend: bool) -> bool:
     short = [result for result in results if result.precision_reached is False and not result.refusal]
     for result in short:
         remedy = "It needs more replications." if result.estimate else "It is 0: use --absolute-precision."
+        if variant(result) and result.low <= 0 <= result.high:
+            remedy = "The difference may be 0: use --absolute-precision."
         if result.more_events:
             remedy = f"It needs about {result.more_events:,} more events{' in each run' * bool(variant(result))}."
         tell(f"precision not reached for {result.measure}. {remedy}")

@@ -71,9 +71,11 @@ def of_pairs(a: Fitted, b: Fitted, trials: float, excursion: float) -> Contrast:
     differs = fit.std_error > _ROUNDING * apart.std_error
     change = apart.estimate if differs or abs(apart.estimate) > _ROUNDING * apart.std_error else 0.0
     found = for_few_pieces(fit, level, excursion, of_differences=True) if differs else Interval(0.0, 0.0, 0.0, 0.0)
-    half, error, warnings = (found.high - found.low) / 2, found.std_error, list[str]()
+    reach, error, warnings = (apart.high - apart.low) / 2, found.std_error, list[str]()
+    # However skewed the differences look, runs that move together are no worse off than independent ones.
+    half = min((found.high - found.low) / 2, reach * max(1.0, error / apart.std_error))
     if not differs or rests_on_a_handful(fit):
-        bound = (apart.high - apart.low) / 2 * math.sqrt(unseen_chance(trials, level))
+        bound = reach * math.sqrt(unseen_chance(trials, level))
         if bound > half:
             half, error, warnings = bound, error or bound / normal(level), [_UNSEEN]
     return Contrast(Interval(change, change - half, change + half, error), found.std_error**2 * fit.time, (*warnings,))

@@ -73,8 +73,10 @@ def _is_entry(network: Model, places: frozenset[int]) -> bool:
 
 
 def default_measures(model: Model) -> list[str]:
-    if model.measures:
-        return list(model.measures)
+    return list(model.measures) or _unnamed_measures(model)
+
+
+def _unnamed_measures(model: Model) -> list[str]:
     if model.places:
         return [text for row in station_measures(model).values() for text in row.values()]
     events = families([timer.name for timer in model.timers()])
@@ -94,7 +96,8 @@ def compared_measures(model: Model) -> list[str]:
 
 def shared_measures(models: list[Model]) -> list[str]:
     """Return the default measures that all these models have."""
-    first, *others = map(default_measures, models)
-    if shared := [text for text in first if all(text in theirs for theirs in others)]:
-        return shared
+    for measures_of in (default_measures, _unnamed_measures):
+        first, *others = map(measures_of, models)
+        if shared := [text for text in first if all(text in theirs for theirs in others)]:
+            return shared
     raise InputError("the models have no default measure in common. Name one with -m.")

@@ -81,7 +81,7 @@ class PathAnalysis:
         )
 
     def _how_to_add(self, events: int) -> str:
-        return f"Try again with --events {self.events + events}."
+        return f"Try again with {self.events + events:,} events or more."
 
     def _explanation(self, request: Request, more: int | None, advise: bool) -> Iterator[str]:
         only_short = request.shortfall is not None and request.shortfall.regenerates

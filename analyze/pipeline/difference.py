@@ -1,5 +1,8 @@
 """Each measure in one run less the same in another: from pairs of pieces, or else from each run's own interval."""
 
+import math
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,12 +15,14 @@ from analyze.pipeline.analysis import events_to_add
 from analyze.pipeline.answers import Growths
 from analyze.pipeline.choices import find_scheme
 from analyze.pipeline.observed import plain_value
-from analyze.pipeline.pairing import align, are_paired
+from analyze.pipeline.pairing import Alignment, align, are_paired
 from analyze.pipeline.saved_run import RunAnalysis
 from analyze.results import Difference, Estimate
 from analyze.scan.summary import Summary
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Measure
+from tracesim.model.kinds import Model
+from tracesim.trace.run import model_of
 
 
 class _Pair(NamedTuple):
@@ -58,6 +63,7 @@ def differences(a: ComparedRun, b: ComparedRun, target: Target | None) -> tuple[
         pair = pairs.get(n, "this scheme's pieces cannot be paired, as those of `auto` can.")
         first, second = (own_a[n][0], own_b[n][0]) if isinstance(pair, str) else pair[:2]
         found = _without_interval(a.name, first, b.name, second, paired)
+        found = replace(found, warnings=(*_mismatches(found.measure, *map(model_of, runs)), *found.warnings))
         if found.refusal:
             needed = [own_a[n][1], own_b[n][1]]
             growth = None if None in needed else max(filter(None, needed))
@@ -65,14 +71,35 @@ def differences(a: ComparedRun, b: ComparedRun, target: Target | None) -> tuple[
             if isinstance(pair, str):
                 contrast = of_correlated(first, second, pair) if paired else of_independent(first, second)
             found = _with_interval(found, contrast if isinstance(pair, str) else pair.contrast)
-            growth = target.growth(found) if target else 0.0
-        more = events_to_add(min(run.events for run in runs), growth) if growth and 1 < growth < 1e300 else None
+            growth = _growth(found, target) if target else 0.0
+        more = events_to_add(min(run.events for run in runs), growth) if growth and 1 < growth < math.inf else None
         reached = None if target is None else growth is not None and growth <= 1
         results.append(replace(found, precision_reached=reached, more_events=more))
         # Longer replications would answer another question.
         is_fixed = any(method and not method.steady_state for method in (a.methods[n], b.methods[n]))
         growths.append(None if is_fixed else growth)
     return results, growths
+
+
+def _growth(found: Difference, target: Target) -> float:
+    """A difference that may be 0 may never reach a relative precision, and says nothing of how long that takes."""
+    may_be_zero = (found.low or 0) <= 0 <= (found.high or 0)
+    growth = target.growth(found)
+    return math.inf if may_be_zero and growth > 1 and target.absolute is None else growth
+
+
+def _mismatches(measure: str, a: Model, b: Model) -> Iterator[str]:
+    """Warn where the same words mean different things in the two runs."""
+    units = [model.log.time_unit if model.log else None for model in (a, b)]
+    if all(units) and units[0] != units[1]:
+        yield f"A's times are in {units[0]} and B's in {units[1]}. Import both with the same --time-unit."
+    texts, unread = [measure], sorted(a.measures.keys() & b.measures.keys())
+    for text in texts:
+        for name in [name for name in unread if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]:
+            unread.remove(name)
+            texts.append(a.measures[name])
+            if a.measures[name].replace(" ", "") != b.measures[name].replace(" ", ""):
+                yield f"'{name}' is {a.measures[name]} in A, but {b.measures[name]} in B."
 
 
 def _pairs(a: ComparedRun, b: ComparedRun, numbers: list[int], method: IntervalMethod) -> dict[int, _Pair | str]:
@@ -90,21 +117,21 @@ def _pairs(a: ComparedRun, b: ComparedRun, numbers: list[int], method: IntervalM
     found: dict[int, _Pair | str] = {}
     for n, *scanned in zip(numbers, *scans, strict=True):
         try:
-            found[n] = _pair(scanned, a.run_analysis, alignment.most_pieces)
+            found[n] = _pair(scanned, a.run_analysis, alignment)
         except NoAnswer as refusal:
             found[n] = f"their {method.pieces_are} cannot be paired: {refusal}"
     return found
 
 
-def _pair(scanned: list[tuple[SegmentedMeasure, Summary]], asked: RunAnalysis, most_pieces: float) -> _Pair:
+def _pair(scanned: list[tuple[SegmentedMeasure, Summary]], asked: RunAnalysis, alignment: Alignment) -> _Pair:
     method, options = scanned[0][0].method, asked.analysis.options
     sides = [Side(summary.segmentations[each.segmentation], each.estimand, each.settling) for each, summary in scanned]
-    pieces = method.paired_pieces(sides, options, most_pieces)
+    pieces = method.paired_pieces(sides, options, alignment.most_pieces)
     fitted = [fit_from(*scan, options, own) for scan, own in zip(scanned, pieces, strict=True)]
     excursion = max(side.settling.excursion for side in sides) * method.steady_state
     contrast = of_pairs(fitted[0], fitted[1], min(own.trials for own in pieces), excursion)
     a, b = (replace(each.estimate, observed=plain_value(*scan)) for each, scan in zip(fitted, scanned, strict=True))
-    return _Pair(a, b, contrast)
+    return _Pair(a, b, contrast._replace(warnings=alignment.warnings + contrast.warnings))
 
 
 def _without_interval(name_a: str, a: Estimate, name_b: str, b: Estimate, paired: bool) -> Difference:

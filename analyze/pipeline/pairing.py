@@ -28,6 +28,7 @@ _MOST_PARTED = 0.03
 _FEWEST_PIECES = 8
 # A path is scanned this much further than the other is expected to reach.
 _SLACK = 1.02
+_LITTLE_USED = 0.7
 
 
 class Alignment(NamedTuple):
@@ -36,6 +37,7 @@ class Alignment(NamedTuple):
     paths: list[list[Path]]
     segmentations: list[Segmentation]
     most_pieces: float
+    warnings: tuple[str, ...] = ()
 
 
 def are_paired(a: Run, b: Run) -> bool:
@@ -65,6 +67,7 @@ def align(runs: tuple[Run, Run], method: IntervalMethod) -> Alignment:
     if models[0].period != models[1].period:
         raise NoAnswer("their periods differ, so their batches cannot be paired.")
     triggers: list[int | None] = [None, None]
+    warnings = []
     if runs[0].seed is None:
         # A visit takes about two events.
         units, paces, triggers = units / 2, np.zeros(1), [_first_arrivals(run)[0] for run in runs]
@@ -73,6 +76,8 @@ def align(runs: tuple[Run, Run], method: IntervalMethod) -> Alignment:
         totals = [sum(side, Counter[str]()) for side in drawn]
         shared = sorted(totals[0].keys() & totals[1].keys())
         sources = [name for name in shared if all(_trigger(model, name) for model in models)]
+        if runs[0].paired and not sources and all(model.sources for model in models):
+            warnings.append("No source has the same name in both runs, so their jobs differ and pairing gains little.")
         if models[0].period:
             units = np.array([[path.parts[-1].end_time for path in side] for side in paths])
         elif sources:
@@ -91,14 +96,15 @@ def align(runs: tuple[Run, Run], method: IntervalMethod) -> Alignment:
         segmentations, scale = list(map(FixedEvents, sizes, triggers)), sizes[1] / sizes[0]
     drift = float(np.abs(paces + math.log(scale)).max())
     shares = _SLACK * np.stack([common, common * scale]) / units.clip(1e-300)
-    return Alignment(
-        [
-            [beginning(path, math.ceil(path.events * share)) for path, share in zip(side, row, strict=True)]
-            for side, row in zip(paths, shares.tolist(), strict=True)
-        ],
-        segmentations,
-        max(_FEWEST_PIECES, len(shards) * (1 + _MOST_PARTED / drift)) if drift else math.inf,
-    )
+    kept = [
+        [beginning(path, math.ceil(path.events * share)) for path, share in zip(side, row, strict=True)]
+        for side, row in zip(paths, shares.tolist(), strict=True)
+    ]
+    used = min(sum(path.events for path in side) / run.events for side, run in zip(kept, runs, strict=True))
+    if used < _LITTLE_USED:
+        warnings.append(f"Only what both runs cover can be paired, which is {used:.0%} of one of them.")
+    most = max(_FEWEST_PIECES, len(shards) * (1 + _MOST_PARTED / drift)) if drift else math.inf
+    return Alignment(kept, segmentations, most, tuple(warnings))
 
 
 def _drawn(path: SavedPath) -> Counter[str]:

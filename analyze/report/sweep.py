@@ -55,7 +55,7 @@ class Sweep(Results[DesignEstimate]):
         """Draw each measure against the setting, with its band, its exact values and its target."""
         from analyze.report.sweep_plot import sweep_figure
 
-        return sweep_figure(self._rows, [(measure, bound) for measure, _, bound in self._bounds])
+        return sweep_figure(self._rows, [(measure, bound) for measure, _, bound in self._bounds], self.best)
 
     def write(self, output: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write CSV, Parquet or an HTML page, as the name's ending says."""
@@ -86,8 +86,9 @@ class Sweep(Results[DesignEstimate]):
             designs = list(dict.fromkeys(settings_in_words(row.settings) for row, _ in found))
             measures = list(dict.fromkeys(row.measure for row, _ in found))
             about = "" if len(measures) * len(self._designs) >= len(self) else f"{listing(measures, 3)} in "
-            others = f" and {len(designs) - 1} more" * (len(designs) > 1)
-            where = "every design" if len(designs) == len(self._designs) > 1 else designs[0] + others
+            named = listing((f"({design})" if len(self[0].settings) > 1 else design for design in designs), 3)
+            where = "every design" if len(designs) == len(self._designs) > 1 else named
+            where += ", with the figures of the first" * (len({text for _, text in found}) > 1)
             lines.append(f"{kind} for {about}{where}: {found[0][1]}")
         return lines
 
@@ -109,9 +110,9 @@ class Sweep(Results[DesignEstimate]):
     def _conclusion(self) -> list[str]:
         level = f"{100 * self[0].level:g}%"
         if not self._bounds:
-            return [f"Each ± is a {level} interval. The seed was {self.seed}."]
+            return [f"Each ± is a {level} interval. Seed: {self.seed}."]
         target = " and ".join(f"{measure} {comparison} {bound:g}" for measure, comparison, bound in self._bounds)
-        lines = [f"The intervals of the target hold together at the {level} level. The seed was {self.seed}."]
+        lines = [f"The intervals are widened, so that those of the target hold together at {level}. Seed: {self.seed}."]
         doubts = {
             "too close": "Too close to call: {}. Raise --max-events, or ask for a finer precision, to look further.",
             "no answer": "No verdict for: {}.",
@@ -121,9 +122,16 @@ class Sweep(Results[DesignEstimate]):
                 lines.append(sentence.format(listing(names, 4)))
         is_sure = len(lines) == 1
         if self.best is None:
-            return [*lines, f"No design {'meets' if is_sure else 'is shown to meet'} {target}. Try a wider range."]
+            return [*lines, f"No design {'meets' if is_sure else 'is shown to meet'} {target}. {self._advice()}"]
         meets = "meets" if is_sure else "is shown to meet"
         return [*lines, f"The first design that {meets} {target} is {settings_in_words(self.best)}."]
+
+    def _advice(self) -> str:
+        for measure, _, bound in self._bounds:
+            highest = max((row.high for row in self if row.measure == measure and row.high is not None), default=2)
+            if highest <= 1 < bound <= 100:
+                return f"For a percentage, write {bound:g}%."
+        return "Try a wider range."
 
     def text(self) -> str:
         """Return the table and what follows from it, as the command prints them."""
@@ -139,6 +147,7 @@ class Sweep(Results[DesignEstimate]):
         from analyze.report.canvas import data_address
 
         caption = "Each measure against the setting. A band joins the intervals, and a cross is an exact value."
+        caption += " A design that is overloaded or has no interval is left out." * any(row.refusal for row in self)
         has_values = any(row.estimate is not None for row in self)
         picture = (
             f'{note(caption)}<img alt="{escape(caption)}" src="{data_address(self.plot())}">' if has_values else ""

@@ -104,11 +104,13 @@ def estimate_table(results: Sequence[Estimate]) -> Table:
 def difference_table(results: Sequence[Difference]) -> Table:
     rows = []
     for r in results:
-        half = (r.high - r.low) / 2 if r.high is not None and r.low is not None else None
-        values = [NONE if v is None else rounded(v, half) if half else figure(v, 4) for v in (r.value_a, r.value_b)]
+        half = (r.high - r.low) / 2 if r.high is not None and r.low is not None else 0.0
+        # Each value keeps three digits, however wide the interval is.
+        values = [rounded(v, min(half, abs(v) / 10)) if v and half else figure(v, 4) for v in (r.value_a, r.value_b)]
+        values += [NONE, "no answer"] if r.refusal else _figures(r, "")[:2]
         change = NONE if r.change_percent is None else f"{'+' * (r.change_percent > 0)}{figure(r.change_percent)}%"
         kind = "paired" if r.paired else "independent"
-        rows.append([r.measure, *[r.run_b] * _has_several(results), *values, *_figures(r, "")[:2], change, kind])
+        rows.append([r.measure, *[r.run_b] * _has_several(results), *values, change, kind])
     interval = f"{100 * results[0].level:g}% interval"
     headings = ["measure", *["run B"] * _has_several(results), "A", "B", "B - A", interval, "change", "runs"]
     return _with_precision(results, headings, rows, []), rows, (0, 1) if _has_several(results) else (0,)

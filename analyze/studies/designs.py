@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from tracesim import limits
 from tracesim.errors import InputError
 from tracesim.model.kinds import Model
@@ -18,6 +20,7 @@ from tracesim.modelfile.load import ModelSource, find_model, load_model
 from tracesim.theory.stability import overload
 
 _NUMBER = re.compile(r"[+-]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,2})?(/[1-9]\d{0,30})?")
+_LIKE_A_RANGE = re.compile(r"[^,\"'{\[]*:.*|\s*[\d.]+\s*(-|\.\.+|to)\s*[\d.]+\s*")
 _EXAMPLE = "agents.servers=90:100 or buffer.capacity=2,4,8"
 
 
@@ -60,7 +63,18 @@ def designs_of(model: ModelSource, vary: Mapping[str, Any], settings: Mapping[st
             problem = re.sub(f"^--set (?=({'|'.join(map(re.escape, own))}):)", "--vary ", str(error))
             raise InputError(problem if problem != str(error) else f"with {settings_in_words(own)}: {error}") from None
         designs.append(Design(own, loaded, overload(loaded)))
+    _check_effect(designs, values)
     return designs
+
+
+def _check_effect(designs: list[Design], values: Mapping[str, list[Any]]) -> None:
+    """Refuse a key that a later one always overrides, as a law's `rate` does its `mean`."""
+    stride = len(designs)
+    for key, own in list(values.items())[:-1]:
+        stride //= len(own)
+        later = [n for n in range(len(designs)) if n // stride % len(own)]
+        if later and all(designs[n].model == designs[n - stride].model for n in later):
+            raise InputError(f"--vary {key} has no effect, since a later --vary sets the same thing. Keep only one.")
 
 
 def _check_count(count: int) -> None:
@@ -70,7 +84,7 @@ def _check_count(count: int) -> None:
 
 def _values(key: str, given: Any) -> list[Any]:
     if isinstance(given, str):
-        found = _range(key, given) if re.fullmatch(r"[^,\"'{\[]*:.*", given) else _listed(given)
+        found = _range(key, given) if _LIKE_A_RANGE.fullmatch(given) else _listed(given)
     elif isinstance(given, Iterable) and not isinstance(given, Mapping):
         found = list(itertools.islice(given, limits.DESIGNS + 1))
     else:
@@ -79,6 +93,7 @@ def _values(key: str, given: Any) -> list[Any]:
     if not found or any(value == "" for value in found if isinstance(value, str)):
         raise InputError(f"--vary {key}: a value is missing. Write it like {_EXAMPLE}.")
     # The results carry the values as JSON, which has neither numpy's numbers nor infinity.
+    found = [float(f"{value:.15g}") if isinstance(value, np.floating) else value for value in found]
     text = json.dumps(found, default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value))
     plain = json.loads(text, parse_constant=lambda word: str(float(word)))
     return list({json.dumps(value): value for value in plain}.values())

@@ -52,6 +52,8 @@ class Requirement:
 
 def parse_requirement(text: str) -> Requirement:
     found = _REQUIREMENT.fullmatch(text.strip())
+    if found and any(_is_outside_brackets(found[1], sign.start()) for sign in re.finditer("[<>≥≤]", found[1])):
+        raise InputError(f"--target '{text}': it has several comparisons. Give each its own --target.")
     try:
         if found:
             return Requirement(found[1], found[2], float(Fraction(found[3]) / (100 if found[4] else 1)))
@@ -60,6 +62,10 @@ def parse_requirement(text: str) -> Requirement:
     raise InputError(
         f"--target '{text}': write a measure, then >= or <=, then a number, as in 'service_level(desk, 1/3) >= 0.8'."
     )
+
+
+def _is_outside_brackets(text: str, position: int) -> bool:
+    return text.count("(", 0, position) == text.count(")", 0, position)
 
 
 def search(

@@ -105,7 +105,8 @@ def test_paired_runs_of_other_lengths_and_shards_are_compared_where_they_overlap
     expected = analyze.diff(short, same, "wait(server)")[0]
     assert_near(analyze.diff(short, long, "wait(server)")[0], expected.estimate, errors=0.5)
     assert_near(analyze.diff(long, short, "wait(server)")[0], -expected.estimate, errors=0.5)
-    assert analyze.diff(long, short, "wait(server)")[0].std_error < 1.3 * expected.std_error
+    [result] = analyze.diff(long, short, "wait(server)")
+    assert result.std_error < 1.3 * expected.std_error and "7% of one of them" in result.warnings[0]
 
 
 def test_paths_that_never_part_get_a_bound_and_not_a_point(tmp_path):
@@ -195,6 +196,21 @@ def test_a_released_run_is_paired_only_with_an_unkeyed_one_of_its_seed(tmp_path)
         new = tracesim.generate(old.path.with_suffix(".toml"), tmp_path, paired=paired, **options)
         [result] = analyze.diff(old, new, "number()")
         assert result.paired == (result.estimate == 0) == (not paired)
+
+
+def test_words_that_mean_different_things_in_the_two_runs_get_a_warning(tmp_path):
+    model = QUEUE | {"measures": {"slow": "P(wait(server) > 1)", "percent": "100 * slow", "busy": "utilization()"}}
+    runs = two_runs(tmp_path, model, {"measures.slow": "P(wait(server) > 5)"}, events=2e4)
+    warned = [any("in A, but P(wait(server) > 5) in B" in text for text in r.warnings) for r in analyze.diff(*runs)]
+    assert warned == [True, True, False]
+    dated = log(0.5, 1, 2000).select(pl.from_epoch((pl.all() * 1e6).cast(pl.Int64), time_unit="us"))
+    logs = (tracesim.import_log(dated, tmp_path / unit, time_unit=unit) for unit in ("seconds", "minutes"))
+    assert "A's times are in seconds and B's in minutes" in " ".join(analyze.diff(*logs, "wait()")[0].warnings)
+
+
+def test_a_difference_that_may_be_0_asks_for_no_length(tmp_path):
+    [result] = analyze.diff(*two_runs(tmp_path, QUEUE, FASTER, "independent"), "throughput(server)", precision="5%")
+    assert result.low < 0 < result.high and (result.precision_reached, result.more_events) == (False, None)
 
 
 def test_what_one_run_lacks_is_told_with_its_name(tmp_path):

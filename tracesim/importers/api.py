@@ -177,7 +177,8 @@ def _convert(
     sharing = {n for n, station in modelled.items() if station.discipline == "ps"}
     counts = settle_servers(stated, sharing, writer.playback.busy_time, places, summary)
     between = None if places.between == NOWHERE else places.between
-    log = Log(layout, files, summary.lacks, tuple(summary.notes), tuple(summary.doubts), summary.overload, between)
+    findings = summary.lacks, tuple(summary.notes), tuple(summary.doubts), summary.overload
+    log = Log(layout, files, *findings, between, summary.time_unit)
     network = describe.filled_in(network, writer.playback.routes, counts, modelled, log)
     return new_manifest(describe.with_measures(network, model.measures) if model else network, None, shards)
 

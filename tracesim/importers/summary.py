@@ -22,6 +22,7 @@ class ImportSummary:
     lacks: dict[str, str] = field(default_factory=dict)
     station_lacks: dict[tuple[str, int], str] = field(default_factory=dict)
     overload: str | None = None
+    time_unit: str | None = None
 
     def leave_out(self, reason: str, rows: int) -> None:
         self.left_out[reason] += int(rows)

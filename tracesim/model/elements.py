@@ -143,6 +143,7 @@ class Log(Struct, frozen=True):
     `analyze.measures.support` lists the kinds. One that only some stations lack has keys such as "service:desk".
     `doubts` are findings against regeneration at arrivals to the empty system. `overload` says why there is no steady
     state, if a queue only grows. `between` is the place that holds jobs on their way from one station to the next.
+    `time_unit` is None where the log does not show it.
     """
 
     layout: str
@@ -152,3 +153,4 @@ class Log(Struct, frozen=True):
     doubts: tuple[str, ...] = ()
     overload: str | None = None
     between: int | None = None
+    time_unit: str | None = None

@@ -57,6 +57,7 @@ def settle_times(
     records.dated = kind in (CLOCK, DATES)
     stated = {role: units.get(role) for role in (durations if records.dated else times + durations)}
     unit = _common_unit(stated, records.dated, times, options, summary)
+    summary.time_unit = unit or next(filter(None, stated.values()), None)
     for role, own in stated.items():
         records.resolutions[role] = found = _coarsest(records, role)
         if unit and own and own != unit:
