@@ -11,11 +11,11 @@ from scipy import stats
 
 from random_networks import networks
 from random_systems import systems
-from reference_checks import follow
+from reference_checks import assert_cuts_change_nothing
 from reference_trace import leaves, read_events
 from support import exponential, single_queue, tolerance
-from trace_support import assert_same_events, one_path, scratch, stop_reason
-from tracesim.runner.generation import extend, generate
+from trace_support import one_path, scratch, stop_reason
+from tracesim.runner.generation import generate
 
 SEEDS = st.integers(0, 1000)
 
@@ -87,13 +87,7 @@ def test_a_job_draws_the_same_durations_whatever_else_differs(tmp_path, change):
 @settings(max_examples=30)
 @given(st.one_of(systems(), networks()), SEEDS, st.lists(st.integers(1, 40), min_size=2, max_size=4))
 def test_a_paired_run_follows_the_rules_and_can_be_cut_anywhere(model, seed, lengths):
-    with scratch() as whole, scratch() as cut:
-        reason = one_path(model, whole, sum(lengths), seed, paired=True)
-        stopped = one_path(model, cut, lengths[0], seed, paired=True)
-        for events in lengths[1:]:
-            stopped = stopped or stop_reason(extend, cut, events=events, workers=1)
-        assert_same_events(cut, whole)
-        follow(model, whole, reason)
+    assert_cuts_change_nothing(model, seed, lengths, -sum(lengths[:-1]), paired=True)
 
 
 def exponential_draws(folder):

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from random_networks import FEATURES, networks
-from reference_checks import clocks_in, close, follow
+from reference_checks import assert_cuts_change_nothing, assert_follows_reference, clocks_in, close, follow
 from reference_trace import read_events
 from trace_support import assert_same_events, one_path, scratch, stop_reason
 from tracesim.runner.generation import extend, generate
@@ -30,24 +30,13 @@ def fixed(value):
 @settings(max_examples=30)
 @given(data=st.data(), seed=SEEDS)
 def test_engine_and_columns_agree_with_the_reference(family, data, seed):
-    model = data.draw(FAMILIES[family])
-    with scratch() as folder:
-        stopped = one_path(model, folder, 100, seed)
-        events = follow(model, folder, stopped)
-        assert stopped or len(events) == 100
+    assert_follows_reference(data.draw(FAMILIES[family]), seed)
 
 
 @settings(max_examples=60)
 @given(st.one_of(*FAMILIES.values()), SEEDS, st.lists(st.integers(1, 30), min_size=2, max_size=5), st.integers(0, 5))
 def test_an_extended_run_equals_a_whole_one_wherever_it_is_cut(model, seed, lengths, into_last_part):
-    with scratch() as whole, scratch() as cut:
-        reason = one_path(model, whole, sum(lengths), seed)
-        stopped = one_path(model, cut, lengths[0], seed)
-        for events in lengths[1:]:
-            stopped = stopped or stop_reason(extend, cut, events=events, workers=1)
-        assert_same_events(cut, whole)
-        assert stopped.partition("shard")[2] == reason.partition("shard")[2]
-        follow(model, cut, stopped, start=sum(lengths[:-1]) + into_last_part)
+    assert_cuts_change_nothing(model, seed, lengths, into_last_part)
 
 
 @settings(max_examples=10)

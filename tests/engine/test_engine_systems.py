@@ -5,10 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from random_systems import SYSTEM_FEATURES, systems
-from reference_checks import follow
+from reference_checks import assert_cuts_change_nothing, assert_follows_reference, follow
 from support import exponential
-from trace_support import assert_same_events, one_path, scratch, stop_reason
-from tracesim.runner.generation import extend
+from trace_support import one_path
 from tracesim.wide.frame import events_frame
 
 SEEDS = st.integers(0, 1000)
@@ -30,24 +29,13 @@ FAMILIES = {
 @settings(max_examples=15)
 @given(data=st.data(), seed=SEEDS)
 def test_engine_and_columns_agree_with_the_reference(family, data, seed):
-    model = data.draw(FAMILIES[family])
-    with scratch() as folder:
-        stopped = one_path(model, folder, 100, seed)
-        events = follow(model, folder, stopped)
-        assert stopped or len(events) == 100
+    assert_follows_reference(data.draw(FAMILIES[family]), seed)
 
 
 @settings(max_examples=30)
 @given(st.one_of(*FAMILIES.values()), SEEDS, st.lists(st.integers(1, 30), min_size=2, max_size=5), st.integers(0, 5))
 def test_an_extended_run_equals_a_whole_one_wherever_it_is_cut(model, seed, lengths, into_last_part):
-    with scratch() as whole, scratch() as cut:
-        reason = one_path(model, whole, sum(lengths), seed)
-        stopped = one_path(model, cut, lengths[0], seed)
-        for events in lengths[1:]:
-            stopped = stopped or stop_reason(extend, cut, events=events, workers=1)
-        assert_same_events(cut, whole)
-        assert stopped.partition("shard")[2] == reason.partition("shard")[2]
-        follow(model, cut, stopped, start=sum(lengths[:-1]) + into_last_part)
+    assert_cuts_change_nothing(model, seed, lengths, into_last_part)
 
 
 def test_lines_and_joins_have_only_the_columns_that_can_hold_something(tmp_path):

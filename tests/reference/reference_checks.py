@@ -7,6 +7,8 @@ from collections import Counter
 from reference_layout import station_of
 from reference_network import Reference
 from reference_trace import read_events
+from trace_support import assert_same_events, one_path, scratch, stop_reason
+from tracesim.runner.generation import extend
 from tracesim.wide.frame import events_frame
 
 
@@ -92,3 +94,21 @@ def follow(model, folder, stopped, start=0):
     elif stopped:
         assert not reference.jobs and not reference.sources
     return events
+
+
+def assert_follows_reference(model, seed):
+    with scratch() as folder:
+        stopped = one_path(model, folder, 100, seed)
+        events = follow(model, folder, stopped)
+        assert stopped or len(events) == 100
+
+
+def assert_cuts_change_nothing(model, seed, lengths, into_last_part, paired=False):
+    with scratch() as whole, scratch() as cut:
+        reason = one_path(model, whole, sum(lengths), seed, paired)
+        stopped = one_path(model, cut, lengths[0], seed, paired)
+        for events in lengths[1:]:
+            stopped = stopped or stop_reason(extend, cut, events=events, workers=1)
+        assert_same_events(cut, whole)
+        assert stopped.partition("shard")[2] == reason.partition("shard")[2]
+        follow(model, cut, stopped, start=sum(lengths[:-1]) + into_last_part)
