@@ -43,16 +43,20 @@ def adjusted(fit: Fit, level: float, excursion: float = 0.0) -> Interval:
 
 
 def for_few_pieces(fit: Fit, level: float, excursion: float = 0.0, of_differences: bool = False) -> Interval:
-    """The same for batches or replications. Student's law already allows for much of the skew of so few.
-
-    Differences are often symmetric, so of their skew only that counts which normal pieces would not show by chance.
-    """
+    """The same for batches or replications. Student's law already allows for much of the skew of so few."""
     z = student(level, max(fit.degrees_of_freedom, 1.0))
-    # The skewness of n normal pieces has a variance of about 6 / n, and c is z times it over 2√n.
-    by_chance = of_differences * z * math.sqrt(6) / (2 * fit.count)
-    seen = math.sqrt(max(_seen_skew(fit, z) ** 2 - by_chance**2, 0.0))
+    seen = second_order(_seen_skew(fit, z)) if of_differences else _seen_skew(fit, z)
     skew = max(min(seen, _LARGEST_ASSUMED_SKEW), _assumed_skew(fit, level, excursion, _BATCHES_FACTOR))
     return around(fit.estimate, fit.std_error, z / (1 - skew))
+
+
+def second_order(skew: float) -> float:
+    """Return the smaller allowance that a difference gets.
+
+    A slight skew takes from one tail what it gives to the other, and costs coverage only in proportion to its square.
+    An Edgeworth expansion puts the factor near 1. It is doubled, since the runs that miss show too little skew.
+    """
+    return min(skew, 2 * skew**2)
 
 
 def _seen_skew(fit: Fit, z: float) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from analyze.estimators.adjusted import for_few_pieces
+from analyze.estimators.adjusted import for_few_pieces, second_order
 from analyze.estimators.critical import normal
 from analyze.estimators.fit import Fit, Interval, fitter
 from analyze.intervals.estimation import Fitted
@@ -39,17 +39,25 @@ def of_independent(a: Estimate, b: Estimate) -> Contrast:
     are weighted by the squares of the shares of the variance, as Welch's degrees of freedom are.
     """
     first, second = _interval(a), _interval(b)
-    errors = np.array([first.std_error, second.std_error])
 
     def combined(*reaches: float) -> float:
-        plain = np.minimum(normal(a.level) * errors, reaches)
-        total = math.hypot(*plain)
-        return max(float(total + (plain / total) ** 3 @ (reaches - plain)) if total else 0.0, *reaches)
+        plain = [
+            min(normal(a.level) * each.std_error, reach) for each, reach in zip((first, second), reaches, strict=True)
+        ]
+        total, widening = math.hypot(*plain), 0.0
+        for found, own, reach in zip((a, b), plain, reaches, strict=True):
+            if own:
+                # With cycles, which are many, nearly all of it is for skew.
+                share = second_order(reach / own - 1) if found.regenerative else reach / own - 1
+                widening += (own / total) ** 4 * share
+        return max(total * (1 + widening), *reaches)
 
     change = second.estimate - first.estimate
     low = change - combined(first.high - first.estimate, second.estimate - second.low)
     high = change + combined(first.estimate - first.low, second.high - second.estimate)
-    return Contrast(Interval(change, low, high, math.hypot(*errors)), (a.tavc or 0) + (b.tavc or 0))
+    return Contrast(
+        Interval(change, low, high, math.hypot(first.std_error, second.std_error)), (a.tavc or 0) + (b.tavc or 0)
+    )
 
 
 def of_correlated(a: Estimate, b: Estimate, reason: str) -> Contrast:

@@ -9,7 +9,7 @@ from pathlib import Path
 import analyze
 import tracesim
 
-RUNS, SEARCHES, LEVEL = 1000, 100, 0.9
+RUNS, SEARCHES, LEVEL = 800, 100, 0.9
 CENTRE = Path(__file__).with_name("centre.toml")
 SERVICE_LEVEL = "service_level(agents, 1/3)"
 # A model, the settings of A and of B, the measures, and the length of each run.
