@@ -45,7 +45,11 @@ def adjusted(fit: Fit, level: float, excursion: float = 0.0) -> Interval:
 def for_few_pieces(fit: Fit, level: float, excursion: float = 0.0, of_differences: bool = False) -> Interval:
     """The same for batches or replications. Student's law already allows for much of the skew of so few."""
     z = student(level, max(fit.degrees_of_freedom, 1.0))
-    seen = second_order(_seen_skew(fit, z)) if of_differences else _seen_skew(fit, z)
+    seen = _seen_skew(fit, z)
+    if of_differences:
+        # They are often symmetric. By chance n normal pieces show a skewness of √(6/n), and c is z times it over 2√n.
+        by_chance = z * math.sqrt(6) / (2 * fit.count)
+        seen = second_order(math.sqrt(max(seen**2 - by_chance**2, 0.0)))
     skew = max(min(seen, _LARGEST_ASSUMED_SKEW), _assumed_skew(fit, level, excursion, _BATCHES_FACTOR))
     return around(fit.estimate, fit.std_error, z / (1 - skew))
 
