@@ -13,6 +13,7 @@ import tracesim
 from analyze.intervals import batch_means
 from analyze.intervals.estimation import Evidence, estimate_with
 from analyze.intervals.method import IntervalOptions
+from analyze.intervals.segments import Segments
 from analyze.intervals.settling import Settling
 from analyze.refusals import TooShort
 from analyze.scan.estimand import Estimand, Ratio
@@ -145,8 +146,8 @@ def test_a_few_dozen_cycles_of_a_rare_state_give_way_to_batches(tmp_path):
 
 def test_the_warm_up_series_are_worked_out_once_for_all_measures(tmp_path, monkeypatch):
     run, seen = tracesim.generate(line(3), tmp_path / "run", events=4e4, seed=1), []
-    find = batch_means._Segments._find_transient
-    monkeypatch.setattr(batch_means._Segments, "_find_transient", lambda self, s: seen.append(s) or find(self, s))
+    find = Segments._find_transient
+    monkeypatch.setattr(Segments, "_find_transient", lambda self, s: seen.append(s) or find(self, s))
     assert all(result.estimate for result in analyze.estimate(run, scheme="batch-means"))
     assert len(seen) == len(set(seen)) > 0
 
