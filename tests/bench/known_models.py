@@ -56,6 +56,8 @@ def system_cases():
     wear = {"up": {"dist": "weibull", "shape": 2, "scale": 10 / math.gamma(1.5)}, "down": exponential(2)}
     line = {"capacity": 1, "service": exponential(1), "on_drop": "orbit"}
     orbit = {"servers": "inf", "service": exponential(2), "next": "line"}
+    # The M/M/1 retrial queue has ρ(ρ + λ/θ) / (1 - ρ) callers waiting to redial, each at the rate θ.
+    redialling = 0.7 * (0.7 + 0.7 * 2) / (1 - 0.7)
     # Erlang's C formula for 10 agents and a load of 8.
     full = stats.poisson(8).pmf(10) / stats.poisson(8).cdf(10)
     waits = full / (1 - 0.8 * (1 - full))
@@ -78,7 +80,7 @@ def system_cases():
         ),
         "one line with redials, at load 0.7": (
             fed(0.7, "line", {"line": line, "orbit": orbit}),
-            {"number(orbit)": 5.6, "throughput(orbit) / throughput(line)": 4},
+            {"number(orbit)": redialling, "throughput(orbit) / throughput(line)": redialling / 2 / 0.7},
         ),
         "10 agents at load 0.8": (
             fed(8, "agents", {"agents": {"servers": 10, "service": exponential(1)}}),
