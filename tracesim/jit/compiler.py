@@ -19,11 +19,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
 from tracesim.jit.helpers import HelperPipeline
 from tracesim.jit.indexing import ForwardIndexing
+from tracesim.jit.loading import QuickCache
+from tracesim.jit.tuples import pass_tuples_whole
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -41,26 +41,40 @@ _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(r"^from ((?:tracesim|analyze)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _compiling = threading.RLock()
 
+pass_tuples_whole()
+
 
 def routine(function: F) -> F:
     """Compile a function that only kernels call."""
-    return cast(F, numba.njit(**_HELPER_OPTIONS)(function))
+    return cast(F, _Helper(function))
 
 
 def inline(function: F) -> F:
     """Compile a function that only kernels call, into the body of each caller."""
-    return cast(F, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
+    return cast(F, _Helper(function, forceinline=True))
 
 
 def summing(function: F) -> F:
     """Like `inline`, but sums may be reordered, so that they use vector instructions."""
-    options = {"forceinline": True, "fastmath": {"reassoc", "contract"}}
-    return cast(F, numba.njit(**options, **_HELPER_OPTIONS)(function))
+    return cast(F, _Helper(function, forceinline=True, fastmath={"reassoc", "contract"}))
 
 
 def kernel(function: F) -> F:
     """Compile, on the first call, a function that Python calls. It must not allocate, and it releases the GIL."""
     return cast(F, _Kernel(function))
+
+
+class _Helper:
+    """Is handed to numba only when a caller is compiled, so a run with cached code spends no time on it."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self._function, self._options = function, _HELPER_OPTIONS | options
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        # The type holds only a weak reference.
+        self._dispatcher = numba.njit(**self._options)(self._function)
+        return numba.typeof(self._dispatcher)
 
 
 class _Kernel:
@@ -92,21 +106,12 @@ class _Kernel:
         return dispatcher
 
 
-class _QuickCache(FunctionCache):
-    """Loads code without first importing all that numba could compile, which is a third of a small run's time."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
-
-
 def compile_cached(dispatcher: Any, signature: tuple[Any, ...], folder: Path) -> None:
     """Load a dispatcher's code from `folder`, or compile it and store it there."""
     with _compiling:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            dispatcher._cache = _QuickCache(dispatcher.py_func)
+            dispatcher._cache = QuickCache(dispatcher.py_func)
         finally:
             numba.config.CACHE_DIR = previous
         if any(folder.rglob("*.nbc")):

@@ -11,7 +11,11 @@ from numba.core import ir
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.extending import intrinsic
-from numba.core.untyped_passes import GenericRewrites
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import GenericRewrites, InlineClosureLikes
+
+# They serve comprehensions and expressions in whole arrays, which allocate, and took a twentieth of compiling.
+_NEEDLESS_PASSES = (InlineClosureLikes, NopythonRewrites)
 
 
 def _unsigned_type(kind: Any) -> Any:
@@ -62,6 +66,7 @@ class _UnsignedIndices(FunctionPass):
 class ForwardIndexing(CompilerBase):
     def define_pipelines(self) -> list[Any]:
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [(step, text) for step, text in pipeline.passes if step not in _NEEDLESS_PASSES]
         # By then constant indices have become static ones, which this pass leaves alone.
         pipeline.add_pass_after(_UnsignedIndices, GenericRewrites)
         pipeline.finalize()
