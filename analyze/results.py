@@ -14,6 +14,9 @@ class Estimate:
     and `part` the part of the model that regenerates there, if that is not the whole. `run_length_ratio` is set by
     `compare`, and `precision_reached` where a precision was asked for.
 
+    With controls the figures are those of the controlled estimate, and `plain_estimate` to `plain_tavc` those without.
+    So many `controls` were used, and `variance_ratio` is the plain TAVC over the controlled one.
+
     With `by`, it is the measure `window_of` from `window_start` to `window_end` in each period. It is `empty` if the
     measure does not exist then, and `refusal` has the reason.
     """
@@ -47,6 +50,12 @@ class Estimate:
     window_start: float | None = None
     window_end: float | None = None
     empty: bool = False
+    variance_ratio: float | None = None
+    controls: int | None = None
+    plain_estimate: float | None = None
+    plain_low: float | None = None
+    plain_high: float | None = None
+    plain_tavc: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,6 +19,7 @@ def compare(
     schemes: str | Iterable[str] | None = None,
     scales: Iterable[float] | None = None,
     level: float = 0.95,
+    controls: bool = False,
     estimator: str = "adjusted",
     workers: int | None = None,
     scheduler: str | None = None,
@@ -26,9 +27,9 @@ def compare(
     """Estimate each measure under each scheme, by default all of them, in one scan. Results go measure by measure.
 
     `scales` tries each scheme at these multiples of λ_f. With no scheme named, that is splitting at Moka and Juneja's
-    points, where one source's arrival finds the network empty.
+    points, where one source's arrival finds the network empty. With `controls`, each result has the plain figures too.
     """
-    options = IntervalOptions(level, estimator)
+    options = IntervalOptions(level, estimator, controls=controls)
     with opened(run) as saved, open_workers(workers, scheduler) as pool:
         run_analysis = RunAnalysis(saved, options, pool)
         model = run_analysis.context.model

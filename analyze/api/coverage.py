@@ -44,6 +44,7 @@ def coverage(
     precision: float | str | Sequence[float | str] | None = None,
     absolute_precision: float | None = None,
     level: float = 0.95,
+    controls: bool = False,
     schemes: str | Sequence[str] = "auto",
     estimators: str | Sequence[str] | None = None,
     stopping: str | Sequence[str] = DEFAULT_RULE,
@@ -69,7 +70,7 @@ def coverage(
     length = event_count(max_events, "--max-events") if events is None else event_count(events)
     variants = [
         (
-            options_for(rule, level, estimator, min_cycles),
+            options_for(rule, level, estimator, min_cycles, controls),
             Target(share, absolute_precision, rule) if events is None else None,
         )
         for rule in map(find_rule, _several(stopping) or [DEFAULT_RULE])
@@ -128,7 +129,8 @@ def _plan(
 ) -> tuple[list[Coverage], dict[int, Cell]]:
     """Choose each cell's points once, on a path that is independent of the runs."""
     context = Context(model)
-    analysis = Analysis([LivePath(model, seed, MOST_RUNS, STAGES[-1])], context, IntervalOptions())
+    pilot = LivePath(model, seed, MOST_RUNS, STAGES[-1])
+    analysis = Analysis([pilot], context, IntervalOptions(controls=variants[0][0].controls))
     rows: list[Coverage] = []
     cells = {}
     for (measure, truth), scheme in itertools.product(zip(measures, truths, strict=True), schemes):

@@ -27,6 +27,7 @@ def diff(
     *,
     scheme: str = "auto",
     level: float = 0.95,
+    controls: bool = False,
     precision: float | str | None = None,
     absolute_precision: float | None = None,
     extend: bool = False,
@@ -44,7 +45,7 @@ def diff(
     if len(given) < 2:
         raise InputError("a difference needs two runs or more. Name the one to compare with first.")
     # Bonferroni's inequality holds however the comparisons depend on each other.
-    options = replace(IntervalOptions(level), level=1 - (1 - level) / (len(given) - 1))
+    options = replace(IntervalOptions(level, controls=controls), level=1 - (1 - level) / (len(given) - 1))
     target = target_of(precision, absolute_precision, DEFAULT_RULE, extend)
     asked = measures if measures is None or isinstance(measures, MeasureLike) else list(measures)
     names = [_name(run, n) for n, run in enumerate(given, 1)]

@@ -23,6 +23,7 @@ def estimate(
     by: int | None = None,
     scheme: str = "auto",
     level: float = 0.95,
+    controls: bool = False,
     estimator: str | None = None,
     precision: float | str | None = None,
     absolute_precision: float | None = None,
@@ -39,9 +40,10 @@ def estimate(
     A measure with no valid answer comes back with a `refusal`; wrong input raises InputError. With `extend`, the run
     grows until every measure reaches the precision or the run has `max_events`, and `progress` gets a line each time.
     With `by`, each measure has a result for each of that many equal parts of the model's period, in order of time.
+    `controls` subtracts the luck that the trace shows, which often narrows an interval several times.
     """
     rule = find_rule(stopping)
-    options = options_for(rule, level, estimator, min_cycles)
+    options = options_for(rule, level, estimator, min_cycles, controls)
     target = target_of(precision, absolute_precision, rule, extend)
 
     def look(at: Run) -> tuple[list[Estimate], list[float | None]]:

@@ -37,6 +37,7 @@ def sweep(
     max_events: float = DEFAULT_MAX_EVENTS,
     scheme: str = "auto",
     level: float = 0.95,
+    controls: bool = False,
     seed: int | None = None,
     shards: int = DEFAULT_SHARDS,
     settings: Mapping[str, Any] | None = None,
@@ -64,7 +65,7 @@ def sweep(
     study = Study(
         asked or list(shared_measures([design.model for design in designs])),
         scheme,
-        IntervalOptions(level),
+        IntervalOptions(level, controls=controls),
         wanted,
         event_count(usual if events is None else events),
         budget,

@@ -19,6 +19,7 @@ def write_report(
     *,
     by: int | None = None,
     level: float = 0.95,
+    controls: bool = False,
     force: bool = False,
     workers: int | None = None,
 ) -> Results[Estimate]:
@@ -26,4 +27,4 @@ def write_report(
 
     For a model with a period, the page also shows the main measures in `by` equal parts of it, or in 24.
     """
-    return write_page(run, Path(output), measures, IntervalOptions(level), force, workers, by)
+    return write_page(run, Path(output), measures, IntervalOptions(level, controls=controls), force, workers, by)

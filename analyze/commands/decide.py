@@ -9,6 +9,7 @@ import typer
 from analyze.commands.shared import (
     AbsolutePrecision,
     AsJson,
+    Controls,
     Extend,
     Level,
     MaxEvents,
@@ -18,6 +19,7 @@ from analyze.commands.shared import (
     finish,
     print_json,
     print_results,
+    suggest_controls,
     tell_shortfalls,
 )
 from tracesim.errors import NoAnswer
@@ -29,6 +31,7 @@ def diff(
     measures: Measures = None,
     scheme: OneScheme = "auto",
     level: Level = 0.95,
+    controls: Controls = False,
     precision: Precision = None,
     absolute_precision: AbsolutePrecision = None,
     extend: Extend = False,
@@ -47,6 +50,7 @@ def diff(
         measures,
         scheme=scheme,
         level=level,
+        controls=controls,
         precision=precision,
         absolute_precision=absolute_precision,
         extend=extend,
@@ -86,6 +90,7 @@ def sweep(
     max_events: Annotated[float, typer.Option(metavar="N", help="The most events that a design may grow to.")] = 1e8,
     scheme: OneScheme = "auto",
     level: Level = 0.95,
+    controls: Controls = False,
     seed: Annotated[int | None, typer.Option(help="By default a random one, which is reported.")] = None,
     shards: Annotated[int, typer.Option(help="Independent paths for each design.")] = 4,
     settings: Settings = None,
@@ -102,6 +107,7 @@ def sweep(
     """Estimate measures over a range of designs, or find the first that meets a target."""
     from analyze.api import sweep as study
     from analyze.studies.designs import parse_vary
+    from analyze.studies.search import TOO_CLOSE
     from tracesim.model.overrides import parse_settings
 
     with progress_bar("Simulating designs") as progress:
@@ -116,6 +122,7 @@ def sweep(
             max_events=max_events,
             scheme=scheme,
             level=level,
+            controls=controls,
             seed=seed,
             shards=shards,
             settings=parse_settings(settings or []),
@@ -137,6 +144,7 @@ def sweep(
     short = not target and any(result.precision_reached is False and not result.refusal for result in simulated)
     if short:
         tell("The precision was not reached everywhere. Raise --max-events, or near 0 add --absolute-precision.")
+    suggest_controls([r for r in simulated if not r.refusal and (r.verdict == TOO_CLOSE or (short and r.more_events))])
     if results.best is None if target else short or not simulated or any(result.refusal for result in simulated):
         raise typer.Exit(NoAnswer.exit_status)
 

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from analyze.commands.shared import AsJson, By, Level, Measures, OneScheme, finish, print_json
+from analyze.commands.shared import AsJson, By, Controls, Level, Measures, OneScheme, finish, print_json
 from tracesim.terminal import Force, RunArgument, WorkerCount, show, table
 
 
@@ -54,6 +54,7 @@ def report(
     measures: Measures = None,
     by: By = None,
     level: Level = 0.95,
+    controls: Controls = False,
     workers: WorkerCount = None,
     force: Force = False,
 ) -> None:
@@ -62,7 +63,7 @@ def report(
     from analyze.report.page import write_page
 
     command = shlex.join(["analyze", *sys.argv[1:]])
-    results = write_page(run, output, measures, IntervalOptions(level), force, workers, by, command)
+    results = write_page(run, output, measures, IntervalOptions(level, controls=controls), force, workers, by, command)
     show(f"{output}: written")
     finish(results)
 

@@ -17,6 +17,9 @@ OneScheme = Annotated[str, typer.Option("--scheme", metavar="S", help="A scheme,
 Schemes = Annotated[list[str] | None, typer.Option("--scheme", metavar="S", help="A scheme. Repeat it for more.")]
 By = Annotated[int | None, typer.Option(metavar="N", help="Give each measure for N equal parts of the period.")]
 Level = Annotated[float, typer.Option(help="The confidence level.")]
+Controls = Annotated[
+    bool, typer.Option("--controls", help="Narrow the intervals by subtracting the luck of the draws.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 MinCycles = Annotated[
     int | None, typer.Option(help="The fewest cycles for an interval: 30, or 16 for lavenberg-sauer.")
@@ -56,7 +59,13 @@ def tell_shortfalls(results: Sequence[Any], can_extend: bool) -> bool:
         tell(f"precision not reached for {result.measure}. {remedy}")
     if can_extend and any(result.more_events for result in short):
         tell("Add --extend to simulate them.")
+    suggest_controls([result for result in short if result.more_events])
     return bool(short)
+
+
+def suggest_controls(too_wide: Sequence[Any]) -> None:
+    if any(result.controls is None for result in too_wide):
+        tell("Where the laws are known, --controls often reaches a precision with far fewer events.")
 
 
 def finish(results: Sequence[Any], failed: bool = False) -> None:

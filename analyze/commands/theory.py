@@ -9,6 +9,7 @@ from analyze.commands.shared import (
     ESTIMATOR_HELP,
     AbsolutePrecision,
     AsJson,
+    Controls,
     Level,
     Measures,
     MinCycles,
@@ -43,6 +44,7 @@ def coverage(
     ] = None,
     absolute_precision: AbsolutePrecision = None,
     level: Level = 0.95,
+    controls: Controls = False,
     schemes: Schemes = None,
     estimators: Annotated[
         list[str] | None, typer.Option("--estimator", metavar="E", help=f"{ESTIMATOR_HELP} Repeatable.")
@@ -74,6 +76,7 @@ def coverage(
             precision=precision,
             absolute_precision=absolute_precision,
             level=level,
+            controls=controls,
             schemes=schemes or [],
             estimators=estimators,
             stopping=stopping or [],

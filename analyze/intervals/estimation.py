@@ -1,4 +1,4 @@
-"""From the summary of a scan to an estimate."""
+"""From the sums of a scan to an interval, with its warnings."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -44,15 +44,22 @@ class Fitted(NamedTuple):
     fit: Fit | None
 
 
-def estimate_from(segmented: SegmentedMeasure, summary: Summary, options: IntervalOptions) -> Estimate:
-    """Estimate a measure of a model, or raise NoAnswer."""
-    return fit_from(segmented, summary, options).estimate
+def evidence_of(segmented: SegmentedMeasure, summary: Summary) -> Evidence:
+    return Evidence(
+        segmented.measure.text,
+        segmented.estimand,
+        summary.segmentations[segmented.segmentation],
+        list(segmented.quantiles.values()),
+        summary.histograms,
+        segmented.settling,
+        possible_values(segmented.measure, segmented.context),
+    )
 
 
 def fit_from(
     segmented: SegmentedMeasure, summary: Summary, options: IntervalOptions, pieces: Pieces | None = None
 ) -> Fitted:
-    """The same with its fit, on these pieces or else on the method's own."""
+    """Estimate a measure of a model, on these pieces or else on the method's own. May raise NoAnswer."""
     measure, context, sums = segmented.measure, segmented.context, summary.segmentations[segmented.segmentation]
     tracks = [each.track for counted in segmented.counting[0] for each in counted]
     if segmented.method.steady_state and summary.stuck.intersection(tracks):
@@ -61,21 +68,19 @@ def fit_from(
             "about single members, as in spell(queued[0]). If it is only slow, run longer."
         )
     caveats = model_warnings(measure, context.model, max(shard.time for shard in sums.shards))
-    quantiles, possible = list(segmented.quantiles.values()), possible_values(measure, context)
-    evidence = Evidence(
-        measure.text, segmented.estimand, sums, quantiles, summary.histograms, segmented.settling, possible
-    )
-    found, fit = _fit(segmented.method, evidence, options, pieces)
+    found, fit = fit_evidence(segmented.method, evidence_of(segmented, summary), options, pieces)
     warnings = (*found.warnings, *caveats)
     return Fitted(replace(found, scheme=segmented.scheme, part=segmented.part, warnings=warnings), fit)
 
 
-def estimate_with(method: IntervalMethod, evidence: Evidence, options: IntervalOptions) -> Estimate:
+def fit_evidence(
+    method: IntervalMethod,
+    evidence: Evidence,
+    options: IntervalOptions,
+    given: Pieces | None = None,
+    checks_path: bool = True,
+) -> Fitted:
     """Estimate from sums alone, or raise NoAnswer."""
-    return _fit(method, evidence, options, None).estimate
-
-
-def _fit(method: IntervalMethod, evidence: Evidence, options: IntervalOptions, given: Pieces | None) -> Fitted:
     estimand, sums, terms, level = evidence.estimand, evidence.sums, list(evidence.quantiles), options.level
     pieces = given or method.pieces(sums, estimand, evidence.settling, options)
 
@@ -97,7 +102,7 @@ def _fit(method: IntervalMethod, evidence: Evidence, options: IntervalOptions, g
         fit = inverted[0].fit if is_quantile else pieces.fit(with_quantiles(estimand, terms, inverted))
     else:
         fit, doubts = checked_fit(estimand, pieces.fit, level)
-    warnings = method.warnings(fit, sums, evidence.settling) + doubts
+    warnings = (method.warnings(fit, sums, evidence.settling) if checks_path else []) + doubts
     found = inverted[0].scaled(terms[0].coefficient, estimand.offset, sums.tick) if is_quantile else interval(fit)
     tavc, plain = found.std_error**2 * fit.time, found
     if terms:

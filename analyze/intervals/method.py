@@ -21,6 +21,7 @@ class IntervalOptions:
     level: float = 0.95
     estimator: str = "adjusted"
     min_cycles: int = FEWEST_CYCLES
+    controls: bool = False
 
     def __post_init__(self) -> None:
         if not 0 < self.level < 1:

@@ -49,7 +49,8 @@ class Segments:
 
     def _find_deviations(self, series: Estimand) -> np.ndarray:
         fit = fitter(self.sums, self._rows, series, self._tick)(series)
-        return fit.influence_of(lambda channel: self.sums[self._rows[channel]]) * bool(fit.variance)
+        assert fit.cycles
+        return fit.influence_of(fit.cycles) * bool(fit.variance)
 
     def _find_correlation(self, series: Estimand, warm_up: int, count: int) -> float:
         """Return the lag-1 correlation of that many batches. Shards that disagree raise it too."""

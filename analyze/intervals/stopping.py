@@ -27,9 +27,13 @@ def find_rule(name: str) -> str:
     return rule
 
 
-def options_for(rule: str, level: float, estimator: str | None, min_cycles: int | None) -> IntervalOptions:
+def options_for(
+    rule: str, level: float, estimator: str | None, min_cycles: int | None, controls: bool
+) -> IntervalOptions:
     usual_estimator, usual_cycles = _RULES[rule]
-    return IntervalOptions(level, estimator or usual_estimator, usual_cycles if min_cycles is None else min_cycles)
+    return IntervalOptions(
+        level, estimator or usual_estimator, usual_cycles if min_cycles is None else min_cycles, controls
+    )
 
 
 def parse_share(value: float | str | None) -> float | None:

@@ -4,11 +4,11 @@ import functools
 import math
 from dataclasses import dataclass, field, replace
 
-from analyze.intervals.estimation import estimate_from
+from analyze.intervals.gain import estimate_from
 from analyze.intervals.method import IntervalMethod, IntervalOptions, RunSize
 from analyze.intervals.regenerative import too_few_cycles
 from analyze.intervals.registry import REGENERATIVE
-from analyze.intervals.segmented import SegmentedMeasure, scan_measures
+from analyze.intervals.segmented import SegmentedMeasure, scan_measures, windows_for
 from analyze.measures.context import Context
 from analyze.measures.ratios import build_estimand, every_passage
 from analyze.measures.starvation import starved_jobs
@@ -69,6 +69,7 @@ class Analysis:
         self.paths, self.context, self.options, self.workers = paths, context, options, workers
         self.pilot = Pilot(paths)
         self.size = RunSize(self.pilot.events, len(paths), context.is_log, bool(context.model.period))
+        self._windows = windows_for(self.size) if options.controls else None
         self._states: dict[Point, str] = {}
 
     def request(self, measure: Measure, scheme: Scheme, points_only: bool = False) -> Request:
@@ -159,7 +160,9 @@ class Analysis:
                 try:
                     proposal, request.candidate = self._most_frequent(request.tier, seen)
                     how = proposal.scheme.text, proposal.counting, REGENERATIVE, request.candidate.point
-                    request.segmented = SegmentedMeasure(request.measure, *how, self.context, proposal.part)
+                    request.segmented = SegmentedMeasure(
+                        request.measure, *how, self.context, proposal.part, self._windows
+                    )
                 except NoAnswer as refusal:
                     request.refusals.append(refusal)
         for request in requests:
@@ -173,7 +176,8 @@ class Analysis:
         assert segmentation is not None
         # Little's law holds only in the long run.
         counting = every_passage(measure, self.context, by_area=method.steady_state)
-        return SegmentedMeasure(measure, method.name, counting, method, segmentation, self.context)
+        windows = self._windows if method.steady_state else None
+        return SegmentedMeasure(measure, method.name, counting, method, segmentation, self.context, windows=windows)
 
     def scan(self, requests: list[Request]) -> None:
         scanned = scan_measures(

@@ -4,31 +4,24 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
-from analyze.intervals.differences import Contrast, of_correlated, of_independent, of_pairs
-from analyze.intervals.estimation import fit_from
-from analyze.intervals.method import IntervalMethod, Side
-from analyze.intervals.segmented import SegmentedMeasure, scan_measures
+from analyze.intervals.differences import Contrast, of_correlated, of_independent
+from analyze.intervals.gain import beside, plain_of
+from analyze.intervals.method import IntervalMethod
+from analyze.intervals.pairs import Pair, pair_from
+from analyze.intervals.segmented import scan_measures
 from analyze.intervals.stopping import Target
 from analyze.pipeline.analysis import events_to_add
 from analyze.pipeline.answers import Growths
 from analyze.pipeline.choices import find_scheme
 from analyze.pipeline.observed import plain_value
-from analyze.pipeline.pairing import Alignment, align, are_paired
+from analyze.pipeline.pairing import align, are_paired
 from analyze.pipeline.saved_run import RunAnalysis
 from analyze.results import Difference, Estimate
-from analyze.scan.summary import Summary
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Measure
 from tracesim.model.kinds import Model
 from tracesim.trace.run import model_of
-
-
-class _Pair(NamedTuple):
-    a: Estimate
-    b: Estimate
-    contrast: Contrast
 
 
 class ComparedRun:
@@ -53,10 +46,10 @@ class ComparedRun:
 def differences(a: ComparedRun, b: ComparedRun, target: Target | None) -> tuple[list[Difference], Growths]:
     runs, numbers = (a.run_analysis.run, b.run_analysis.run), list(range(len(a.measures)))
     paired = are_paired(*runs)
-    pairs: dict[int, _Pair | str] = {}
+    pairs: dict[int, Pair | str] = {}
     for method in dict.fromkeys(filter(None, a.methods)) if paired else ():
         pairs |= _pairs(a, b, [n for n in numbers if a.methods[n] is b.methods[n] is method], method)
-    unpaired = [n for n in numbers if not isinstance(pairs.get(n), _Pair)]
+    unpaired = [n for n in numbers if not isinstance(pairs.get(n), Pair)]
     own_a, own_b = a.own(unpaired), b.own(unpaired)
     results, growths = [], []
     for n in numbers:
@@ -68,9 +61,10 @@ def differences(a: ComparedRun, b: ComparedRun, target: Target | None) -> tuple[
             needed = [own_a[n][1], own_b[n][1]]
             growth = None if None in needed else max(filter(None, needed))
         else:
-            if isinstance(pair, str):
-                contrast = of_correlated(first, second, pair) if paired else of_independent(first, second)
-            found = _with_interval(found, contrast if isinstance(pair, str) else pair.contrast)
+            pair = _unpaired(first, second, pair if paired else None) if isinstance(pair, str) else pair
+            found, plain = _with_interval(found, pair.contrast), _with_interval(found, pair.plain)
+            if a.run_analysis.analysis.options.controls:
+                found = replace(beside(found, plain), controls=max(first.controls or 0, second.controls or 0))
             growth = _growth(found, target) if target else 0.0
         more = events_to_add(min(run.events for run in runs), growth) if growth and 1 < growth < math.inf else None
         reached = None if target is None else growth is not None and growth <= 1
@@ -79,6 +73,15 @@ def differences(a: ComparedRun, b: ComparedRun, target: Target | None) -> tuple[
         is_fixed = any(method and not method.steady_state for method in (a.methods[n], b.methods[n]))
         growths.append(None if is_fixed else growth)
     return results, growths
+
+
+def _unpaired(a: Estimate, b: Estimate, obstacle: str | None) -> Pair:
+    """`obstacle` says why runs that share random numbers are not paired."""
+
+    def contrast(first: Estimate, second: Estimate) -> Contrast:
+        return of_correlated(first, second, obstacle) if obstacle else of_independent(first, second)
+
+    return Pair(a, b, contrast(a, b), contrast(*(plain_of(each) if each.controls else each for each in (a, b))))
 
 
 def _growth(found: Difference, target: Target) -> float:
@@ -102,7 +105,7 @@ def _mismatches(measure: str, a: Model, b: Model) -> Iterator[str]:
                 yield f"'{name}' is {a.measures[name]} in A, but {b.measures[name]} in B."
 
 
-def _pairs(a: ComparedRun, b: ComparedRun, numbers: list[int], method: IntervalMethod) -> dict[int, _Pair | str]:
+def _pairs(a: ComparedRun, b: ComparedRun, numbers: list[int], method: IntervalMethod) -> dict[int, Pair | str]:
     """Estimate measures from pieces that correspond. Where that fails, give a sentence on why."""
     scans = []
     try:
@@ -114,24 +117,16 @@ def _pairs(a: ComparedRun, b: ComparedRun, numbers: list[int], method: IntervalM
             scans.append(scan_measures(aligned, paths, analysis.workers))
     except NoAnswer as refusal:
         return dict.fromkeys(numbers, str(refusal))
-    found: dict[int, _Pair | str] = {}
+    found: dict[int, Pair | str] = {}
     for n, *scanned in zip(numbers, *scans, strict=True):
         try:
-            found[n] = _pair(scanned, a.run_analysis, alignment)
+            pair = pair_from(scanned, a.run_analysis.analysis.options, alignment.most_pieces)
+            first, second = (replace(e, observed=plain_value(*scan)) for e, scan in zip(pair[:2], scanned, strict=True))
+            contrast = pair.contrast._replace(warnings=alignment.warnings + pair.contrast.warnings)
+            found[n] = Pair(first, second, contrast, pair.plain)
         except NoAnswer as refusal:
             found[n] = f"their {method.pieces_are} cannot be paired: {refusal}"
     return found
-
-
-def _pair(scanned: list[tuple[SegmentedMeasure, Summary]], asked: RunAnalysis, alignment: Alignment) -> _Pair:
-    method, options = scanned[0][0].method, asked.analysis.options
-    sides = [Side(summary.segmentations[each.segmentation], each.estimand, each.settling) for each, summary in scanned]
-    pieces = method.paired_pieces(sides, options, alignment.most_pieces)
-    fitted = [fit_from(*scan, options, own) for scan, own in zip(scanned, pieces, strict=True)]
-    excursion = max(side.settling.excursion for side in sides) * method.steady_state
-    contrast = of_pairs(fitted[0], fitted[1], min(own.trials for own in pieces), excursion)
-    a, b = (replace(each.estimate, observed=plain_value(*scan)) for each, scan in zip(fitted, scanned, strict=True))
-    return _Pair(a, b, contrast._replace(warnings=alignment.warnings + contrast.warnings))
 
 
 def _without_interval(name_a: str, a: Estimate, name_b: str, b: Estimate, paired: bool) -> Difference:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analyze.intervals.estimation import Evidence, estimate_with
+from analyze.intervals.estimation import Evidence, fit_evidence
 from analyze.intervals.method import IntervalMethod, IntervalOptions, RunSize
 from analyze.intervals.registry import FALLBACKS, REGENERATIVE
 from analyze.intervals.settling import Settling
@@ -64,7 +64,7 @@ class SeriesAnalysis:
             evidence = self._evidence(measure, method)
             observed = total_value(evidence.estimand, evidence.sums, evidence.quantiles, evidence.histograms)
             try:
-                found = estimate_with(method, evidence, self._options)
+                found = fit_evidence(method, evidence, self._options).estimate
                 if method.regenerative:
                     found = self._checked(found, measure)
             except NoAnswer as refusal:
@@ -123,7 +123,7 @@ class SeriesAnalysis:
         """Only the user vouches for the cycles, so refuse if long batches vary far more than the cycles account for."""
         method = next(method for method in FALLBACKS.values() if method.steady_state)
         try:
-            other = estimate_with(method, self._evidence(measure, method), self._options)
+            other = fit_evidence(method, self._evidence(measure, method), self._options).estimate
         except NoAnswer:
             other = found
         if found.tavc and other.tavc and other.cycles:

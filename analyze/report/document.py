@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 from html import escape
+from pathlib import Path
+
+from tracesim.files.output import drafting
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; }
@@ -21,6 +24,15 @@ def note(text: str) -> str:
 
 def list_of(items: Iterable[str]) -> str:
     return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+
+
+def picture(address: str, caption: str) -> str:
+    return f'{note(caption)}<img alt="{escape(caption)}" src="{address}">'
+
+
+def write_document(path: Path, page: str, force: bool) -> None:
+    with drafting(path, force) as draft:
+        draft.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
 def document(title: str, body: str) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analyze.intervals.estimation import estimate_from
+from analyze.intervals.gain import estimate_from
 from analyze.intervals.segmented import scan_measures
 from analyze.measures.levels import lowered
 from analyze.pipeline.analysis import Request

@@ -17,7 +17,7 @@ from analyze.pipeline.choices import find_scheme
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.report import figures
 from analyze.report.canvas import data_address
-from analyze.report.document import document, list_of, note
+from analyze.report.document import document, list_of, note, picture, write_document
 from analyze.report.findings import Findings
 from analyze.report.interval_plot import period_figure, plot_results
 from analyze.report.period_table import period_remarks, period_table
@@ -25,7 +25,7 @@ from analyze.report.remarks import remarks
 from analyze.report.results import Results
 from analyze.report.tables import by_measure, comparison_table, cycle_start, estimate_table, html_table
 from analyze.results import Estimate
-from tracesim.files.output import check_output, drafting
+from tracesim.files.output import check_output
 from tracesim.language.nodes import Conditioned, Measure, passage_of
 from tracesim.parallel.workers import open_workers
 from tracesim.theory.outline import headline, outline
@@ -60,10 +60,9 @@ def write_page(
         findings = Findings(run_analysis, resolved, compared[:_MOST_PANELS])
         texts = [measure.text for measure in resolved] if measures else None
         call = f"analyze.write_report({str(saved.path)!r}, {str(path)!r}, {texts!r}, level={options.level}"
-        call += f", by={by})" if by else ")"
+        call += f", by={by}" * bool(by) + ", controls=True" * options.controls + ")"
         page = _page(run_analysis, findings, parts, command or call)
-    with drafting(path, force) as draft:
-        draft.write_text(page, encoding="utf-8", errors="backslashreplace")
+    write_document(path, page, force)
     return Results(findings.estimates)
 
 
@@ -78,12 +77,12 @@ def _main(resolved: list[Measure], compared: list[Measure]) -> list[Measure]:
 def _over_the_period(parts: list[Estimate]) -> str:
     caption = "Each band is the interval of one part alone. A stay belongs to the part in which it began."
     shown = parts if any(part.estimate is not None for part in parts) else None
-    picture = _picture(shown, period_figure, caption, "No part of the period has an interval.")
-    return picture + html_table(*period_table(parts)) + list_of(period_remarks(parts))
+    drawn = _picture(shown, period_figure, caption, "No part of the period has an interval.")
+    return drawn + html_table(*period_table(parts)) + list_of(period_remarks(parts))
 
 
 def _picture(data: T | None, draw: Callable[[T], Figure], caption: str, missing: str) -> str:
-    return f'{note(caption)}<img alt="{escape(caption)}" src="{data_address(draw(data))}">' if data else note(missing)
+    return picture(data_address(draw(data)), caption) if data else note(missing)
 
 
 def _comparison(results: list[Estimate]) -> str:

@@ -4,16 +4,16 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from analyze.report.document import document, list_of, note
+from analyze.report.document import document, list_of, note, picture, write_document
 from analyze.report.results import Results
 from analyze.report.tables import NONE, Table, figure, html_table, plus_minus
 from analyze.results import DesignEstimate
+from analyze.studies.search import NO_ANSWER, TOO_CLOSE
 from tracesim.errors import listing
-from tracesim.files.output import check_output, drafting
+from tracesim.files.output import check_output
 from tracesim.model.overrides import settings_in_words, value_in_words
 from tracesim.terminal import table
 
@@ -62,9 +62,7 @@ class Sweep(Results[DesignEstimate]):
         path = Path(output)
         check_output(path, ENDINGS, force)
         if path.suffix.lower() in PAGES:
-            page = self._page()
-            with drafting(path, force) as draft:
-                draft.write_text(page, encoding="utf-8", errors="backslashreplace")
+            write_document(path, self._page(), force)
             return
         import polars as pl
 
@@ -107,6 +105,11 @@ class Sweep(Results[DesignEstimate]):
             lines.append([*cells, figure(rows[0].events or None), *[rows[0].verdict or NONE] * bool(self._bounds)])
         return headings, lines, (len(headings) - 1,) * bool(self._bounds)
 
+    def _gains(self) -> list[str]:
+        ratios = [row.variance_ratio for row in self if row.variance_ratio]
+        ends = dict.fromkeys(figure(end(ratios)) for end in (min, max) if ratios)
+        return [f"Controls cut the variance {' to '.join(ends)} times."] * bool(ratios)
+
     def _conclusion(self) -> list[str]:
         level = f"{100 * self[0].level:g}%"
         if not self._bounds:
@@ -114,8 +117,8 @@ class Sweep(Results[DesignEstimate]):
         target = " and ".join(f"{measure} {comparison} {bound:g}" for measure, comparison, bound in self._bounds)
         lines = [f"The intervals are widened, so that those of the target hold together at {level}. Seed: {self.seed}."]
         doubts = {
-            "too close": "Too close to call: {}. Raise --max-events, or ask for a finer precision, to look further.",
-            "no answer": "No verdict for: {}.",
+            TOO_CLOSE: "Too close to call: {}. Raise --max-events, or ask for a finer precision, to look further.",
+            NO_ANSWER: "No verdict for: {}.",
         }
         for verdict, sentence in doubts.items():
             if names := dict.fromkeys(settings_in_words(row.settings) for row in self if row.verdict == verdict):
@@ -135,13 +138,17 @@ class Sweep(Results[DesignEstimate]):
 
     def text(self) -> str:
         """Return the table and what follows from it, as the command prints them."""
-        return "\n".join([table(*self._table()), "", *self._conclusion()])
+        return "\n".join([table(*self._table()), "", *self._gains(), *self._conclusion()])
 
     def __repr__(self) -> str:
         return "\n".join([self.text(), *self.remarks()])
 
     def _repr_html_(self) -> str:
-        return html_table(*self._table()) + "".join(map(note, self._conclusion())) + list_of(self.remarks())
+        return (
+            html_table(*self._table())
+            + "".join(map(note, self._gains() + self._conclusion()))
+            + list_of(self.remarks())
+        )
 
     def _page(self) -> str:
         from analyze.report.canvas import data_address
@@ -149,7 +156,5 @@ class Sweep(Results[DesignEstimate]):
         caption = "Each measure against the setting. A band joins the intervals, and a cross is an exact value."
         caption += " A design that is overloaded or has no interval is left out." * any(row.refusal for row in self)
         has_values = any(row.estimate is not None for row in self)
-        picture = (
-            f'{note(caption)}<img alt="{escape(caption)}" src="{data_address(self.plot())}">' if has_values else ""
-        )
-        return document(f"{self._name}, by {listing(self[0].settings)}", picture + self._repr_html_())
+        drawn = picture(data_address(self.plot()), caption) if has_values else ""
+        return document(f"{self._name}, by {listing(self[0].settings)}", drawn + self._repr_html_())

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
+from analyze.intervals.gain import plain_of
 from analyze.intervals.registry import FALLBACKS, REGENERATIVE
 from analyze.report.remarks import variant
 from analyze.results import Coverage, Difference, Estimate, ExactValue
@@ -123,7 +124,9 @@ def _has_several(results: Sequence[Difference]) -> bool:
 def _with_precision(
     results: Sequence[Estimate], headings: list[str], rows: list[list[str]], extras: list[tuple[str, list[str]]]
 ) -> list[str]:
-    """Add columns to the rows: the extras, and those about a precision if one was asked for. Return the headings."""
+    """Add columns to the rows: the extras, and those about controls and a precision. Return the headings."""
+    if any(result.variance_ratio for result in results):
+        extras.append(("variance ratio", [figure(result.variance_ratio) for result in results]))
     if results[0].precision_reached is not None:
         extras.append(("precision", ["reached" if result.precision_reached else "not reached" for result in results]))
         extras.append(("more events", [figure(result.more_events) for result in results]))
@@ -145,6 +148,10 @@ def comparison_table(results: Sequence[Estimate]) -> Table:
             rows.append(
                 [scheme_label(r), cycles, figure(r.cycle_length), estimate, interval, tavc, reach, avsde, ratio]
             )
+            if r.variance_ratio:
+                rows[-1].append(figure(r.variance_ratio))
+                estimate, interval, _, tavc, _ = _figures(plain_of(r), pieces)
+                rows.append(["  without controls", "", "", estimate, interval, tavc, *[""] * 4])
     interval = f"{100 * results[0].level:g}% interval"
     return (
         [
@@ -157,6 +164,7 @@ def comparison_table(results: Sequence[Estimate]) -> Table:
             "its interval",
             "AVSDE",
             "run needed",
+            *["variance ratio"] * any(r.variance_ratio for r in results),
         ],
         rows,
         (0,),

@@ -1,5 +1,6 @@
 """What a scan keeps of the cycles: their moments, and a bounded number of their sums. Summaries of shards merge."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -7,6 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from analyze.scan.controls.marks import Marks
+from analyze.scan.controls.occurrences import Occurrences
+from analyze.scan.controls.selection import Scope, Selection
+from analyze.scan.controls.summing import ControlSummer
 from analyze.scan.estimand import Estimand
 from analyze.scan.histogram import Histogram
 from analyze.scan.moments import Moments
@@ -23,11 +28,16 @@ _FEWEST_KEPT = 32
 
 @dataclass(frozen=True)
 class Work:
-    """The estimands for each segmentation, the histograms to fill, and the number of shards that share the memory."""
+    """The estimands for each segmentation, the histograms to fill, and the number of shards that share the memory.
+
+    With a `scope`, its controls are summed too, over at most so many groups of each `marked` segmentation.
+    """
 
     estimands: dict[Segmentation, list[Estimand]]
     histogram_specs: tuple[HistogramSpec, ...] = ()
     shards: int = 1
+    scope: Scope | None = None
+    marked: dict[Segmentation, int] = field(default_factory=dict)
 
     def plan(self) -> Plan:
         segmentations = tuple(
@@ -60,6 +70,12 @@ class Groups:
         self._sums[:, half:] = 0
         self.size *= 2
 
+    def with_rows(self, more: np.ndarray) -> "Groups":
+        """Return a copy with further channels, whose sums are laid out as `sums` is."""
+        extended = copy.copy(self)
+        extended._sums = np.vstack([self._sums, np.pad(more, ((0, 0), (0, self._sums.shape[1] - more.shape[1])))])
+        return extended
+
     @property
     def sums(self) -> np.ndarray:
         """A column for each group; the last may have fewer cycles."""
@@ -78,6 +94,7 @@ class ShardCycles:
     # The sums before the first point, and those since the last, or of the whole shard where it has none.
     head: np.ndarray | None = None
     tail: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    marks: Marks | None = None
 
 
 @dataclass
@@ -110,9 +127,12 @@ class Summary:
     segmentations: dict[Segmentation, SegmentSums]
     histograms: dict[HistogramSpec, Histogram]
     stuck: set[Track] = field(default_factory=set)
+    selection: Selection = field(default_factory=lambda: Selection([], [], []))
+    occurrences: Occurrences = field(default_factory=Occurrences)
 
     def merge(self, other: "Summary") -> None:
         self.stuck |= other.stuck
+        self.occurrences.merge(other.occurrences)
         for mine, theirs in zip(self.segmentations.values(), other.segmentations.values(), strict=True):
             mine.shards += theirs.shards
             for moments, more in zip(mine.moments.values(), theirs.moments.values(), strict=True):
@@ -132,6 +152,7 @@ class Collector:
         self.plan = work.plan()
         self.scanner = Scanner(path.model, self.plan, path.seed, path.shard)
         self._summary = Summary({}, dict(zip(work.histogram_specs, self.scanner.histograms, strict=True)))
+        self._summer = ControlSummer(path.model, work.scope, work.shards) if work.scope else None
         self._feeds: list[list[tuple[Moments, np.ndarray]]] = []
         for segmentation, channels in self.plan.segmentations:
             rows = {channel: n for n, channel in enumerate(channels)}
@@ -140,6 +161,8 @@ class Collector:
             moments = {estimand: Moments(estimand) for estimand in work.estimands[segmentation] if at_points}
             room = max(_FEWEST_KEPT, min(_KEPT_IN_ALL, _KEPT_NUMBERS // len(channels)) // work.shards // 2 * 2)
             shard = ShardCycles(Groups(len(channels), room), None if at_points else 0)
+            if self._summer and segmentation in work.marked:
+                shard.marks = self._summer.new_marks(work.marked[segmentation], from_start=not at_points)
             self._summary.segmentations[segmentation] = SegmentSums(rows, moments, [shard])
             self._feeds.append([(found, np.array([rows[c] for c in e.channels])) for e, found in moments.items()])
 
@@ -154,6 +177,8 @@ class Collector:
                         listener(
                             segmentation, summary, stretches.sums[:, start : stretches.size], stretches.events[start:]
                         )
+        if self._summer:
+            self._summer.feed(rows)
 
     def summary(self) -> Summary:
         """Return the summary so far. Feeding more rows changes it."""
@@ -166,6 +191,8 @@ class Collector:
                 self.scanner.unfinished(number),
             )
         self._summary.stuck = self.scanner.stuck_tracks()
+        if self._summer:
+            self._summary.selection, self._summary.occurrences = self._summer.selection, self._summer.occurrences()
         return self._summary
 
 
@@ -175,6 +202,8 @@ def _take(stretches: Stretches, shard: ShardCycles, feeds: list[tuple[Moments, n
     if shard.first_point is None:
         shard.first_point, shard.head = int(stretches.events[0]), stretches.sums[:, 0].copy()
     shard.last_point = int(stretches.events[-1])
+    if shard.marks:
+        shard.marks.announce(stretches.events)
     with np.errstate(all="ignore"):
         shard.groups.add(stretches.sums[:, start : stretches.size])
     for moments, rows in feeds:
@@ -184,7 +213,7 @@ def _take(stretches: Stretches, shard: ShardCycles, feeds: list[tuple[Moments, n
 
 def summarize_path(work: Work, path: Path) -> Summary:
     collector = Collector(work, path)
-    for rows in path.rows(unneeded_columns(collector.plan)):
+    for rows in path.rows(() if work.scope else unneeded_columns(collector.plan)):
         collector.feed(rows)
     return collector.summary()
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analyze.estimators.critical import normal
-from analyze.intervals.estimation import estimate_from
+from analyze.intervals.gain import estimate_from
 from analyze.intervals.method import IntervalOptions
 from analyze.intervals.segmented import SegmentedMeasure, scan_measures, work_for
 from analyze.intervals.stopping import FIRST_LOOKS, LAVENBERG_SAUER, Target, next_look
@@ -30,10 +30,10 @@ class Cell:
 
     @property
     def stops_at_any_cycle(self) -> bool:
-        """Lavenberg and Sauer's rule looks after every cycle. Their formula is for a single ratio."""
+        """Lavenberg and Sauer's rule looks after every cycle. Their formula is for a single, plain ratio."""
         segmented = self.segmented
         single = sum(map(len, segmented.estimand.replicas)) == 1 and segmented.method.regenerative
-        single &= segmented.estimand.formula is None
+        single &= segmented.estimand.formula is None and not self.options.controls
         return self.target is not None and self.target.rule == LAVENBERG_SAUER and single
 
 

@@ -11,7 +11,7 @@ from scipy import signal
 import analyze
 import tracesim
 from analyze.intervals import batch_means
-from analyze.intervals.estimation import Evidence, estimate_with
+from analyze.intervals.estimation import Evidence, fit_evidence
 from analyze.intervals.method import IntervalOptions
 from analyze.intervals.segments import Segments
 from analyze.intervals.settling import Settling
@@ -36,7 +36,7 @@ def mean_of(series, settling=None):
         shards.append(ShardCycles(groups, 0, len(values), len(values), float(len(values))))
     evidence = Evidence("mean", MEAN, SegmentSums({TIME: 0, VALUE: 1}, {}, shards), settling=settling or Settling())
     try:
-        return estimate_with(batch_means.BatchMeans(), evidence, IntervalOptions(0.9))
+        return fit_evidence(batch_means.BatchMeans(), evidence, IntervalOptions(0.9)).estimate
     except TooShort:
         return None
 

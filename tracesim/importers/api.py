@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from tracesim.errors import InputError
 from tracesim.importers.checks import doubts
 from tracesim.importers.checks.overload import find_overload
+from tracesim.importers.checks.service_laws import service_laws
 from tracesim.importers.clean.journeys import link_journeys
 from tracesim.importers.clean.replications import assign_shards
 from tracesim.importers.clean.windows import find_windows
@@ -167,6 +168,7 @@ def _convert(
         arrivals = order_arrivals(records, np.zeros(len(places.names), np.int64), 1, windows)
         doubts.doubt_unknown_source(records, arrivals, windows, places, entries, summary)
     doubts.doubt_services(records, windows, places, summary)
+    laws = service_laws(model, records, places, matched, summary) if model else {}
 
     files = tuple(os.fsencode(Path(table.name).name).decode(errors="replace") for _, table in records.tables)
     network = describe.outline(Path(files[0]).stem, records, places, sources)
@@ -178,7 +180,7 @@ def _convert(
     counts = settle_servers(stated, sharing, writer.playback.busy_time, places, summary)
     between = None if places.between == NOWHERE else places.between
     findings = summary.lacks, tuple(summary.notes), tuple(summary.doubts), summary.overload
-    log = Log(layout, files, *findings, between, summary.time_unit)
+    log = Log(layout, files, *findings, between, summary.time_unit, laws)
     network = describe.filled_in(network, writer.playback.routes, counts, modelled, log)
     return new_manifest(describe.with_measures(network, model.measures) if model else network, None, shards)
 

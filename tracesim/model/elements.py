@@ -143,7 +143,7 @@ class Log(Struct, frozen=True):
     `analyze.measures.support` lists the kinds. One that only some stations lack has keys such as "service:desk".
     `doubts` are findings against regeneration at arrivals to the empty system. `overload` says why there is no steady
     state, if a queue only grows. `between` is the place that holds jobs on their way from one station to the next.
-    `time_unit` is None where the log does not show it.
+    `time_unit` is None where the log does not show it. `service_laws` are those that a model gave, by place.
     """
 
     layout: str
@@ -154,3 +154,4 @@ class Log(Struct, frozen=True):
     overload: str | None = None
     between: int | None = None
     time_unit: str | None = None
+    service_laws: dict[str, Law] = {}

@@ -38,8 +38,11 @@ def part_affecting(model: Model, seeds: Iterable[int]) -> ModelPart:
 
 def measure_part(model: Model, measure: nodes.Measure, also: Iterable[int] = ()) -> ModelPart:
     """Return the smallest part that decides a measure, and `also` holds those nodes."""
-    if unhandled(model, FEATURES):
-        return None
+    return None if unhandled(model, FEATURES) else part_affecting(model, {*also, *measure_stations(model, measure)})
+
+
+def measure_stations(model: Model, measure: nodes.Measure) -> frozenset[int]:
+    """Return the stations that a network's measure reads."""
     places: set[int] = set()
     for _, term in measure.terms:
         if isinstance(term, nodes.Rate):
@@ -48,7 +51,7 @@ def measure_part(model: Model, measure: nodes.Measure, also: Iterable[int] = ())
             places |= term.places
         else:
             places.update(*(_places_of(model, leaf) for leaf in nodes.leaves(term.of)))
-    return part_affecting(model, {*also, *(model.places[place].station for place in places)})
+    return frozenset(model.places[place].station for place in places)
 
 
 def part_in_words(model: Model, part: ModelPart, most: int = 8) -> str | None:

@@ -12,6 +12,7 @@ from tracesim.importers.layouts.visits import SERVED
 from tracesim.importers.read.records import Records
 from tracesim.importers.summary import ImportSummary
 from tracesim.jit.compiler import kernel
+from tracesim.laws.law import Law
 from tracesim.laws.sampling import draw
 from tracesim.laws.table import pack_laws
 from tracesim.model.elements import Source
@@ -19,7 +20,7 @@ from tracesim.model.elements import Source
 # The chance that a sound log is doubted. Each of the three kinds of test has a third of it.
 FALSE_ALARMS = 0.001
 _ALPHA = FALSE_ALARMS / 3
-# The size of the sample from a source's law with which its gaps are compared.
+# The size of the sample from a law with which a log's durations are compared.
 _DRAWS = 400_000
 # Times rounded to more than this share of the mean gap cannot place a split clock.
 _COARSE = 0.05
@@ -95,10 +96,7 @@ def doubt_known_sources(
     """Test each source's arrivals. Splitting with a wrong law would give wrong cycles, so that is an error."""
     for number, stream in streams(records, arrivals, windows, arrivals.source_of):
         source, alpha = sources[number], _ALPHA / len(sources)
-        laws, offsets = pack_laws([source.interarrival])
-        draws = np.empty(_DRAWS)
-        _fill(laws, offsets[source.interarrival], np.random.default_rng(0), draws)
-        if evidence.unlike(stream, draws, source.batches.values[0], alpha):
+        if evidence.unlike(stream, sample_of(source.interarrival), source.batches.values[0], alpha):
             seen = (
                 f"a mean gap of {stream.gaps.mean():.4g}, sd {stream.gaps.std():.4g}" if len(stream.gaps) else "no gap"
             )
@@ -112,6 +110,13 @@ def doubt_known_sources(
         split = len(sources) > 1 and not (source.interarrival.is_exponential or source.interarrival.has_atoms)
         if split and len(stream.gaps) >= evidence.FEWEST and evidence.resolution(stream) > _COARSE * stream.gaps.mean():
             summary.doubts.append(f"The log's times are rounded too coarsely to split the clock of {source.name}.")
+
+
+def sample_of(law: Law) -> np.ndarray:
+    laws, offsets = pack_laws([law])
+    draws = np.empty(_DRAWS)
+    _fill(laws, offsets[law], np.random.default_rng(0), draws)
+    return draws
 
 
 @kernel

@@ -34,16 +34,21 @@ def match_stations(model: Network, places: Places, origin: str, summary: ImportS
     return numbers
 
 
+def model_places(model: Network, places: Places, matched: dict[int, int], place: int) -> set[int]:
+    """Return the model's places that a place of the log may stand for."""
+    station = matched.get(places.station_of[place])
+    inside = set(range(len(model.places))) if station is None else set(model.places_of(station))
+    of_class = {n for n in inside if plain(model.places[n].name.partition(".")[2]) == plain(places.classes[place])}
+    return of_class if of_class and places.classes[place] else inside
+
+
 def match_sources(
     model: Network, places: Places, matched: dict[int, int], entries: np.ndarray, origin: str
 ) -> np.ndarray:
     """Return the source of the jobs that enter at each place of the log."""
     source_of = np.zeros(len(places.names), np.int64)
     for place in np.flatnonzero(entries):
-        name, station = places.names[place], matched.get(places.station_of[place])
-        inside = set(range(len(model.places))) if station is None else set(model.places_of(station))
-        of_class = {n for n in inside if plain(model.places[n].name.partition(".")[2]) == plain(places.classes[place])}
-        targets = of_class if of_class and places.classes[place] else inside
+        name, targets = places.names[place], model_places(model, places, matched, int(place))
         feeding = [n for n, source in enumerate(model.sources) if targets & set(source.route.targets) - {EXIT}]
         if not feeding:
             raise InputError(

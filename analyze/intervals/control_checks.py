@@ -1,0 +1,74 @@
+"""Which controls a measure may use. A narrower interval shows up faults that the plain one is wide enough to hide."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from analyze.estimators.cross_fit import Windows
+from analyze.intervals.segmented import SegmentedMeasure
+from analyze.scan.controls.selection import Scope
+from analyze.scan.controls.signals import FEATURES, MOMENTS_NEEDED, Chance
+from analyze.scan.summary import Summary
+from tracesim.errors import NoAnswer, counted
+from tracesim.model.features import require_handled
+from tracesim.model.kinds import Model
+from tracesim.theory.work import restart_tail_index
+from tracesim.trace.codebook import NONE, codebook_of
+
+_FEWEST_OCCURRENCES = 10
+# In standard deviations.
+_IMPLAUSIBLE = 4.5
+# A log's arrivals may coincide with other events so many times the root of its length, which biases them by a part
+# of their standard error that is about as large.
+_FEW_TIES = 0.02
+
+
+def allowed_controls(segmented: SegmentedMeasure, summary: Summary, windows: Windows) -> np.ndarray:
+    """Return a flag for each control of the scan. May raise NoAnswer, with the reason why there is none."""
+    model, scope, (_, chances, controls) = segmented.context.model, segmented.scope, summary.selection
+    require_handled(model, FEATURES, "the method")
+    are_weights_safe = not _has_wild_queue(model, scope)
+    allowed = np.array([scope.holds(c.nodes) and (are_weights_safe or not c.tier) for c in controls], bool)
+    plain = [n for n in np.flatnonzero(allowed).tolist() if controls[n].chance != NONE and not controls[n].weight]
+    if not plain:
+        remedy = " Importing with --model gives a log its laws." * bool(model.log)
+        raise NoAnswer(f"nothing that bears on it is drawn from a known law with a finite fourth moment.{remedy}")
+    _check_occurrences(summary, scope)
+    events = sum(shard.events for shard in summary.segmentations[segmented.segmentation].shards)
+    if summary.occurrences.ties > _FEW_TIES * math.sqrt(events):
+        raise NoAnswer("the log's times are rounded so coarsely that arrivals coincide, which hides their true gaps.")
+    for n in plain:
+        chance = chances[controls[n].chance]
+        if chance.kind in ("draws", "squares", "batch") and windows.is_far_from_zero(n, _IMPLAUSIBLE):
+            cause = "The model may be wrong for the log." if model.log else "It has yet to meet the law's long tail."
+            raise NoAnswer(f"what the run drew for {_name(model, chance)} is far from the law's moments. {cause}")
+    return allowed
+
+
+def _has_wild_queue(model: Model, scope: Scope) -> bool:
+    """Whether a service or repair has so heavy a tail that a queue's length, as a weight, may have no variance."""
+    clocks = (clock for clock in model.clock_laws() if clock.owner < len(model.stations) and not clock.patience)
+    indices = [(clock.owner, clock.law.tail_index) for clock in clocks]
+    indices += [(place.station, restart_tail_index(model, n)) for n, place in enumerate(model.places)]
+    return any(index <= MOMENTS_NEEDED and scope.holds(frozenset({node})) for node, index in indices)
+
+
+def _check_occurrences(summary: Summary, scope: Scope) -> None:
+    counts = Counter[str]()
+    for (node, name), count in summary.occurrences.counts.items():
+        if scope.holds(frozenset({node})):
+            counts[name] += count
+    for name, count in counts.items():
+        if count < _FEWEST_OCCURRENCES:
+            raise NoAnswer(
+                f"{name} happens {counted(count, 'time')} in the run, and a narrower interval would leave out what it "
+                f"does. They need it {_FEWEST_OCCURRENCES} times."
+            )
+
+
+def _name(model: Model, chance: Chance) -> str:
+    if chance.kind == "batch":
+        return f"the batches of {model.node_names()[chance.node]}"
+    codebook = codebook_of(model)
+    return codebook.labels["clock"][codebook.of_laws[chance.of]]

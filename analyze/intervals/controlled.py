@@ -1,0 +1,97 @@
+"""Subtracting the fitted controls from the sums of a measure's segments. Any interval method can then take those."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from analyze.estimators.cross_fit import FOLDS, LONGEST_STRETCH, CrossFit, Windows
+from analyze.intervals.control_checks import allowed_controls
+from analyze.intervals.estimation import Evidence
+from analyze.intervals.segmented import SegmentedMeasure
+from analyze.intervals.segments import LEAST_WARM_UP
+from analyze.scan.moments import MOST_CHANNELS, Moments
+from analyze.scan.plan import Linear, Tally
+from analyze.scan.summary import Groups, SegmentSums, Summary
+from tracesim.errors import NoAnswer
+
+NONE_HELPS = "none of them helps it in a run of this length."
+
+
+class Controlled(NamedTuple):
+    """Evidence from which so many controls, `used`, are subtracted. The run `is_short` if it cannot try them all."""
+
+    evidence: Evidence
+    used: int
+    is_short: bool
+
+
+class _ShardGroups(NamedTuple):
+    """One shard's groups, with a row of controls for each. They lie between `edges`, which are shares of the run."""
+
+    groups: Groups
+    controls: np.ndarray
+    edges: np.ndarray
+
+
+def subtract_controls(evidence: Evidence, segmented: SegmentedMeasure, summary: Summary) -> Controlled:
+    """May raise NoAnswer, with the reason why no control is used."""
+    if segmented.windows is None:
+        raise NoAnswer(f"they serve the steady state, and not {segmented.method.pieces_are}.")
+    training, sums = summary.segmentations[segmented.windows], evidence.sums
+    windows, values = _windows(training)
+    allowed = allowed_controls(segmented, summary, windows)
+    if training.derived.get("fit", (None,))[0] != allowed.tobytes():
+        # Only the last is kept, for its size. The measures of one part tend to come together.
+        training.derived["fit"] = allowed.tobytes(), CrossFit(windows, summary.selection.controls, allowed)
+    cross_fit = training.derived["fit"][1]
+
+    replicas = evidence.estimand.replicas
+    pairs = list(dict.fromkeys((ratio.numerator, ratio.denominator) for ratios in replicas for ratio in ratios))
+    names = {pair: Linear(((Tally("controlled", n), 1.0),)) for n, pair in enumerate(pairs)}
+    renamed = (tuple(replace(r, numerator=names[r.numerator, r.denominator]) for r in ratios) for ratios in replicas)
+    estimand = replace(evidence.estimand, replicas=tuple(renamed))
+    if len(estimand.channels) > MOST_CHANNELS:
+        raise NoAnswer(f"it would need more than the limit of {MOST_CHANNELS} sums in each cycle.")
+    fitted = np.array([cross_fit.coefficients(*(values[training.rows[c]] for c in pair)) for pair in pairs])
+    if not fitted.any():
+        raise NoAnswer(NONE_HELPS)
+
+    shards, numerators = [], [sums.rows[numerator] for numerator, _ in pairs]
+    for shard, (groups, controls, edges) in zip(sums.shards, _shard_groups(sums), strict=True):
+        if np.diff(edges).max(initial=0) > LONGEST_STRETCH:
+            raise NoAnswer("a few of its cycles take up most of the run.")
+        folds = np.minimum(edges[:-1] * FOLDS, FOLDS - 1).astype(int)
+        luck = np.array([np.einsum("gc,gc->g", controls, coefficients[folds]) for coefficients in fitted])
+        shards.append(replace(shard, groups=groups.with_rows(groups.sums[numerators] - luck)))
+    rows = sums.rows | {name: len(sums.rows) + n for n, name in enumerate(names.values())}
+    # A draw is counted when it is made, and may bear on the next cycle. Whole groups of cycles are all but independent.
+    moments, joined = Moments(estimand), np.hstack([shard.groups.sums for shard in shards])
+    moments.add(joined, np.array([rows[channel] for channel in estimand.channels]), 0, joined.shape[1])
+    controlled = replace(evidence, estimand=estimand, sums=SegmentSums(rows, {estimand: moments}, shards))
+    return Controlled(controlled, int(fitted.any(axis=(0, 1)).sum()), cross_fit.is_short)
+
+
+def _shard_groups(sums: SegmentSums) -> list[_ShardGroups]:
+    total, before, found = sum(shard.events for shard in sums.shards), 0, []
+    for shard in sums.shards:
+        assert shard.marks is not None
+        groups = shard.groups.with_rows(shard.groups.sums[:0])
+        while groups.size < shard.marks.size:
+            groups.double()
+        events, totals = shard.marks.every(groups.size)
+        found.append(_ShardGroups(groups, np.diff(totals, axis=0), (before + events) / total))
+        before += shard.events
+    return found
+
+
+def _windows(sums: SegmentSums) -> tuple[Windows, np.ndarray]:
+    """Return the windows after each shard's warm-up, and their sums of the channels."""
+    if "windows" not in sums.derived:
+        kept = [(each, int(LEAST_WARM_UP * len(each.controls))) for each in _shard_groups(sums)]
+        controls = np.vstack([each.controls[first:] for each, first in kept])
+        # A window counts where it ends, so that no fold's training reaches into that fold.
+        positions = np.concatenate([each.edges[first + 1 :] for each, first in kept])
+        values = np.hstack([each.groups.sums[:, first:] for each, first in kept])
+        sums.derived["windows"] = Windows(controls, positions), values
+    return sums.derived["windows"]
