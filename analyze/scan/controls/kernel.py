@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from analyze.scan.controls.vectors import add_scaled
 from tracesim.jit.compiler import inline, kernel
 from tracesim.jit.records import record
 from tracesim.replay.state import ReplayState
@@ -37,6 +38,7 @@ SUMMED = record("row weight other")
 
 class ControlState(NamedTuple):
     weights: np.ndarray
+    # How fast the first weights change between events. The rest do not.
     slopes: np.ndarray
     sums: np.ndarray
     expected: np.ndarray
@@ -79,17 +81,15 @@ def sum_controls(own: ControlState, state: ReplayState, rows: Rows, cuts: np.nda
 
 @inline
 def _pass_time(own: ControlState, span: float) -> None:
-    for n in range(len(own.weights)):
-        change = own.slopes[n] * span
-        own.sums[OVER_TIME, n] += (own.weights[n] + change / 2) * span
-        own.weights[n] += change
+    add_scaled(own.sums[OVER_TIME], span, own.weights)
+    add_scaled(own.sums[OVER_TIME], span * span / 2, own.slopes)
+    add_scaled(own.weights, span, own.slopes)
 
 
 @inline
 def _add(own: ControlState, row: int, surprise: float) -> None:
     if row != NONE:
-        for n in range(len(own.weights)):
-            own.sums[row, n] += surprise * own.weights[n]
+        add_scaled(own.sums[row], surprise, own.weights)
 
 
 @inline
@@ -165,8 +165,7 @@ def _count_clocks(own: ControlState, watched: Any, change: int) -> None:
         own.weights[watched.work] *= watched.count > 0
     if watched.firings != NONE and pace != watched.paced:
         # The new rate must count from now on only.
-        for n in range(len(own.weights)):
-            own.sums[watched.firings, n] += (pace - watched.paced) / watched.mean * own.sums[OVER_TIME, n]
+        add_scaled(own.sums[watched.firings], (pace - watched.paced) / watched.mean, own.sums[OVER_TIME])
         own.expected[watched.firings].rate, watched.paced = pace / watched.mean, pace
 
 

@@ -14,7 +14,7 @@ from tracesim.theory.stability import loads
 from tracesim.trace.codebook import NONE
 
 MOST_CONTROLS = 512
-_MOST_WEIGHTS, _MOST_CHANCES = 64, 128
+_MOST_WEIGHTS, _MOST_BENT, _MOST_CHANCES = 64, 16, 128
 ONE = Weight("one", WHOLE_MODEL)
 # Controls come in tiers, by the grade of their weights and by whether these are near to the chance or to each other.
 # The tier 0 has no weights, or no products.
@@ -60,7 +60,8 @@ class Selection(NamedTuple):
 def select(model: Model, scope: Scope, most: int = MOST_CONTROLS) -> Selection:
     ranks = _ranks(model, scope)
     weights = [w for w in weights_of(model) if scope.holds(frozenset({w.node}))]
-    weights = [ONE, *sorted(weights, key=lambda weight: (weight.grade, ranks[weight.node]))][:_MOST_WEIGHTS]
+    weights = [ONE, *sorted(weights, key=lambda weight: (weight.grade, ranks[weight.node]))]
+    weights = weights[: min(_MOST_WEIGHTS, sum(weight.grade != BENT for weight in weights) + _MOST_BENT)]
     chances = [c for c in chances_of(model) if scope.holds(_nodes(c))]
     chances = sorted(chances, key=lambda chance: max(ranks[node] for node in _nodes(chance)))[:_MOST_CHANCES]
     controls = sorted(_controls(weights, chances), key=lambda c: (c.tier, max(ranks[node] for node in c.nodes)))

@@ -10,6 +10,7 @@ from analyze.scan.controls.marks import Marks
 from analyze.scan.controls.occurrences import OccurrenceCounter
 from analyze.scan.controls.selection import MOST_CONTROLS, Scope, Selection, select
 from analyze.scan.controls.signals import known_laws
+from analyze.scan.controls.vectors import aligned_zeros
 from tracesim.model.elements import EXIT
 from tracesim.model.kinds import Model
 from tracesim.replay.situations import situations_of
@@ -17,8 +18,6 @@ from tracesim.replay.state import start_replay, with_room
 from tracesim.trace.codebook import BLOCKED, NONE, codebook_of
 from tracesim.trace.rows import Rows, highest_job
 
-# Rows of the sums are padded to a whole number of vector instructions.
-_VECTOR = 4
 # A shard keeps at least so many groups, and very many shards get fewer controls.
 _FEWEST_GROUPS, _KEPT_NUMBERS = 32, 2**22
 
@@ -54,7 +53,7 @@ class ControlSummer:
 def _lay_out(model: Model, selection: Selection) -> ControlState:
     codebook, chances = codebook_of(model), selection.chances
     # A chance's row follows the first, and the rows for all of a trigger's routed jobs come last.
-    rows = OVER_TIME + 1 + np.arange(len(chances))
+    rows = range(OVER_TIME + 1, 1 + len(chances))
     triggers = list(dict.fromkeys(chance.of for chance in chances if chance.kind == "route"))
     expected = np.zeros(1 + len(chances) + len(triggers), kernel.EXPECTED)
     routes, outcomes = _blank(len(codebook.triggers), kernel.ROUTED, "routed batch"), list[tuple[int, int]]()
@@ -76,14 +75,16 @@ def _lay_out(model: Model, selection: Selection) -> ControlState:
     targets = np.full(len(codebook.moves), EXIT)
     for field in ("enters", "dropped", "blocked", "diverted"):
         targets[codebook.of_places[field]] = np.arange(len(model.places))
-    weights = np.zeros(-(-len(selection.weights) // _VECTOR) * _VECTOR)
+    weights = aligned_zeros(1, len(selection.weights))[0]
     weights[0] = 1.0
     levels, bends = _levels(model, selection, watched)
     controls = [(NONE if c.chance == NONE else rows[c.chance], c.weight, c.other) for c in selection.controls]
     return ControlState(
         weights=weights,
-        slopes=np.zeros(len(weights)),
-        sums=np.zeros((len(expected), len(weights))),
+        slopes=aligned_zeros(1, max((n + 1 for n, w in enumerate(selection.weights) if w.kind == "work"), default=0))[
+            0
+        ],
+        sums=aligned_zeros(len(expected), len(weights)),
         expected=expected,
         watched=watched,
         levels=levels,
