@@ -76,7 +76,7 @@ class CrossFit:
         self._tiers = np.array([control.tier for control in controls])
         self._are_draws = np.array([control.chance != NONE for control in controls])
         self.is_short = bool(len(windows.controls) * TRAINING / FOLDS < _WINDOWS_FOR_A_CONTROL * allowed.sum())
-        self._factor = functools.cache(self._find_factor)
+        self._factors: dict[tuple[int, ...], _Factor] = {}
 
     def coefficients(self, numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
         """Take the windows' sums, and return a row of coefficients for each fold."""
@@ -95,7 +95,7 @@ class CrossFit:
                 found[fold] = min(share, self._most_share(training, values, fit)) * fit if share else 0.0
         return found
 
-    def _find_factor(self, folds: tuple[int, ...]) -> _Factor:
+    def _factor(self, folds: tuple[int, ...]) -> _Factor:
         windows, count = self._windows, self._windows.count(folds)
         products = functools.reduce(np.add, (windows.products[fold] for fold in folds))
         sums = windows.blocks[list(folds)].sum(axis=(0, 1))
@@ -110,7 +110,9 @@ class CrossFit:
         """Return a column of coefficients for the first tier, one for the first two, and so on."""
         from scipy.linalg import solve_triangular
 
-        columns, scales, means, lower = self._factor(folds)
+        if folds not in self._factors:
+            self._factors[folds] = self._factor(folds)
+        columns, scales, means, lower = self._factors[folds]
         fits, totals = np.zeros((len(self._tiers), self._tiers[-1] + 1)), blocks[list(folds)].sum(axis=(0, 1))
         if not len(columns) or totals[1] <= 0:
             return fits

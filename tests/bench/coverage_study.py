@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
+import controls_study
 import decision_study
 import numpy as np
 import series_study
@@ -205,6 +206,17 @@ def staffing():
 {table(["target", "least staffing", "margin", "found", "median events in all"], decision_study.staffing_rows())}"""
 
 
+def controls():
+    headings = ["model", "measure", "events", "runs", "plain", "controlled", "error falls", "`variance_ratio`"]
+    return f"""## Controls
+
+Saved runs of four shards, analysed with `auto` and [`--controls`](controls.md). The columns give the share of plain and
+of controlled intervals that held the true value, the factor by which the mean squared error falls, and the median gain
+that the results claim. Where a row has †, no exact value is known, and the mean of the controlled estimates stands for it.
+
+{table(headings, controls_study.rows())}"""
+
+
 def series():
     tools = ["`analyze series`", "with `--restart-at 0`", "kim-convergence", "ArviZ"]
     return f"""## A plain series, beside other tools
@@ -229,6 +241,7 @@ STUDIES = {
         real_systems,
         differences,
         staffing,
+        controls,
         series,
     )
 }
