@@ -13,6 +13,9 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+import analyze
+import tracesim
+
 HERE, BIN = Path(__file__).parent, Path(sys.executable).parent
 CORES = len(os.sched_getaffinity(0))
 
@@ -82,8 +85,29 @@ def real_systems(bench, events):
     return rates, growth
 
 
+def time_to_precision(bench, rivals):
+    """Return the rows of the table of times to ±0.1% on the mean wait of M/M/1, at the 95% level."""
+    times, lengths = [], []
+    for seed in range(2 * bench.repeats + 1):
+        made = once(BIN / "tracesim", "generate", "mm1", "-o", bench.run, "--events", 1e6, "--seed", seed, "--force")
+        grown = once(BIN / "analyze", bench.run, "-m", "wait(server)", "--controls", "--precision", "0.1%", "--extend")
+        times.append(made.seconds + grown.seconds)
+        lengths.append(tracesim.open_run(bench.run).events)
+    [exact] = analyze.exact("mm1", "wait(server)")
+    # There are two events for each arrival.
+    needed = 2 * 0.9 * exact.tavc["number-in-queue"] * (1.96 / (0.001 * exact.value)) ** 2
+    found = {"`generate`, then `analyze --controls --extend`": (statistics.median(lengths), statistics.median(times))}
+    calculated = ("Cimba, less its start-up", "Ciw, a process for each core")
+    return found | {f"{name}; calculated": (needed, needed / rivals[name][1]) for name in calculated}
+
+
+def cost_of_controls(bench, *words):
+    plain, controlled = (bench.analyze("estimate", *words, *flag) for flag in ((), ("--controls",)))
+    return controlled.seconds / plain.seconds, controlled.megabytes
+
+
 def measure(bench, events):
-    """Return the rows of the table of rates, and those of the table of targets."""
+    """Return the rows of the tables of times, of rates and of targets."""
     cold = os.environ | {"TRACESIM_CACHE": str(bench.folder / "cache")}
     small = BIN / "tracesim", "generate", "mm1", "-o", bench.run, "--events", 1e5, "--seed", 1, "--force"
     first = once(*small, env=cold), once(BIN / "analyze", bench.run, env=cold)
@@ -91,9 +115,11 @@ def measure(bench, events):
     small_run, small_analysis = bench.timed(*small), bench.analyze()
     helps = max(bench.timed(BIN / name, "--help").seconds for name in ("tracesim", "analyze"))
 
-    tenth = bench.generate("mm1", events // 10)[0], bench.analyze()
+    once(BIN / "analyze", bench.run, "--controls")
+    tenth = bench.generate("mm1", events // 10)[0], bench.analyze(), bench.analyze("estimate", "--controls")
     made, size = bench.generate("mm1", events)
     asked, compared = bench.analyze("estimate"), bench.analyze("compare")
+    controlled = bench.analyze("estimate", "--controls")
     rivals = {
         label: (count, count / bench.timed(sys.executable, HERE / "rivals.py", name, count, workers).seconds)
         for label, name, count, workers in (
@@ -106,7 +132,9 @@ def measure(bench, events):
     cimba_start = bench.timed(sys.executable, HERE / "rivals.py", "cimba", 1000, CORES).seconds
     rivals["Cimba, less its start-up"] = events, events / (events / rivals["Cimba"][1] - cimba_start)
     central, central_size = bench.generate("central-server", events)
+    central_cost = cost_of_controls(bench, "-m", "number(cpu)")
     large, large_size = bench.generate(bench.large_network(), events)
+    large_cost = cost_of_controls(bench, "-m", "throughput(s0)")
     bench.generate("token-ring", 1000)
     ring = bench.generate("token-ring", events // 2)[0]
 
@@ -117,8 +145,8 @@ def measure(bench, events):
     once(*staffing)
     rates = {"`tracesim generate`": (events, rate), "`analyze estimate`": (events, events / asked.seconds)}
     rates |= dict(sorted(rivals.items(), key=lambda item: -item[1][1]))
-    peak = max(made.megabytes, asked.megabytes, compared.megabytes)
-    growth = max(made.megabytes / tenth[0].megabytes, asked.megabytes / tenth[1].megabytes)
+    peak = max(central_cost[1], large_cost[1], *(cost.megabytes for cost in (made, asked, compared, controlled)))
+    growth = max(long.megabytes / short.megabytes for long, short in zip((made, asked, controlled), tenth, strict=True))
     at_least = {
         "`generate`, times Cimba's rate": (rate / rivals["Cimba"][1], 1),
         "`generate`, times Ciw's rate": (rate / rivals["Ciw"][1], 100),
@@ -128,6 +156,9 @@ def measure(bench, events):
     }
     at_most = {
         "`analyze compare`, times the cost of `estimate`": (compared.seconds / asked.seconds, 3),
+        "`--controls`, times the cost without": (controlled.seconds / asked.seconds, 4),
+        "the same, for the central server": (central_cost[0], 4),
+        "the same, for 200 stations": (large_cost[0], 4),
         "bytes an event on disk": (size, 14),
         "peak memory, MB": (peak, 600),
         "peak memory, times that of a run a tenth as long": (growth, 1.25),
@@ -142,7 +173,8 @@ def measure(bench, events):
         "first `analyze`, with compilation, seconds": (first[1].seconds, 30),
     }
     targets = [(name, value, f"at least {goal}", value >= goal) for name, (value, goal) in at_least.items()]
-    return rates, targets + [(name, value, f"at most {goal}", value <= goal) for name, (value, goal) in at_most.items()]
+    targets += [(name, value, f"at most {goal}", value <= goal) for name, (value, goal) in at_most.items()]
+    return time_to_precision(bench, rivals), rates, targets
 
 
 def main():
@@ -151,12 +183,15 @@ def main():
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        rates, targets = measure(Bench(Path(folder), options.repeats), int(options.events))
+        times, rates, targets = measure(Bench(Path(folder), options.repeats), int(options.events))
     print(
         f"Median of {options.repeats}, on {CORES} {platform.machine()} cores, with Python "
         f"{platform.python_version()}.\n"
     )
-    print("| M/M/1 at load 0.9 | events | million events a second |\n| --- | ---: | ---: |")
+    print("| to ±0.1% on the mean wait | events | seconds |\n| --- | ---: | ---: |")
+    for name, (events, seconds) in times.items():
+        print(f"| {name} | {float(f'{events:.2g}'):,.0f} | {seconds:,.{int(seconds < 100)}f} |")
+    print("\n| M/M/1 at load 0.9 | events | million events a second |\n| --- | ---: | ---: |")
     for name, (events, rate) in rates.items():
         print(f"| {name} | {events:,} | {rate / 1e6:.3g} |")
     print("\n| what | measured | target | met |\n| --- | ---: | --- | --- |")
