@@ -5,8 +5,8 @@ READY := $(VENV)/.ready
 READY_DEV := $(VENV)/.ready-dev
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 KERNEL_TESTS := tests/engine/check_bounds.py tests/engine/test_engine_*.py tests/engine/test_wide.py tests/gsmp \
-	tests/engine/test_routing.py $(addprefix tests/analysis/test_,points.py replay.py parts.py schemes.py splitting.py finite.py stored_runs.py \
-	system_scans.py)
+	tests/engine/test_routing.py tests/engine/test_parquet.py $(addprefix tests/analysis/test_,points.py replay.py parts.py \
+	schemes.py splitting.py finite.py stored_runs.py system_scans.py control_sums.py)
 
 .PHONY: install demo test test-slow test-bounds lint bench coverage lock clean
 

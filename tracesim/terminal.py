@@ -44,7 +44,7 @@ def run_app(app: typer.Typer, name: str, arguments: list[str]) -> None:
     # BLAS would start a thread for each core, and only small matrices reach it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Loading numba makes half a million objects that all stay alive, and collecting among them is wasted time.
-    gc.set_threshold(100_000, 50, 50)
+    gc.set_threshold(400_000, 50, 50)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

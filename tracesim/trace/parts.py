@@ -9,9 +9,6 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-# `pyarrow.parquet` has the same class, but importing it loads every remote file system that Arrow knows.
-from pyarrow._parquet import ParquetReader
-
 from tracesim import limits
 from tracesim.errors import InputError, typed
 from tracesim.model.kinds import Model
@@ -109,7 +106,7 @@ def damage(folder: Path, part: Part, fault: str) -> InputError:
     )
 
 
-def open_part(folder: Path, part: Part) -> ParquetReader:
+def open_part(folder: Path, part: Part) -> Any:
     """Read a part into memory and check every byte, so that what is decoded is what was checked."""
     if fault := part_fault(folder, part):
         raise damage(folder, part, fault)
@@ -120,16 +117,16 @@ def open_part(folder: Path, part: Part) -> ParquetReader:
         raise damage(folder, part, f"it cannot be read ({error})") from None
     if checksum(data) != part.checksum:
         raise damage(folder, part, "its checksum does not match, so it is damaged or belongs to another run")
-    reader = ParquetReader()
-    reader.open(data, thrift_string_size_limit=_FOOTER_BYTES)
-    return reader
+    # It loads every remote file system that Arrow knows, which a command that only writes does not need.
+    from pyarrow.parquet import ParquetFile
+
+    return ParquetFile(data, thrift_string_size_limit=_FOOTER_BYTES)
 
 
 def read_rows(folder: Path, part: Part, layout: Layout, skip: tuple[str, ...] = ()) -> Iterator[Rows]:
     """Yield a part's rows in batches of whole events. Columns in `skip` come back empty."""
     file = open_part(folder, part)
-    needed = set(layout.schema.names).difference(skip)
-    wanted = [position for position, column in enumerate(file.schema_arrow.names) if column in needed]
+    wanted = [column for column in layout.schema.names if column not in skip]
     for group in range(file.num_row_groups):
         rows = layout.from_arrow(file.read_row_group(group, wanted, use_threads=False))
         # Compiled code uses job numbers as positions, without checking them.
