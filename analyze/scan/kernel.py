@@ -18,7 +18,7 @@ from tracesim.trace.rows import NOTHING, Rows
 def scan_rows(
     acc: Accumulators,
     state: ReplayState,
-    splitter: Splitter,
+    splitter: Splitter | None,
     jobs: JobPassages | None,
     lanes: Lanes | None,
     rows: Rows,
@@ -26,9 +26,10 @@ def scan_rows(
 ) -> int:
     """Scan from `row` until the rows end or `acc` is full, and return the row to go on from.
 
-    A network has `jobs` and a GSMP has `lanes`. The code for the one that is None is not compiled.
+    A network has `jobs` and a GSMP has `lanes`. Only a detailed replay, which looks at single jobs and
+    clocks, has a `splitter`. The code for what is None is not compiled.
     """
-    core, tallies = acc.core[0], acc.tallies
+    core, tallies, detailed = acc.core[0], acc.tallies, splitter is not None
     # Local copies stay in registers.
     base, present, now, full, core.slot = core.base, core.present, core.base, False, 0
     while row < len(rows.time) and not full:
@@ -45,24 +46,24 @@ def scan_rows(
             follow_trigger(acc, state, lanes, trigger)
         while True:
             if jobs is not None and rows.to[row] != NOTHING:
-                before, after = apply_move(state, rows, row)
+                before, after = apply_move(state, rows, row, detailed)
                 tallies[(core.first_arrival if before == ABSENT else core.first_move) + rows.to[row], VALUE] += 1
                 arrived += (before == ABSENT) & (after != ABSENT)
                 present += (after != ABSENT) - (before != ABSENT)
                 _count_job(acc, before, after, elapsed)
-                if len(acc.tracks):
+                if splitter is not None and len(acc.tracks):
                     follow_move(acc, state, jobs, rows, row, trigger, before, after)
             if has_variable(rows, row):
                 variable, value = rows.variable[row], rows.value[row]
-                previous = apply_variable(state, rows, row)
+                previous = apply_variable(state, rows, row, detailed)
                 shift(tallies, core.first_variable + variable, float(value - previous), elapsed)
                 if lanes is not None and (previous == 0) != (value == 0):
                     follow_variable(acc, state, lanes, variable, value)
             if rows.clock[row] != NOTHING:
-                before, after = apply_clock(state, rows, row)
+                before, after = apply_clock(state, rows, row, detailed)
                 if jobs is not None and after != ABSENT:
                     _count_job(acc, before, after, elapsed)
-                    if len(acc.tracks):
+                    if splitter is not None and len(acc.tracks):
                         follow_clock(acc, state, jobs, rows.clock_job[row], before, after)
                 if lanes is not None and lanes.drawn_by_code[rows.clock[row]]:
                     hidden_state = origin

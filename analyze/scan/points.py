@@ -32,7 +32,7 @@ from tracesim.trace.rows import NOTHING
 def ends_cycle(
     acc: Accumulators,
     state: ReplayState,
-    splitter: Splitter,
+    splitter: Splitter | None,
     jobs: JobPassages | None,
     lanes: Lanes | None,
     number: int,
@@ -65,16 +65,20 @@ def ends_cycle(
     signature, old_clocks = part.key + hidden_state, 0
     if lanes is not None:
         signature += lanes_hash(acc, lanes, rule)
-    if part.aged != part.new or rule.fresh:
+    if splitter is not None and (part.aged != part.new or rule.fresh):
         timers_hash, old_clocks = _walk_timers(state, splitter, rule)
         signature += timers_hash
-    if jobs is not None and rule.walks and old_clocks != NO_POINT:
+    if splitter is not None and jobs is not None and rule.walks and old_clocks != NO_POINT:
         jobs_hash, old_clocks = _walk_jobs(acc, state, splitter, jobs, rule, old_clocks)
         signature += jobs_hash
 
     if old_clocks == NO_POINT or (signature != rule.signature and not rule.probing):
         return False
-    if old_clocks and not all_forgotten(splitter, old_clocks, number, acc.core[0].salt, rule.probing != 0):
+    if (
+        splitter is not None
+        and old_clocks
+        and not all_forgotten(splitter, old_clocks, number, acc.core[0].salt, rule.probing != 0)
+    ):
         return False
     # The initial state is no sign that a state recurs.
     if rule.probing and event > 1:

@@ -79,7 +79,8 @@ class Scanner:
         self._tallies, self.acc = tally_index_of(model), build_accumulators(plan, model, state_counts)
         salt = np.random.SeedSequence([seed, _SPLITTING_STREAM], spawn_key=(shard,)).generate_state(1, np.uint64)
         self.acc.core["salt"] = salt.view(np.int64)
-        self.state = start_replay(model, bool(tracks or self.acc.segmentations["walks"].any()), plan_parts(plan))
+        self._is_detailed = bool(tracks or self.acc.segmentations["walks"].any())
+        self.state = start_replay(model, self._is_detailed, plan_parts(plan))
         self.follower: Follower = _FOLLOWERS[model.kind](model, tracks, self.acc)
         self._splitter = build_splitter(laws, codebook_of(model).of_laws[0], rigid_clocks(model), rules, 0)
         self._sampler = Sampler(plan, any(law.has_atoms for law in laws.values()), model.period)
@@ -123,7 +124,8 @@ class Scanner:
         while row < size:
             first_event = int(self.state.core[0]["event"])
             acc.segmentations["count"] = acc.tracks["count"] = 0
-            row = scan_rows(acc, self.state, self._splitter, self.follower.jobs, self.follower.lanes, rows, row)
+            splitter = self._splitter if self._is_detailed else None
+            row = scan_rows(acc, self.state, splitter, self.follower.jobs, self.follower.lanes, rows, row)
             self.follower.check()
             if acc.core[0]["samples"]:
                 self._sample()

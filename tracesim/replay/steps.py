@@ -2,6 +2,7 @@
 
 For each event call `begin_event`, and then for each of its rows `apply_move`, `apply_variable` and `apply_clock`, where
 the row has such a change. The state changes nowhere else, and each change passes through `_rehash`.
+`detailed` must be as the replay was started. It is an argument so that the compiler can leave the details out.
 """
 
 from typing import Any
@@ -49,7 +50,7 @@ def begin_event(state: ReplayState, now: float, trigger: int) -> None:
 
 
 @inline
-def apply_move(state: ReplayState, rows: Rows, row: int) -> tuple[int, int]:
+def apply_move(state: ReplayState, rows: Rows, row: int, detailed: bool) -> tuple[int, int]:
     """Move the row's `job`, and return its situations before and after."""
     move, number = state.moves[rows.to[row]], rows.job[row]
     before = state.situation_of[number]
@@ -61,7 +62,7 @@ def apply_move(state: ReplayState, rows: Rows, row: int) -> tuple[int, int]:
             return before, before
     if number != NO_JOB:
         _set_situation(state, number, before, after, False)
-        if state.core[0].detailed:
+        if detailed:
             state.jobs[number].move = rows.to[row]
             state.jobs[number].value *= move.action == IS_BLOCKED
             if after == ABSENT:
@@ -71,14 +72,14 @@ def apply_move(state: ReplayState, rows: Rows, row: int) -> tuple[int, int]:
 
 
 @inline
-def apply_variable(state: ReplayState, rows: Rows, row: int) -> int:
+def apply_variable(state: ReplayState, rows: Rows, row: int, detailed: bool) -> int:
     """Set the row's `variable`, and return its value before."""
     variable, value = state.variables[rows.variable[row]], rows.value[row]
     if variable.of_tasks or variable.of_jobs:
         # Job numbers are arbitrary, so what is known of a job stays out of the key. `identity.py` hashes it.
-        if state.core[0].detailed and variable.of_tasks:
+        if detailed and variable.of_tasks:
             _set_parent(state, rows.job[row], value)
-        elif state.core[0].detailed:
+        elif detailed:
             state.jobs[rows.job[row]].value = value
         return value
     before, name = variable.value, mix(rows.variable[row])
@@ -90,7 +91,7 @@ def apply_variable(state: ReplayState, rows: Rows, row: int) -> int:
 
 
 @inline
-def apply_clock(state: ReplayState, rows: Rows, row: int) -> tuple[int, int]:
+def apply_clock(state: ReplayState, rows: Rows, row: int, detailed: bool) -> tuple[int, int]:
     """Change the row's `clock`, and return the situations of `clock_job` before and after. A timer gives ABSENT.
 
     Where the column `duration` was not read, the replay knows which clocks run but not what is left of them.
@@ -112,7 +113,7 @@ def apply_clock(state: ReplayState, rows: Rows, row: int) -> tuple[int, int]:
             else old.if_cancelled
         )
     _set_situation(state, number, before, after, change.action == SETS)
-    if core.detailed:
+    if detailed:
         job, new = state.jobs[number], state.situations[after]
         # A job whose patience starts keeps its turn.
         if new.status != old.status or change.action == CANCELS:

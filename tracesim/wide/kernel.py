@@ -80,16 +80,16 @@ def tabulate(state: ReplayState, columns: ColumnState, rows: Rows, cells: Cells)
                     cells.first_move[0, column, event] = EMPTY
                 cells.first_move[0, MOVES, event] = 0
         if len(rows.to) and rows.to[row] != NOTHING:
-            before, after = apply_move(state, rows, row)
+            before, after = apply_move(state, rows, row, True)
             _follow_job(state, columns, rows.job[row], before, after, True)
             if writing:
                 _write_move(
                     cells, event, rows.job[row], columns.place_codes[state.situations[before].place], rows.to[row]
                 )
         if has_variable(rows, row):
-            apply_variable(state, rows, row)
+            apply_variable(state, rows, row, True)
         if rows.clock[row] != NOTHING:
-            before, after = apply_clock(state, rows, row)
+            before, after = apply_clock(state, rows, row, True)
             if after != ABSENT:
                 ends_clock = state.clock_changes[rows.clock[row]].action == SETS or not state.situations[after].code
                 _follow_job(state, columns, rows.clock_job[row], before, after, ends_clock)

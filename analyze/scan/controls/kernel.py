@@ -64,10 +64,10 @@ def sum_controls(own: ControlState, state: ReplayState, rows: Rows, cuts: np.nda
         begin_event(state, rows.time[row], trigger)
         while True:
             if len(rows.to) and rows.to[row] != NOTHING:
-                before, after = apply_move(state, rows, row)
+                before, after = apply_move(state, rows, row, False)
                 _move(own, state, before, after)
             if has_variable(rows, row):
-                apply_variable(state, rows, row)
+                apply_variable(state, rows, row, False)
                 _set_level(own, own.levels[len(state.stations) + rows.variable[row]], rows.value[row])
             if rows.clock[row] != NOTHING:
                 _change_clock(own, state, rows, row, trigger != START)
@@ -182,14 +182,14 @@ def _change_clock(own: ControlState, state: ReplayState, rows: Rows, row: int, i
             if drawn.squares != NONE:
                 own.sums[drawn.squares, 0] += surprise * surprise - 1
     if change.timer == NONE:
-        before, after = apply_clock(state, rows, row)
+        before, after = apply_clock(state, rows, row, False)
         _move(own, state, before, after)
         if change.action in (PAUSES, CANCELS):
             after, duration = before, -duration * (own.watched[before].count > 0)
     else:
         timer = state.timers[change.timer]
         before = timer.situation
-        apply_clock(state, rows, row)
+        apply_clock(state, rows, row, False)
         after = timer.situation
         if before != after:
             _count_clocks(own, own.watched[before], -1)

@@ -83,7 +83,7 @@ def _list_moves(state: ReplayState, rows: Rows, moving: np.ndarray, origins: np.
     count = 0
     for row in range(len(rows.time)):
         if rows.to[row] != NOTHING:
-            before, after = apply_move(state, rows, row)
+            before, after = apply_move(state, rows, row, False)
             if rows.job[row] != NO_JOB and state.moves[rows.to[row]].action < IS_BLOCKED:
                 moving[count] = row
                 origins[count], targets[count] = state.situations[before].place, state.situations[after].place
