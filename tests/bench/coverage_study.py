@@ -212,7 +212,8 @@ def controls():
 
 Saved runs of four shards, analysed with `auto` and [`--controls`](controls.md). The columns give the share of plain and
 of controlled intervals that held the true value, the factor by which the mean squared error falls, and the median gain
-that the results claim. Where a row has †, no exact value is known, and the mean of the controlled estimates stands for it.
+that the results claim. Where a row has †, no exact value is known, and the mean of the controlled estimates stands
+for it.
 
 {table(headings, controls_study.rows())}"""
 
