@@ -5,17 +5,20 @@ from typing import TYPE_CHECKING
 from tracesim.lazy import lazy_attributes
 
 if TYPE_CHECKING:
-    from tracesim.errors import InputError, NoAnswer, TracesimError
+    from tracesim.errors import InputError, ModelWarning, NoAnswer, TracesimError
     from tracesim.importers.api import import_log
+    from tracesim.modelfile.conversion import convert
     from tracesim.runner.generation import extend, generate
     from tracesim.trace.run import Run, open_run
     from tracesim.wide.frame import events_frame
 
 __all__ = [
     "InputError",
+    "ModelWarning",
     "NoAnswer",
     "Run",
     "TracesimError",
+    "convert",
     "events_frame",
     "extend",
     "generate",
@@ -26,7 +29,8 @@ __all__ = [
 __getattr__, __dir__ = lazy_attributes(
     __name__,
     {
-        "errors": ["InputError", "NoAnswer", "TracesimError"],
+        "errors": ["InputError", "ModelWarning", "NoAnswer", "TracesimError"],
+        "modelfile.conversion": ["convert"],
         "runner.generation": ["extend", "generate"],
         "importers.api": ["import_log"],
         "trace.run": ["Run", "open_run"],

@@ -1,4 +1,4 @@
-"""The two ways in which a request fails, and the wording that their messages share."""
+"""The two ways in which a request fails, a warning, and the wording that their messages share."""
 
 import difflib
 import os
@@ -20,6 +20,10 @@ class NoAnswer(TracesimError):
     """The input is fine, but it has no valid answer."""
 
     exit_status = 3
+
+
+class ModelWarning(UserWarning):
+    """A model was read, but some of its file was left out or has another meaning here."""
 
 
 def listing(names: Iterable[str], most: int = 8) -> str:

@@ -1,6 +1,12 @@
 """Sizes past which input is refused. The manual lists them."""
 
 MODEL_BYTES = 8 * 2**20
+JMT_BYTES = 32 * 2**20
+JMT_ELEMENTS = 500_000
+# Pairs of a node and a class that jobs reach, nodes that take no time included.
+JMT_STOPS = 20_000
+JMT_MEASURES = 2_000
+XML_DEPTH = 50
 SAMPLE_BYTES = 32 * 2**20
 PLACES = 5_000
 JOBS = 1_000_000

@@ -2,17 +2,21 @@
 
 import atexit
 import contextlib
+import functools
 import gc
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from tracesim.errors import InputError, TracesimError
+from tracesim.errors import InputError, ModelWarning, TracesimError
 
-ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or the name of a bundled example.")]
+ModelArgument = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model file (TOML, or JMT's .jsimg), or a bundled example's name.")
+]
 RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="A run's folder.")]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change the model, as in cpu.servers=2.")
@@ -49,6 +53,7 @@ def run_app(app: typer.Typer, name: str, arguments: list[str]) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    _tell_model_warnings()
     try:
         app(arguments, prog_name=name)
     except TracesimError as error:
@@ -60,6 +65,17 @@ def run_app(app: typer.Typer, name: str, arguments: list[str]) -> None:
             "free space."
         )
         sys.exit(InputError.exit_status)
+
+
+def _tell_model_warnings() -> None:
+    """Tell each once, though a sweep reads its model many times."""
+    usual, once = warnings.showwarning, functools.cache(tell)
+
+    def show_warning(message: Warning | str, category: type[Warning], *where: Any) -> None:
+        return once(f"warning: {message}") if category is ModelWarning else usual(message, category, *where)
+
+    warnings.showwarning = show_warning  # type: ignore[assignment]
+    warnings.simplefilter("always", ModelWarning)
 
 
 def version_option(wanted: bool) -> None:

@@ -20,6 +20,7 @@ from analyze.commands.shared import (
     Schemes,
     finish,
     numbers,
+    print_json,
     print_results,
     tell_shortfalls,
 )
@@ -71,13 +72,30 @@ def estimate(
         progress=tell,
     )
     saved = open_run(run)
-    print_results(
-        results,
-        as_json,
-        None if as_json else period_text(results) if by else _with_stations(results, saved, not measures),
-    )
+    text = None if as_json else period_text(results) if by else _with_stations(results, saved, not measures)
+    _print_beside_jmt(results, saved, text)
     _tell_points(results, saved)
     finish(results, failed=tell_shortfalls(results, saved.seed is not None and not extend))
+
+
+def _print_beside_jmt(results: "Results[Estimate]", run: "Run", text: str | None) -> None:
+    """Print `text`, or else JSON, with what the run keeps of a JMT file."""
+    from msgspec import to_builtins
+
+    from analyze.report.jmt_table import STALE, jmt_text
+    from tracesim.trace.run import model_of
+
+    origin = getattr(model_of(run), "jmt", None)
+    shared = [result for result in results if origin and result.measure in origin.results]
+    if not origin or not shared:
+        print_results(results, text is None, text)
+    elif text is None:
+        print_json(results.to_dicts(), jmt={r.measure: to_builtins(origin.results[r.measure]) for r in shared})
+        tell(STALE)
+    else:
+        print_results(results, False, f"{text}\n\n{jmt_text(shared, origin.results)}")
+    for note in origin.notes if origin else ():
+        tell(f"warning from the JMT file: {note}")
 
 
 def _with_stations(results: "Results[Estimate]", run: "Run", is_default: bool) -> str:

@@ -1,15 +1,16 @@
-"""`check` and `examples`."""
+"""`check`, `examples` and `convert`."""
 
 import itertools
 import textwrap
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from tracesim.errors import InputError, NoAnswer, suggest
 from tracesim.examples import example_files
-from tracesim.terminal import ModelArgument, Settings, show, table
+from tracesim.terminal import Force, ModelArgument, Settings, show, table
 
 _WIDTH = 80
 
@@ -69,4 +70,18 @@ def examples(
         raise InputError(f"there is no example '{name}'. {suggest(name, texts)}")
 
 
-COMMANDS: dict[str, Callable[..., None]] = {"check": check, "examples": examples}
+def convert(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A model that JMT saved.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="MODEL.toml", help="By default the text is printed.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Turn a .jsimg file of JMT into a model file that you can edit."""
+    from tracesim.modelfile import conversion
+
+    text = conversion.convert(file, output, force=force)
+    show(f"{output}: written." if output else text.rstrip("\n"))
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"check": check, "examples": examples, "convert": convert}

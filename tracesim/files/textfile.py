@@ -1,6 +1,7 @@
 """Text files as people save them."""
 
 import codecs
+from collections.abc import Callable
 from pathlib import Path
 
 from tracesim.errors import InputError
@@ -27,8 +28,8 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def read_text(path: Path, limit: int) -> str:
-    """Read a Unicode file of at most `limit` bytes, with any line endings."""
+def read_text(path: Path, limit: int, declared: Callable[[bytes], str] = lambda _: "utf-8") -> str:
+    """Read a file of at most `limit` bytes, with any line endings. `declared` gives the encoding of an unmarked one."""
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -36,7 +37,7 @@ def read_text(path: Path, limit: int) -> str:
         raise InputError(f"{path}: cannot read it: {error.strerror}. Check the path.") from None
     if len(data) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MB.")
-    encoding = marked_encoding(data) or "utf-8"
+    encoding = marked_encoding(data) or declared(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

@@ -57,6 +57,13 @@ class PlaceNames:
         # A job on its way between stations is inside the system, but makes no visit.
         return (places - {network.log.between} or places) if network.log else places
 
+    def servers(self, names: list[str]) -> nodes.Constant:
+        numbers = {self._network.places[place].station for name in names for place in self.places(name)}
+        stations = [self._network.stations[number] for number in numbers]
+        if not stations or not all(s.servers and not s.shifts and not any(p.shifts for p in s.pools) for s in stations):
+            raise InputError("servers takes stations that have a fixed number of them, as in servers(cpu).")
+        return nodes.Constant(float(sum(station.servers or 0 for station in stations)))
+
     def server_share(self, function: str, names: list[str]) -> nodes.Expression:
         """Resolve utilization, down, blocked or idle."""
         network, pools = self._network, pools_of(self._network)

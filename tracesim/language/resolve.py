@@ -3,6 +3,7 @@
 import ast
 import contextlib
 from collections.abc import Iterator
+from typing import cast
 
 from tracesim import limits
 from tracesim.errors import InputError, suggest
@@ -20,7 +21,7 @@ from tracesim.language.long_run import (
 )
 from tracesim.language.nodes import Apply, Constant, Expression, Measure, Term, leaves
 from tracesim.language.syntax import name_of, parse
-from tracesim.language.vocabulary import VOCABULARIES
+from tracesim.language.vocabulary import VOCABULARIES, NetworkWords
 from tracesim.model.kinds import Model
 
 _SYMBOLS = {
@@ -44,7 +45,7 @@ class Resolver:
 
     def __init__(self, model: Model) -> None:
         self._words = VOCABULARIES[model.kind](model)
-        self._functions = (*self._words.functions, *["service_level"] * bool(model.places))
+        self._functions = (*self._words.functions, *["service_level", "servers"] * bool(model.places))
         self._model, self._named = model, model.measures
         self._expanding: list[str] = []
         self._budget = self._depth = 0
@@ -122,6 +123,8 @@ class Resolver:
         function = name_of(call.func) or ast.unparse(call.func)
         if function == "service_level" and function in self._functions:
             return self._service_level(call)
+        if function == "throughput" and function in self._functions and any(map(_is_call, call.args)):
+            return self._moves(call)
         if function in self._functions:
             word = self._words.call(function, call)
             return Sum(((1.0, word),)) if isinstance(word, Term) else word
@@ -144,6 +147,13 @@ class Resolver:
             case "min" | "max", [_, _, *_] as operands:
                 return combine(function, *operands)
         raise InputError(f"write {_USAGE[function]}. Decimals take a point.")
+
+    def _moves(self, call: ast.Call) -> Sum:
+        """The rate of a move is that of its origins, each times its chance of making it."""
+        if len(call.args) > 1 or call.keywords:
+            raise InputError("write throughput(move(a, b)), with one move.")
+        chances = cast(NetworkWords, self._words).chances(call.args[0])
+        return Sum(tuple((chance, nodes.Rate(places)) for chance, places in chances.items()))
 
     def _service_level(self, call: ast.Call) -> Sum:
         usage = InputError("write service_level(desk, t), with a station and a constant time of 0 or more.")
@@ -178,6 +188,10 @@ def resolve_condition(text: str, network: Model) -> Expression:
     ):
         raise InputError(f"'{text[:120]}': a condition compares numbers of jobs, as in number(cpu) >= 3.")
     return condition
+
+
+def _is_call(node: ast.expr) -> bool:
+    return isinstance(node, ast.Call)
 
 
 def _fold(operator: str, operands: list[Value]) -> Value:

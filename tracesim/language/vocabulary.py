@@ -42,6 +42,8 @@ class NetworkWords:
         names = [name_in(argument, "a place") for argument in call.args]
         if function in _OF_SERVERS:
             return self._names.server_share(function, names)
+        if function == "servers":
+            return self._names.servers(names)
         inside = function not in ("wait", "throughput", "loss")
         places = frozenset().union(*(self.places(name, inside) for name in names))
         if not names:
@@ -57,6 +59,20 @@ class NetworkWords:
         is_region = any(self.places(name) != self.places(name, False) for name in names)
         kind = "passage" if function == "visit" and is_region else function
         return nodes.Stay(cast(Literal["visit", "wait", "passage"], kind), places, outcomes)
+
+    def chances(self, node: ast.expr) -> dict[float, frozenset[int]]:
+        """Group the origins of a move by their chance of making it."""
+        move, network = self._move(node, "move"), self._network
+        if network.log or EXIT in move.origins or any(network.places[n].route.rule for n in move.origins):
+            raise InputError("the rate of a move needs a model's routing probabilities, at a station or a join.")
+        found: dict[float, frozenset[int]] = {}
+        for origin in sorted(move.origins):
+            route = network.places[origin].route
+            if chance := sum(p for n, p in zip(route.targets, route.probabilities, strict=True) if n in move.targets):
+                found[chance] = found.get(chance, frozenset()) | {origin}
+        if not found:
+            raise InputError("no route makes this move.")
+        return found
 
     def _is_whole(self, places: frozenset[int], is_named: bool) -> bool:
         network = self._network

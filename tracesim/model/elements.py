@@ -155,3 +155,20 @@ class Log(Struct, frozen=True):
     between: int | None = None
     time_unit: str | None = None
     service_laws: dict[str, Law] = {}
+
+
+class JmtResult(Struct, frozen=True):
+    """What JMT found for a measure. The interval, at `level`, is missing where the file has none."""
+
+    value: float
+    low: float | None = None
+    high: float | None = None
+    level: float | None = None
+    is_precise: bool = True
+
+
+class JmtOrigin(Struct, frozen=True):
+    """What is kept of a JMT file: its `results` by the names of measures, and `notes` on how it was read."""
+
+    results: dict[str, JmtResult] = {}
+    notes: tuple[str, ...] = ()

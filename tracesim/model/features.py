@@ -13,7 +13,7 @@ from msgspec.structs import FieldInfo, fields
 
 from tracesim.errors import NoAnswer, listing
 from tracesim.laws.law import Law
-from tracesim.model.elements import Log
+from tracesim.model.elements import JmtOrigin, Log
 from tracesim.model.interface import once_per_model
 from tracesim.model.kinds import Model
 from tracesim.model.routing.registry import ROUTING_RULES
@@ -34,7 +34,7 @@ SYSTEMS = frozenset(
 )
 
 # Fields that every method understands, or that do not bear on how the model behaves.
-_NO_FEATURES = ("measures", "recipe", "route", "targets", "probabilities", "copy_of")
+_NO_FEATURES = ("measures", "recipe", "route", "targets", "probabilities", "copy_of", "jmt")
 
 
 @once_per_model
@@ -69,7 +69,7 @@ def _features(element: Struct, user: str) -> Iterator[tuple[str, str]]:
         if not field.required and field.name not in _NO_FEATURES and value != _default(field):
             yield _feature_name(field, has_choices, value), user
         for inner in value if isinstance(value, tuple) else (value,):
-            if isinstance(inner, Struct) and not isinstance(inner, Law | Log):
+            if isinstance(inner, Struct) and not isinstance(inner, Law | Log | JmtOrigin):
                 yield from _features(inner, user)
 
 

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from tracesim.errors import counted
 from tracesim.laws.law import Law
-from tracesim.model.elements import Log, Place, Route, Source, Station
+from tracesim.model.elements import JmtOrigin, Log, Place, Route, Source, Station
 from tracesim.model.interface import ModelInterface, StateVariable, Timer
 from tracesim.model.pools import pool_variables
 from tracesim.model.routing.registry import ROUTING_RULES
@@ -42,6 +42,7 @@ class Network(Struct, ModelInterface, frozen=True, forbid_unknown_fields=True, t
     measures: dict[str, str] = {}
     log: Log | None = None
     period: float | None = None
+    jmt: JmtOrigin | None = None
 
     def senders(self) -> Iterator[Sender]:
         """Yield the sources, then the places, and then the places' routes for jobs that are dropped or give up."""

@@ -1,4 +1,4 @@
-"""Finding and reading a model: a file, a bundled example's name, or a dict with a file's tables."""
+"""Finding and reading a model: a file of ours or of JMT, a bundled example's name, or a dict with a file's tables."""
 
 import os
 import re
@@ -12,6 +12,7 @@ from tracesim.errors import InputError, suggest
 from tracesim.examples import example_files
 from tracesim.files.document import Entry
 from tracesim.files.textfile import read_text
+from tracesim.files.xmlfile import begins_as_xml
 from tracesim.language.resolve import Resolver
 from tracesim.model.kinds import Model
 from tracesim.model.overrides import apply_settings
@@ -30,8 +31,17 @@ def load_model(source: ModelSource, settings: Mapping[str, Any] | None = None) -
         from tracesim.gsmp.loading import describe_file
 
         return _checked(describe_file(path, settings or {}), str(source))
+    if is_jmt(path):
+        from tracesim.modelfile.jmt.reader import read_jmt
+
+        return _checked(read_jmt(path, settings or {}).network, str(source))
     root = Entry(apply_settings(_read_toml(path), settings or {}), str(source), folder=path.parent)
     return _checked(_parse(root, path.stem), str(source))
+
+
+def is_jmt(path: Path) -> bool:
+    """Scripts save JMT's models under any name, and no TOML file begins as XML does."""
+    return path.suffix.lower() in (".jsimg", ".jsimw", ".jsim") or begins_as_xml(path)
 
 
 def find_model(source: str | os.PathLike[str]) -> Path:
@@ -43,7 +53,7 @@ def find_model(source: str | os.PathLike[str]) -> Path:
         return examples[str(source)]
     if os.path.isdir(path):
         raise InputError(f"{source}: this is a folder. Name a model file, or an example from `tracesim examples`.")
-    nearby = [str(file) for pattern in ("*.toml", "*.py") for file in path.parent.glob(pattern)]
+    nearby = [str(file) for pattern in ("*.toml", "*.py", "*.jsimg") for file in path.parent.glob(pattern)]
     raise InputError(
         f"{source}: there is no such file or bundled example. {suggest(str(source), [*nearby, *examples])}"
     )
