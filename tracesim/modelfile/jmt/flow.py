@@ -73,8 +73,10 @@ class Flow:
             for job_class in (job_class for job_class, each in archive.classes.items() if not each.is_closed):
                 self._check_size(len(self.arrivals))
                 with archive.at(name, job_class):
-                    strategy = archive.nodes[name].sections[0].arguments(1)[0].of_class(job_class, archive.classes)
-                    if not strategy.is_null:
+                    times = archive.nodes[name].sections[0].arguments(1)[0]
+                    if job_class not in times.by_class and len(times.parts) <= len(times.by_class):
+                        continue
+                    if not (strategy := times.of_class(job_class, archive.classes)).is_null:
                         # The class is followed even if its law is refused.
                         self.arrivals[Stop(name, job_class)] = {}
                         self.arrivals[Stop(name, job_class)] = read_time(strategy)

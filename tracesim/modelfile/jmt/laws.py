@@ -1,6 +1,7 @@
 """JMT's distributions and service strategies, as a model file writes them."""
 
 import ast
+import itertools
 import math
 import operator
 from collections.abc import Callable
@@ -87,8 +88,15 @@ def _phase_type(first: Parameter, matrix: Parameter) -> Table:
     moves = {(n, m) for n, row in enumerate(rows) for m, rate in enumerate(row) if rate and n != m}
     if not moves:
         return {"dist": "hyperexponential", "weights": start, "rates": rates}
-    if abs(start[0] - 1) < 1e-9 and not any(start[1:]) and all(m == n + 1 for n, m in moves) and min(rates) > 0:
-        return {"dist": "coxian", "rates": rates, "onward": [row[n + 1] / rates[n] for n, row in enumerate(rows[:-1])]}
+    if abs(sum(start) - 1) < 1e-9 and min(start) >= 0 and min(rates) > 0 and all(m == n + 1 for n, m in moves):
+        onward = [row[n + 1] / rates[n] for n, row in enumerate(rows[:-1])]
+        if not any(start[1:]):
+            return {"dist": "coxian", "rates": rates, "onward": onward}
+        # A series that is entered at a random phase is, read backwards, one that is left at a random phase.
+        if all(chance == 1 for chance in onward):
+            reached = [total for total in itertools.accumulate(start) if total][::-1]
+            onward = [after / before for before, after in itertools.pairwise(reached)]
+            return {"dist": "coxian", "rates": rates[::-1][: len(reached)], "onward": onward}
     raise Unsupported("its PhaseTypeDistr is neither Coxian nor hyperexponential")
 
 

@@ -5,7 +5,7 @@ from tracesim.modelfile.jmt.parameters import Unsupported
 from tracesim.modelfile.jmt.quantities import ALWAYS_ZERO, Quantities, total
 from tracesim.modelfile.jmt.rooms import WAIT, Rooms
 from tracesim.modelfile.jmt.steps import Stop
-from tracesim.modelfile.jmt.system_measures import UNKNOWN, SystemMeasures
+from tracesim.modelfile.jmt.system_measures import SystemMeasures, unknown
 
 _HELD = ("Number of Customers", "Response Time", "Residence Time", "Queue Time")
 
@@ -32,7 +32,7 @@ class NodeMeasures:
         if flow.kind(stops[0]) == "join" and kind in _HELD[:3] and node not in self._rooms.blocked:
             return self._of_join(kind, node, job_class)
         is_empty = kind in (*_HELD, "Utilization", "Drop Rate") and node not in self._rooms.blocked
-        raise Unsupported(ALWAYS_ZERO if is_empty and flow.kind(stops[0]) != "join" else UNKNOWN)
+        raise Unsupported(ALWAYS_ZERO) if is_empty and flow.kind(stops[0]) != "join" else unknown(kind)
 
     def _of_station(self, kind: str, stops: list[Stop], job_class: str) -> str:
         of, places = self._of, [self._of.places[stop] for stop in stops]
@@ -51,7 +51,7 @@ class NodeMeasures:
             case "Queue Time":
                 return self._queue_time(stops, places)
         if kind not in _HELD:
-            raise Unsupported(UNKNOWN)
+            raise unknown(kind)
         gives_up = any(self._network.places[n].patience for n in places)
         # JMT counts a blocked job at the station that it is bound for.
         shifted = self._blocked_before(stops) + self._blocked_at(stops, "-")
@@ -118,7 +118,7 @@ class NodeMeasures:
                 return of.call("wait", lines)
             case "Residence Time":
                 return f"{of.call('number', lines)} / {self._system.cycles(stops, job_class)}"
-        raise Unsupported(ALWAYS_ZERO if kind == "Drop Rate" else UNKNOWN)
+        raise Unsupported(ALWAYS_ZERO) if kind == "Drop Rate" else unknown(kind)
 
     def _of_join(self, kind: str, node: str, job_class: str) -> str:
         """The tasks that wait at a join are those that were made, less those that are still on their way."""

@@ -100,11 +100,13 @@ class Parameter:
         return self.kind in ZERO_TIMES or (self.text or "").strip() in ("null", "false", "-1")
 
     def of_class(self, job_class: str, classes: Collection[str]) -> "Parameter":
-        if not self.by_class and len(self.parts) == len(classes):
-            return self.parts[list(classes).index(job_class)]
-        if job_class not in self.by_class:
+        """Some versions leave out the class before some entries, and these go by position."""
+        if job_class in self.by_class:
+            return self.by_class[job_class]
+        in_order = dict(zip(classes, self.parts, strict=False))
+        if len(self.parts) != len(classes) or any(in_order.get(name) is not own for name, own in self.by_class.items()):
             raise Unsupported(f"{self.label} has no entry for this class")
-        return self.by_class[job_class]
+        return in_order[job_class]
 
     def arguments(self, count: int) -> list["Parameter"]:
         if len(self.parts) != count:

@@ -26,6 +26,7 @@ from tracesim.modelfile.jmt.system_measures import SystemMeasures
 from tracesim.modelfile.jmt.translation import Translation
 from tracesim.modelfile.parse import parse_network
 
+_COPIED = "Its factors come from the tables above, and must change with them."
 _OLDER_NAMES = dict.fromkeys(("Queue Length", "Customer Number"), "Number of Customers")
 
 
@@ -60,43 +61,51 @@ def read_jmt(path: Path, settings: Mapping[str, Any]) -> JmtModel:
 def _measures(
     translation: Translation, saved: Network, network: Network
 ) -> tuple[dict[str, str], dict[str, JmtResult]]:
+    """`network` is the `saved` one after any settings."""
     archive = translation.flow.archive
-    stored, elements = read_results(archive), archive.sim.findall("measure")
-    if len(elements) > limits.JMT_MEASURES:
-        raise InputError(f"{archive.path}: it has more than the limit of {limits.JMT_MEASURES:,} measures.")
-    if _routes(network, "targets") != _routes(saved, "targets"):
+    stored, asked = read_results(archive), _asked(archive)
+    if asked and _routes(network, "targets") != _routes(saved, "targets"):
         archive.note("JMT's measures are left out, since the places or routes were changed. Ask with -m.")
         return {}, {}
     quantities, resolver = Quantities(translation, network), Resolver(replace(network, measures={}))
     # Versions of JMT that have no limit on events divide some times by other counts.
     system = SystemMeasures(quantities, translation.regions, bool(stored) and "maxEvents" not in archive.sim.attrib)
-    nodes, names = NodeMeasures(quantities, translation.rooms, system), Names()
+    nodes, repeats = NodeMeasures(quantities, translation.rooms, system), Counter(map(_key, asked.values()))
     is_rerouted = _routes(network, "probabilities") != _routes(saved, "probabilities")
-    asked = {(_key(element), element.get("type"), element.get("serverType")): element for element in elements}
-    repeats = Counter(key for key, *_ in asked)
     measures, results, left_out = {}, {}, dict[str, list[str]]()
-    for (key, *_), element in asked.items():
-        words = "".join(char if char.isprintable() else " " for char in key[0] or element.get("type", ""))
-        name, quantities.copies_routes = names.unique(" ".join(words.split())[: 2 * limits.NAME_LENGTH] or "_"), False
+    for name, element in asked.items():
+        quantities.copies_routes = False
         try:
             resolver.measure(text := _text(archive, element, system, nodes))
             if quantities.copies_routes and is_rerouted:
-                raise Unsupported("it holds routing probabilities, which were changed")
+                raise Unsupported("its formula holds routing probabilities, and these were changed")
         except (Unsupported, InputError) as reason:
-            why = str(reason) if isinstance(reason, Unsupported) else "it would pass the limits on a measure"
+            why = str(reason) if isinstance(reason, Unsupported) else "its formula would pass the limits on a measure"
             left_out.setdefault(why, []).append(quoted(name))
             continue
-        measures[name] = text
-        remarks = [
-            "Its numbers come from the routes or limits above, so change them with those."
-        ] * quantities.copies_routes
-        if key in stored and repeats[key] == 1:
-            results[name] = stored[key]
-            remarks.append(f"JMT found {stored[key].value:.4g}.")
+        measures[name], remarks = text, [_COPIED] * quantities.copies_routes
+        if _key(element) in stored and repeats[_key(element)] == 1:
+            results[name] = stored[_key(element)]
+            remarks.append(f"JMT found {results[name].value:.4g}.")
         translation.remarks["measures", name] = " ".join(remarks)
     for why, found in left_out.items():
-        archive.note(f"Left out, because {why}: the measure{'s' * (len(found) > 1)} {', '.join(found)}.")
+        archive.note(f"Left out: the measure{'s' * (len(found) > 1)} {', '.join(found)}. Reason: {why}.")
     return measures, results
+
+
+def _asked(archive: Archive) -> dict[str, Element]:
+    """Return each measure by its name. One that has no name of its own gets the one that JMT would give."""
+    elements = {(_key(e), e.get("type"), e.get("serverType")): e for e in archive.sim.findall("measure")}.values()
+    if len(elements) > limits.JMT_MEASURES:
+        raise InputError(f"{archive.path}: it has more than the limit of {limits.JMT_MEASURES:,} measures.")
+    found, names, repeats = {}, Names(), Counter(element.get("name", "") for element in elements)
+    for element in elements:
+        name, *subject = _key(element)
+        if not name.strip() or repeats[name] > 1:
+            name = "_".join(filter(None, [*subject, element.get("type", "")]))
+        words = "".join(char if char.isprintable() else " " for char in name[: 2 * limits.NAME_LENGTH]).split()
+        found[names.unique(" ".join(words) or "_")] = element
+    return found
 
 
 def _routes(network: Network, field: str) -> list[Any]:

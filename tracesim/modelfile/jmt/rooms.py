@@ -9,8 +9,8 @@ from tracesim.modelfile.jmt.steps import Stop, fork_limit
 
 DROP, BLOCK, WAIT, RETRY = RULES = ("drop", "BAS blocking", "waiting queue", "retrial")
 _SLOTS = (
-    ("size", "Integer"), ("drops", "Boolean"), ("rules", "String[]"), ("retrials", "ServiceStrategy[]"),
-    ("put", "QueuePutStrategy[]"), ("impatience", "Impatience[]"), ("get", "FCFSstrategy"),
+    ("size", "Integer"), ("running", "Integer"), ("drops", "Boolean"), ("rules", "String[]"), ("get", "FCFSstrategy"),
+    ("retrials", "ServiceStrategy[]"), ("put", "QueuePutStrategy[]"), ("impatience", "Impatience[]"),
 )  # fmt: skip
 
 
@@ -109,8 +109,8 @@ class Rooms:
     def _check_line(self, node: str, is_limited: bool) -> None:
         """Check a node that has no queue of its own, but may hold jobs."""
         given, archive = self.sections[node], self._flow.archive
-        if "impatience" in given and not given["impatience"].is_unset:
-            raise Unsupported("it has impatience, but is no queue")
+        if odd := [given[key].label for key in ("impatience", "running") if key in given and not given[key].is_unset]:
+            raise Unsupported(f"it sets {' and '.join(odd)}, but is no queue")
         if self.miscounts(node):
             classes = {stop.job_class for stop in self._flow.stops[node]}
             orders = {given["put"].of_class(name, archive.classes).kind for name in classes if "put" in given}

@@ -48,8 +48,10 @@ class Servers:
             raise Unsupported(f"its {self._section.kind} section lacks its service times or its number of servers")
         if (servers := given["servers"].whole() if "servers" in given else "inf") != 1:
             self.keys["servers"] = servers
-        if "running" in given and 0 <= given["running"].whole() < self._most:
-            raise Unsupported(f"{given['running'].label} limits the jobs that share the processor")
+        most = self._most if self._section.kind == "PSServer" else min(self._most, float(servers))
+        for limit in (section["running"] for section in (self._queue, given) if "running" in section):
+            if 0 <= limit.whole() < most:
+                raise Unsupported(f"{limit.label} limits the jobs that are served at once")
         if "parallel" in given and any(self._of(given["parallel"], name).whole() != 1 for name in self.classes):
             raise Unsupported(f"by {given['parallel'].label}, a job holds several servers at once")
         if "counts" in given and (total := sum(count.whole() for count in given["counts"].parts)) != servers:
@@ -80,7 +82,7 @@ class Servers:
         return service
 
     def _patience(self, job_class: str) -> Table:
-        if "impatience" not in self._queue or self._queue["impatience"].is_unset or self._section.kind == "Delay":
+        if "impatience" not in self._queue or self._queue["impatience"].is_unset:
             return {}
         if (impatience := self._of(self._queue["impatience"], job_class)).is_null:
             return {}

@@ -1,12 +1,15 @@
 """JMT's measures of the whole network, of a sink and of a region."""
 
-from tracesim.modelfile.jmt.parameters import Unsupported
+from tracesim.modelfile.jmt.parameters import Unsupported, quoted
 from tracesim.modelfile.jmt.quantities import ALWAYS_ZERO, Quantities, total
 from tracesim.modelfile.jmt.regions import Regions
 from tracesim.modelfile.jmt.steps import Stop
 
-UNKNOWN = "we have no such measure there"
 _SHARES = {"Drop Rate": "loss", "Reneging Rate": "abandonment"}
+
+
+def unknown(kind: str) -> Unsupported:
+    return Unsupported(f"we do not have {quoted(kind)} there")
 
 
 class SystemMeasures:
@@ -29,7 +32,7 @@ class SystemMeasures:
             of.whole_jobs(self._stops(job_class))
             return of.call("number", places, is_system=True)
         if kind not in ("Throughput", "Response Time", "Power"):
-            raise Unsupported(UNKNOWN)
+            raise unknown(kind)
         completions = of.completions(self._stops(job_class))
         goals = [stop for stop in completions if job_class in ("", stop.job_class)]
         if kind == "Throughput":
@@ -105,7 +108,7 @@ class SystemMeasures:
         if kind == "Residence Time" and not of.loses(set(places) - set(lines)):
             return f"{of.call('number', places)} / {self.cycles(stops, job_class)}"
         if kind not in ("Response Time", "Throughput", "Queue Time"):
-            raise Unsupported(UNKNOWN)
+            raise unknown(kind)
         others = set(self._regions.stops(region)).difference(stops)
         if any(others.intersection([*self._flow.senders[stop], *self._flow.onward(stop)]) for stop in stops):
             raise Unsupported("jobs switch class inside the region")
