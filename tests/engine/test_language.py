@@ -62,6 +62,9 @@ def test_places_and_named_measures():
         ("visit(cpu) / 0", "division by 0"),
         ("9 ** 9 ** 9 * number()", "not finite"),
         ("3", "constant"),
+        ("servers() * number()", "servers(cpu)"),
+        ("throughput(move(cpu.a, cpu.b))", "no route makes this move"),
+        ("throughput(move(cpu, 'my disk'), cpu)", "with one move"),
         ("circuit(cpu)", "circuit(a, b)"),
         ("__import__('os').system('true')", "no function"),
         ("-" * 60 + "number()", "limit of 50"),
@@ -74,6 +77,19 @@ def test_a_wrong_measure_is_explained(text, words):
     with pytest.raises(InputError) as caught:
         RESOLVER.measure(text)
     assert words in str(caught.value)
+
+
+def test_servers_and_the_rate_of_a_move_follow_the_model():
+    stations = {
+        "a": {"service": exponential(1), "servers": 3, "jobs": 1, "next": {"a": 0.75, "b": 0.25}},
+        "b": {"service": exponential(1), "servers": "inf", "next": {"round_robin": ["a", "b"]}},
+    }
+    measure = Resolver(load_model({"stations": stations})).measure
+    assert measure("servers(a) * throughput(move(a, b))").terms == measure("0.75 * throughput(a)").terms
+    with pytest.raises(InputError, match="fixed number"):
+        measure("servers(b) * number()")
+    with pytest.raises(InputError, match="routing probabilities"):
+        measure("throughput(move(b, a))")
 
 
 def test_named_measures_cannot_loop_or_explode():

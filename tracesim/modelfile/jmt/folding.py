@@ -18,8 +18,11 @@ class Folding:
 
     def __init__(self, flow: Flow, kept: dict[Stop, str]) -> None:
         self._flow, self.kept = flow, dict(kept)
-        while needed := self._fold():
+        for _ in range(10 * limits.JMT_STOPS // (len(flow.steps) + 1)):
+            if not (needed := self._fold()):
+                return
             self.kept |= needed
+        raise InputError(f"{flow.archive.path}: too many of its nodes that take no time lie in loops or behind rules.")
 
     def is_place(self, stop: Stop) -> bool:
         return stop in self.kept or self._flow.is_station(stop)
@@ -70,7 +73,7 @@ class Folding:
             return Step("end", (stop,))
         places = []
         for target in step.targets:
-            end, *others = self._ends[target]
+            end, *others = self._ends[target] or [target]
             # The shortest queue is that of the very next node, and not of the station behind it.
             if others or not self.is_place(end) or (step.kind == "shortest_of" and end != target):
                 self._needed[end := target] = "a fork or a routing rule leads to it"

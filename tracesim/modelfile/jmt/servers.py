@@ -48,6 +48,8 @@ class Servers:
             raise Unsupported(f"its {self._section.kind} section lacks its service times or its number of servers")
         if (servers := given["servers"].whole() if "servers" in given else "inf") != 1:
             self.keys["servers"] = servers
+        if float(servers) < 1:
+            raise Unsupported(f"it has {servers} servers")
         most = self._most if self._section.kind == "PSServer" else min(self._most, float(servers))
         for limit in (section["running"] for section in (self._queue, given) if "running" in section):
             if 0 <= limit.whole() < most:
