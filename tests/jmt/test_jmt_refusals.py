@@ -172,6 +172,14 @@ def test_limits(limit, most, reason, tmp_path, monkeypatch):
     assert reason in refusal(one_queue().ask("Throughput:q", "Utilization:q").save(tmp_path))
 
 
+def test_a_long_tangle_of_routers_is_refused(tmp_path, monkeypatch):
+    file = fed("r0").queue("r40", exp(1.0), "out")
+    for n in range(40):
+        file.router(f"r{n}", [f"r{n}", f"r{n + 1}"])
+    monkeypatch.setattr(limits, "JMT_STOPS", 50)
+    assert "too many of its nodes that take no time" in refusal(file.save(tmp_path))
+
+
 def test_convert_takes_only_jmt_files_and_keeps_what_exists(tmp_path):
     path, output = one_queue().save(tmp_path), tmp_path / "model.toml"
     output.write_text("# mine")

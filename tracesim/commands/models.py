@@ -81,7 +81,11 @@ def convert(
     from tracesim.modelfile import conversion
 
     text = conversion.convert(file, output, force=force)
-    show(f"{output}: written." if output else text.rstrip("\n"))
+    if output:
+        show(f"{output}: written.")
+    else:
+        # TOML is UTF-8, whatever the terminal's encoding.
+        typer.echo(text.encode(), nl=False)
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"check": check, "examples": examples, "convert": convert}

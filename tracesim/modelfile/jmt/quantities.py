@@ -33,6 +33,7 @@ class Quantities:
         self.at = {n: own[behind_lines(network, n)] for n in numbers.values() if not network.ends_tasks(n)}
         self.of_jobs = [n for n in self.at if n not in task_places(network)]
         self._entries = entries(network)
+        self._completions: dict[frozenset[Stop], list[Stop]] = {}
         self.copies_routes = False
 
     def call(self, function: str, places: Iterable[int], served: bool = False, is_system: bool = False) -> str:
@@ -95,7 +96,10 @@ class Quantities:
 
     def completions(self, others: Iterable[Stop]) -> list[Stop]:
         """Return where the jobs of these stops' chains complete: at a sink, or closed jobs at their reference node."""
-        flow, stops, found = self.flow, self.whole_jobs(others), []
+        flow, chains = self.flow, frozenset(self.flow.chain[stop] for stop in others)
+        if chains in self._completions:
+            return self._completions[chains]
+        stops, found = self.whole_jobs(chains), []
         for stop in stops:
             job_class = flow.archive.classes[stop.job_class]
             is_home = job_class.is_closed and job_class.reference == stop.node and flow.kind(stop) != "join"
@@ -103,7 +107,7 @@ class Quantities:
                 found.append(stop)
         if {flow.chain[stop] for stop in stops} - {flow.chain[stop] for stop in found}:
             raise Unsupported("some jobs never come to a sink or to their reference station")
-        return found
+        return self._completions.setdefault(chains, found)
 
     def rate(self, stops: Collection[Stop], weights: dict[Stop, float] | None = None) -> list[str]:
         """Return the terms of the rate at which jobs pass these stops, from the throughputs of the places before."""
