@@ -51,7 +51,7 @@ class Law(Struct, frozen=True):
             return math.inf
         try:
             return _moment(self, order)
-        except OverflowError:
+        except ArithmeticError:
             return math.inf
 
     @property
