@@ -74,6 +74,8 @@ def test_the_forms_of_other_versions_mean_the_same(tmp_path):
         value(None, kind="X"),
     ]
     assert converted(one_queue(size=3, line=[value(-1, "maxRunning")], more=holders), tmp_path) == plain
+    features = thing("HashMap", array("Integer", [1]), array("String", ["only"]), thing("NoVacationStrategy"))
+    assert converted(one_queue(size=3, more=[features]), tmp_path) == plain
     by_position = tmp_path / "model.xml"
     by_position.write_text(one_queue(size=3).text().replace("<refClass>A</refClass>", ""))
     assert tomllib.loads(tracesim.convert(by_position)) == plain

@@ -63,6 +63,7 @@ REFUSED = {
     "node 'q': it is a polling server": one_queue(server="GatedPollingServer"),
     "node 'q': it is of a kind that we do not have (Queue, Oracle": one_queue(server="Oracle"),
     "node 'q': its Server section sets 'warmUp'": one_queue(more=[value(2.5, "warmUp")]),
+    "its Server section sets 'breaks'": one_queue(more=[thing("HashMap", thing("SomeVacation", name="breaks"))]),
     "node 'q': its Queue section sets 'aging'": one_queue(line=[value(0.1, "aging")]),
     "node 'q': 'maxRunning' limits the jobs": one_queue(servers=3, line=[value(2, "maxRunning")]),
     "node 'q': it has 0 servers": one_queue(servers=0),

@@ -97,7 +97,7 @@ class Parameter:
         """Whether it only holds a place, as newer versions' parameters do while their feature is off."""
         if self.kind.endswith("[]") or self.kind == "ServiceTimeStrategy":
             return all(part.is_unset for part in self.parts)
-        return self.kind in ZERO_TIMES or (self.text or "").strip() in ("null", "false", "-1")
+        return self.kind in (*ZERO_TIMES, "NoVacationStrategy") or (self.text or "").strip() in ("null", "false", "-1")
 
     def of_class(self, job_class: str, classes: Collection[str]) -> "Parameter":
         """Some versions leave out the class before some entries, and these go by position."""
@@ -126,7 +126,8 @@ class Parameter:
         """Give each part the first free slot of its kind. A part that has none must be unset."""
         found: dict[str, Parameter] = {}
         unknown = []
-        for part in self.parts:
+        # JMT 1.5 gathers the later parameters of a server in a map.
+        for part in (each for part in self.parts for each in (part.parts if part.kind == "HashMap" else [part])):
             own = f"{part.parts[0].kind}[]" if part.kind == "Object[]" and part.parts else part.kind
             if slot := next((name for name, kind in slots if name not in found and own == kind), None):
                 found[slot] = part
