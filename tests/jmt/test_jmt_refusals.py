@@ -114,6 +114,9 @@ REFUSED = {
     "holds up a fork": forked(**BLOCKS),
     "the limit of 10,000 tasks": forked({"per_link": 10**9}),
     "region 'area': it holds a fork": forked().region(["f", "a"], 1),
+    "region 'area': one limit holds tasks together with whole jobs": (
+        fed("q").queue("q", exp(1.0), "f").fork("f", "a", 2).queue("a", exp(3.0), "j").join("j", "out").region("qa", 3)
+    ),
     "region 'area': it holds the unknown element 'toll'": area(fed(), 1, more=tag("toll")),
     "some of its classes are dropped and others wait": area(two_classes(), 2, drops="A"),
     "jobs wait under two limits at once": area(two_classes(), 2, {"A": 1}),
