@@ -108,7 +108,7 @@ def with_a_what_if():
 
 WARNINGS = {
     "'Tardiness:q'. Reason: we do not have 'Tardiness'": one_queue().ask("Tardiness:q"),
-    "'Drop Rate:q'. Reason: it is always 0": one_queue().ask("Drop Rate:q"),
+    "'Retrial Rate:q'. Reason: it is always 0": one_queue().ask("Retrial Rate:q"),
     "Reason: it names the node 'gone'": one_queue().ask("Throughput:gone"),
     "JMT leaves out the time in the overflow line": one_queue(size=1, rule="waiting queue").ask("Queue Time:q"),
     "JMT divides one class's throughput": two_classes().queue("q", exp(1.0), "out").ask("System Power::A"),

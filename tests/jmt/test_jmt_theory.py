@@ -291,3 +291,10 @@ def test_formulas_follow_changes_to_the_converted_file(tmp_path):
     assert analyze.exact(path, settings={"q.next": {"d": 0.2, "exit": 0.8}})[0].value == pytest.approx(0.25)
     tracesim.convert(sharing()[0].ask("Queue Time:q:A").save(tmp_path), path, force=True)
     assert analyze.exact(path, settings={"q.servers": 3})[0].value == pytest.approx(1 / 22)
+
+
+def test_a_drop_rate_is_given_where_nothing_is_dropped(tmp_path):
+    path = tmp_path / "model.toml"
+    tracesim.convert(one_queue().ask("Drop Rate:q", "System Drop Rate").save(tmp_path), path)
+    assert [each.value for each in analyze.exact(path)] == [0, 0]
+    assert [each.value for each in analyze.exact(path, settings={"q.capacity": 1})] == pytest.approx([1 / 6] * 2)

@@ -45,7 +45,7 @@ class NodeMeasures:
             case "Arrival Rate" if not orbits:
                 return of.admitted(places) + f" / (1 - {of.call('loss', places)})" * any(map(of.drops, places))
             case "Drop Rate" | "Reneging Rate":
-                return total(of.lost("loss" if kind == "Drop Rate" else "abandonment", places))
+                return of.rate_lost("loss" if kind == "Drop Rate" else "abandonment", places)
             case "Retrial Rate" | "Retrial Orbit Size":
                 return of.call("throughput" if kind == "Retrial Rate" else "number", orbits)
             case "Queue Time":

@@ -75,11 +75,16 @@ class Quantities:
         for n in places:
             if self.drops(n) if share == "loss" else self.network.places[n].patience:
                 stations.setdefault(self.network.places[n].station, []).append(n)
-        return [
-            f"{self.admitted(own) if share == 'loss' else self.call('throughput', own)} * "
-            f"{self.call(share, own)} / (1 - {self.call(share, own)})"
-            for own in stations.values()
-        ]
+        return [self._lost_at(share, own) for own in stations.values()]
+
+    def rate_lost(self, share: str, places: list[int]) -> str:
+        """Where none is lost the formula is still given, unless it would count the jobs that try again."""
+        plain = [n for n in places if self.network.places[n].services and not self.network.places[n].on_drop]
+        return total(self.lost(share, places) or [self._lost_at(share, plain)])
+
+    def _lost_at(self, share: str, places: list[int]) -> str:
+        rate = self.admitted(places) if share == "loss" else self.call("throughput", places)
+        return f"{rate} * {self.call(share, places)} / (1 - {self.call(share, places)})"
 
     def in_chains(self, stops: Iterable[Stop]) -> list[int]:
         """Return the places of whole jobs in the chains of these stops."""

@@ -25,7 +25,7 @@ class SystemMeasures:
         of = self._of
         places = [n for n in of.of_jobs if job_class in ("", of.at[n].job_class)]
         if kind in _SHARES:
-            return total(of.lost(_SHARES[kind], places))
+            return of.rate_lost(_SHARES[kind], places)
         if kind == "Retrial Rate":
             return of.call("throughput", set(places).intersection(of.orbits.values()))
         if kind == "Number of Customers":
