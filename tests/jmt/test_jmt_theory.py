@@ -55,6 +55,16 @@ def loss_downstream():
     return file, {"System Response Time": 3, "Residence Time:d": 4, "System Drop Rate": 0.5}
 
 
+def bypass():
+    # Half of A and a quarter of B pass the queue by. It admits 2/3 of the rest, at a rate of 1/2.
+    file = JmtFile(A={}, B={}).source({"A": exp(0.25), "B": exp(0.5)}, "r").sink()
+    file.router("r", ["q", "out"], {"B": chances({"q": 0.75, "out": 0.25})}).queue("q", exp(1.0), "out", size=1)
+    return file, {
+        "System Throughput": 7 / 12, "System Response Time": 4 / 7, "System Response Time::A": 2 / 5,
+        "Residence Time:q:B": 2 / 3, "Throughput:in": 0.75,
+    }  # fmt: skip
+
+
 def priorities():
     file = two_classes(B=5).queue("q", exp(1.0), "out", order="TailStrategyPriority")
     return file, {"Queue Time:q:B": 2 / 3, "Queue Time:q:A": 4 / 3}
@@ -253,7 +263,7 @@ CASES = [
     load_dependence, switching_cycles, switching_cycles_of_an_older_version,
     blocking_behind_a_router, shared_round_robin, shortest_queue, quorum, fork_with_a_limit, fork_for_some,
     nested_forks_in_a_closed_cycle, fork_into_classes, region_that_waits, region_that_drops,
-    region_left_through_a_router, server_types,
+    region_left_through_a_router, server_types, bypass,
 ]  # fmt: skip
 
 

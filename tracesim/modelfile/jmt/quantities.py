@@ -117,12 +117,20 @@ class Quantities:
     def rate(self, stops: Collection[Stop], weights: dict[Stop, float] | None = None) -> list[str]:
         """Return the terms of the rate at which jobs pass these stops, from the throughputs of the places before."""
         senders = self._senders(stops, weights or {})
-        sources = {stop: senders.pop(stop) for stop in self.flow.arrivals if stop in senders}
+        chains: dict[Stop, dict[Stop, float]] = {}
+        for source in (stop for stop in self.flow.arrivals if stop in senders):
+            chains.setdefault(self.flow.chain[source], {})[source] = senders[source]
+        return self._from_places(stops, senders) + [term for own in chains.values() for term in self._from_sources(own)]
+
+    def _from_places(self, stops: Collection[Stop], senders: dict[int | Stop, float]) -> list[str]:
         places = {n: share for n, share in senders.items() if isinstance(n, int)}
         leaving = [n for n in places if self._is_exit_chance(n, places[n])] if self._are_sinks(stops) else []
         terms = self.weighted("throughput", {n: share for n, share in places.items() if n not in leaving})
-        terms += [f"throughput(move({self.network.places[n].name}, exit))" for n in leaving]
-        return terms + self._from_sources(sources, self._are_sinks(stops))
+        return terms + [f"throughput(move({self.network.places[n].name}, exit))" for n in leaving]
+
+    def is_bypassed(self, sinks: Collection[Stop]) -> bool:
+        """Whether some jobs go from a source straight to these, so that no place sees them."""
+        return not self._senders(sinks, {}).keys().isdisjoint(self.flow.arrivals)
 
     def _are_sinks(self, stops: Iterable[Stop]) -> bool:
         return all(self.flow.kind(stop) == "sink" for stop in stops)
@@ -153,18 +161,19 @@ class Quantities:
                 passes[sender] = passes.get(sender, 0) + passes[stop] * share
         return found
 
-    def _from_sources(self, shares: dict[Stop, float], to_sinks: bool) -> list[str]:
-        """All that come from the sources of a chain leave it again, by a sink or by being lost."""
-        if not shares:
-            return []
-        chains, (share, *others) = {self.flow.chain[stop] for stop in shares}, {f"{s:.12g}" for s in shares.values()}
-        if to_sinks:
-            raise Unsupported("some jobs go from a source straight to a sink, and no measure of ours counts those")
-        if others or any(self.flow.chain[stop] in chains and stop not in shares for stop in self.flow.arrivals):
-            raise Unsupported("it is a source's own rate, and its jobs mix with those of another")
-        places, self.copies_routes = self.in_chains(shares), self.copies_routes or share != "1"
-        sinks = [stop for stop in self.completions(shares) if self.flow.kind(stop) == "sink"]
-        terms = [*self.rate(sinks), *self.lost("loss", places), *self.lost("abandonment", places)]
+    def _from_sources(self, shares: dict[Stop, float]) -> list[str]:
+        """All that come from the sources of a chain leave it again: at once, from a place, or by being lost."""
+        flow, chain = self.flow, self.flow.chain[next(iter(shares))]
+        sinks = [stop for stop in self.completions(shares) if flow.kind(stop) == "sink"]
+        senders, places = self._senders(sinks, {}), self.in_chains(shares)
+        seen = {stop: 1 - senders.get(stop, 0) for stop in flow.arrivals if flow.chain[stop] == chain}
+        if min(seen.values()) < 1e-9:
+            raise Unsupported("all the jobs of a source go straight to a sink, and no measure of ours counts those")
+        share, *others = {f"{shares.get(stop, 0) / part:.12g}" for stop, part in seen.items()}
+        if others:
+            raise Unsupported("it needs a source's own rate, and its jobs mix with those of another")
+        self.copies_routes |= share != "1" or min(seen.values()) < 1
+        terms = [*self._from_places(sinks, senders), *self.lost("loss", places), *self.lost("abandonment", places)]
         return [f"{share} * " * (share != "1") + term for term in terms]
 
     def chances(self, goals: Collection[Stop], ends: Collection[Stop]) -> dict[Stop, float]:

@@ -74,7 +74,8 @@ class SystemMeasures:
             raise Unsupported("no job completes so")
         of, network = self._of, self._of.network
         places, completions, rate = of.in_chains(goals), of.completions(goals), total(of.rate(goals), True)
-        if len(goals) == len(completions) and all(self._flow.kind(stop) == "sink" for stop in goals):
+        is_open = all(self._flow.kind(stop) == "sink" for stop in goals)
+        if len(goals) == len(completions) and is_open and not of.is_bypassed(goals):
             return of.call("passage", places, served=of.loses(places), is_system=True)
         # Little's law needs each job in the network to complete, so only those from a source may be dropped.
         senders = (place for n, place in enumerate(network.places) if place.services or not of.drops(n))
