@@ -127,7 +127,7 @@ class Parameter:
         found: dict[str, Parameter] = {}
         unknown = []
         # JMT 1.5 gathers the later parameters of a server in a map.
-        for part in (each for part in self.parts for each in (part.parts if part.kind == "HashMap" else [part])):
+        for part in (each for top in self.parts for each in (top.parts if top.kind == "HashMap" else [top])):
             own = f"{part.parts[0].kind}[]" if part.kind == "Object[]" and part.parts else part.kind
             if slot := next((name for name, kind in slots if name not in found and own == kind), None):
                 found[slot] = part

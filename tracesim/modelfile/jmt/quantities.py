@@ -78,9 +78,9 @@ class Quantities:
         return [self._lost_at(share, own) for own in stations.values()]
 
     def rate_lost(self, share: str, places: list[int]) -> str:
-        """Where none is lost the formula is still given, unless it would count the jobs that try again."""
-        plain = [n for n in places if self.network.places[n].services and not self.network.places[n].on_drop]
-        return total(self.lost(share, places) or [self._lost_at(share, plain)])
+        """Where none is lost the formula is still given, if `analyze` can tell from the model that it is 0."""
+        is_plain = not self.joins and not self.orbits and all(self.network.places[n].services for n in places)
+        return total(self.lost(share, places) or [self._lost_at(share, places if is_plain else [])])
 
     def _lost_at(self, share: str, places: list[int]) -> str:
         rate = self.admitted(places) if share == "loss" else self.call("throughput", places)
