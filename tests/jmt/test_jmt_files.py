@@ -109,6 +109,9 @@ def with_a_what_if():
 WARNINGS = {
     "'Tardiness:q'. Reason: we do not have 'Tardiness'": one_queue().ask("Tardiness:q"),
     "'Retrial Rate:q'. Reason: it is always 0": one_queue().ask("Retrial Rate:q"),
+    "a passage cannot mix tasks": (
+        two_classes().fork("q", "a", 2).queue("a", exp(3.0), "j").join("j", "out").region("a").ask("Throughput:area")
+    ),
     "Reason: it names the node 'gone'": one_queue().ask("Throughput:gone"),
     "JMT leaves out the time in the overflow line": one_queue(size=1, rule="waiting queue").ask("Queue Time:q"),
     "JMT divides one class's throughput": two_classes().queue("q", exp(1.0), "out").ask("System Power::A"),

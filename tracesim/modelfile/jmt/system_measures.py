@@ -113,6 +113,8 @@ class SystemMeasures:
         others = set(self._regions.stops(region)).difference(stops)
         if any(others.intersection([*self._flow.senders[stop], *self._flow.onward(stop)]) for stop in stops):
             raise Unsupported("jobs switch class inside the region")
+        if (kind == "Response Time" or not lines) and len({stop.fork for stop in stops}) > 1:
+            raise Unsupported("a passage cannot mix tasks with whole jobs, or with those of another fork or class")
         if kind == "Response Time":
             return of.call("passage", places, served=of.loses(places))
         if not lines and kind == "Throughput":
