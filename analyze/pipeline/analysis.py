@@ -88,7 +88,7 @@ class Analysis:
                 counting = request.tiers[0][0].counting if request.tiers else every_passage(measure, self.context)
                 build_estimand(measure, counting, self.context, {})
         except NoAnswer as refusal:
-            request = Request(measure, scheme, refusals=[refusal])
+            request = Request(measure, scheme, refusals=[refusal.with_traceback(None)])
         except InputError as error:
             raise InputError(f"'{measure.text}': {error}") from None
         return request
@@ -164,7 +164,7 @@ class Analysis:
                         request.measure, *how, self.context, proposal.part, self._windows
                     )
                 except NoAnswer as refusal:
-                    request.refusals.append(refusal)
+                    request.refusals.append(refusal.with_traceback(None))
         for request in requests:
             if request.segmented is None and request.fallbacks:
                 request.segmented = self.without_points(request.measure, request.fallbacks.pop(0))

@@ -36,7 +36,7 @@ def propose(measure: Measure, scheme: Scheme, context: Context) -> tuple[list[li
             try:
                 proposal = definition.proposal(measure, variant, context)
             except NoAnswer as refusal:
-                refusals.append(refusal)
+                refusals.append(refusal.with_traceback(None))
             else:
                 found += [proposal] if all(proposal.rule != other.rule for other in found) else []
         return found

@@ -8,6 +8,7 @@ import analyze
 import tracesim
 from analyze.measures.defaults import default_measures
 from reference_chain import PlainChain
+from reference_checks import assert_follows_reference
 from support import assert_near, assert_tavc_near, exponential, single_queue
 from tracesim.modelfile.load import load_model
 
@@ -179,6 +180,19 @@ def test_every_scheme_follows_closed_jobs_through_a_fork_and_a_region(scheme, tm
     in_first_phase = 0.25 / (2 + 0.25)
     waited = in_first_phase * 1.5 + (1 - in_first_phase) * 0.25 / (1 + 0.25)
     check(model, tmp_path, {"visit(done)": 1.5, "visit(one)": 1.5 + waited}, 5e5, scheme)
+
+
+def test_the_tasks_of_two_joins_share_a_region(tmp_path):
+    sources = {n: {"interarrival": exponential(4), "next": {"fork": [f"do_{n}"] * 2, "join": f"end_{n}"}} for n in "ab"}
+    model = {
+        "sources": sources,
+        "stations": {f"do_{n}": {"servers": "inf", "service": exponential(0.5), "next": f"end_{n}"} for n in "ab"},
+        "joins": {"end_a": {}, "end_b": {}},
+        "regions": {"card": {"places": ["do_a", "do_b"], "capacity": 1}},
+    }
+    assert_follows_reference(model, 1)
+    # A job's two tasks are served in turn, so the jobs see M/G/1 at load 0.5 with Erlang service.
+    check(model, tmp_path, {"visit(end_a)": 1.75, "number(do_b)": 0.25, "passage()": 1.75}, 3e5)
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,7 @@ def _without_tasks(network: Network, places: set[int]) -> set[int]:
 
 def _counted(network: Network, entry: Entry, listed: set[int]) -> frozenset[int]:
     places, joins = _without_tasks(network, listed), task_places(network)
-    if len({joins.get(place) for place in places}) > 1:
+    if len({place in joins for place in places}) > 1:
         join = network.stations[next(joins[place] for place in sorted(places) if place in joins)].name
         raise entry.table()["places"].error(
             f"it mixes the tasks of '{join}' with other jobs. Add '{join}' to count each job once from fork to join, "

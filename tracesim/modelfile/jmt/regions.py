@@ -116,10 +116,8 @@ class Regions:
             raise Unsupported("jobs wait under two limits at once, and JMT lets one pass another that is held back")
         if not constraint.drops and len({flow.archive.classes[name].priority for name in classes}) > 1:
             raise Unsupported("jobs wait for it by priority, whereas our line is first come, first served")
-        if len({stop.fork for stop in constraint.stops}) > 1:
-            raise Unsupported(
-                "one limit holds tasks together with whole jobs, or with those of another fork or class of job"
-            )
+        if len({bool(stop.fork) for stop in constraint.stops}) > 1:
+            raise Unsupported("one limit holds tasks together with whole jobs")
         inside = dict.fromkeys(self.stops(constraint.region))
         for stop in inside:
             if any((t.job_class in classes) != (stop.job_class in classes) for t in flow.onward(stop) if t in inside):
