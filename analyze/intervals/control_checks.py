@@ -7,7 +7,7 @@ import numpy as np
 
 from analyze.estimators.cross_fit import Windows
 from analyze.intervals.segmented import SegmentedMeasure
-from analyze.scan.controls.selection import Scope
+from analyze.scan.controls.selection import MOST_CONTROLS, Scope
 from analyze.scan.controls.signals import FEATURES, MOMENTS_NEEDED, Chance
 from analyze.scan.summary import Summary
 from tracesim.errors import NoAnswer, counted
@@ -32,7 +32,9 @@ def allowed_controls(segmented: SegmentedMeasure, summary: Summary, windows: Win
     allowed = np.array([scope.holds(c.nodes) and (are_weights_safe or not c.tier) for c in controls], bool)
     plain = [n for n in np.flatnonzero(allowed).tolist() if controls[n].chance != NONE and not controls[n].weight]
     if not plain:
-        remedy = " Importing with --model gives a log its laws." * bool(model.log)
+        if len(controls) == MOST_CONTROLS:
+            raise NoAnswer("other measures take up all that a scan keeps, so try it alone.")
+        remedy = " Importing with --model gives a log its laws, unless jobs may be missing from it." * bool(model.log)
         raise NoAnswer(f"nothing that bears on it is drawn from a known law with a finite fourth moment.{remedy}")
     _check_occurrences(summary, scope)
     events = sum(shard.events for shard in summary.segmentations[segmented.segmentation].shards)
@@ -62,7 +64,7 @@ def _check_occurrences(summary: Summary, scope: Scope) -> None:
     for name, count in counts.items():
         if count < _FEWEST_OCCURRENCES:
             raise NoAnswer(
-                f"{name} happens {counted(count, 'time')} in the run, and a narrower interval would leave out what it "
+                f"the run has {name} {counted(count, 'time')}, and a narrower interval would leave out what it "
                 f"does. They need it {_FEWEST_OCCURRENCES} times."
             )
 

@@ -10,6 +10,7 @@ from analyze.intervals.control_checks import allowed_controls
 from analyze.intervals.estimation import Evidence
 from analyze.intervals.segmented import SegmentedMeasure
 from analyze.intervals.segments import LEAST_WARM_UP
+from analyze.scan.controls.selection import MOST_CONTROLS
 from analyze.scan.moments import MOST_CHANNELS, Moments
 from analyze.scan.plan import Linear, Tally
 from analyze.scan.summary import Groups, SegmentSums, Summary
@@ -55,7 +56,8 @@ def subtract_controls(evidence: Evidence, segmented: SegmentedMeasure, summary: 
         raise NoAnswer(f"it would need more than the limit of {MOST_CHANNELS} sums in each cycle.")
     fitted = np.array([cross_fit.coefficients(*(values[training.rows[c]] for c in pair)) for pair in pairs])
     if not fitted.any():
-        raise NoAnswer(NONE_HELPS)
+        is_crowded = len(allowed) == MOST_CONTROLS and 2 * allowed.sum() < len(allowed)
+        raise NoAnswer(NONE_HELPS + " Other measures take up most of them, so try it alone." * bool(is_crowded))
 
     shards, numerators = [], [sums.rows[numerator] for numerator, _ in pairs]
     for shard, (groups, controls, edges) in zip(sums.shards, _shard_groups(sums), strict=True):

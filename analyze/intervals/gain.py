@@ -30,11 +30,16 @@ def estimate_from(segmented: SegmentedMeasure, summary: Summary, options: Interv
     try:
         controlled = controlled_from(plain, segmented, summary)
         found = fit_controlled(controlled, plain, segmented, options).estimate
-        if not 0 < (found.tavc or 0) < (plain.estimate.tavc or 0):
+        # Where a few groups hold the rest of the error, the allowance for skew can undo the gain.
+        if not (0 < (found.tavc or 0) < (plain.estimate.tavc or 0) and _width(found) < _width(plain.estimate)):
             raise NoAnswer(NONE_HELPS)
     except NoAnswer as refusal:
         found = without_controls(plain.estimate, str(refusal))
     return beside(found, plain.estimate)
+
+
+def _width(found: Estimate) -> float:
+    return (found.high or 0) - (found.low or 0)
 
 
 def controlled_from(plain: Fitted, segmented: SegmentedMeasure, summary: Summary) -> Controlled:

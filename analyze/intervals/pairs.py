@@ -44,7 +44,8 @@ def pair_from(scanned: list[tuple[SegmentedMeasure, Summary]], options: Interval
         pieces = method.paired_pieces(sides, options, most_pieces)
         fitted = [fit_controlled(both[n], plain[n], measures[n], options, pieces[n]) for n in range(2)]
         contrast = contrast_of(fitted, pieces)
-        if not 0 < _LEAST_GAIN * contrast.tavc < without.tavc:
+        width, plain_width = (each.interval.high - each.interval.low for each in (contrast, without))
+        if not (0 < _LEAST_GAIN * contrast.tavc < without.tavc and width < plain_width):
             raise NoAnswer("they add little to what pairing gains.")
     except NoAnswer as refusal:
         return Pair(without_controls(a, str(refusal)), without_controls(b, str(refusal)), without, without)

@@ -124,7 +124,7 @@ def test_a_log_has_the_controls_of_its_model(tmp_path):
 
 def test_a_service_law_that_the_log_contradicts_is_left_out(tmp_path, capsys):
     run = imported(mg1_log(100_000, 0.9), tmp_path, model=MG1)
-    assert not log_of(run).service_laws and "do not follow the model's law" in capsys.readouterr().err
+    assert not log_of(run).laws.get("system") and "do not follow the model's law" in capsys.readouterr().err
     assert_near(analyze.estimate(run, "wait()", controls=True)[0], 0.8 * 0.81 / 0.28)
 
 
@@ -136,10 +136,38 @@ def test_a_log_that_is_slightly_off_or_rounded_gets_none(tmp_path):
     assert "rounded so coarsely" in reason_for_none(found)
 
 
-def test_a_failure_that_the_run_has_hardly_met_rules_them_out(tmp_path):
-    failure = {"up": exponential(1e5), "down": exponential(30)}
-    [found] = controlled(single_queue(exponential(2), exponential(1), failure=failure), tmp_path, "number()")
-    assert "server:failure happens" in reason_for_none(found)
+@pytest.mark.parametrize("keys", [{"capacity": 40}, {"patience": exponential(1e4)}])
+def test_a_log_that_may_hide_lost_jobs_gets_none(keys, tmp_path):
+    run = imported(mg1_log(20_000), tmp_path, model=single_queue(exponential(1.25), LOGNORMAL, **keys))
+    assert "jobs may be missing" in reason_for_none(analyze.estimate(run, "wait()", controls=True)[0])
+
+
+def test_a_source_that_sends_some_jobs_away_gives_a_log_no_law(tmp_path):
+    model = single_queue(exponential(1.25), LOGNORMAL)
+    model["sources"]["arrivals"]["next"] = {"server": 0.999, "exit": 0.001}
+    assert list(log_of(imported(mg1_log(2000), tmp_path, model=model)).laws) == ["system"]
+
+
+@pytest.mark.parametrize(
+    ("station", "source", "named"),
+    [
+        ({"failure": {"up": exponential(1e5), "down": exponential(30)}}, {}, "the event server:failure"),
+        ({"capacity": 20, "on_drop": "slow"}, {}, "a draw for slow"),
+        ({"next": {"slow": 1e-5, "exit": 1 - 1e-5}}, {}, "a draw for slow"),
+        ({}, {"batch": {"values": [1, 40], "weights": [1 - 1e-5, 1e-5]}}, "the rarest batch of arrivals"),
+    ],
+)
+def test_what_the_run_has_hardly_met_rules_them_out(station, source, named, tmp_path):
+    model = single_queue(exponential(2), exponential(1), **station)
+    model["sources"]["arrivals"] |= source
+    model["stations"]["slow"] = {"servers": "inf", "service": exponential(300)}
+    assert named in reason_for_none(controlled(model, tmp_path, "number()")[0])
+
+
+def test_an_interval_is_never_wider_for_them(tmp_path):
+    for seed in range(20):
+        [found] = controlled(single_queue(exponential(1), exponential(0.7)), tmp_path, "wait()", 3000, seed)
+        assert found.refusal or found.high - found.low <= found.plain_high - found.plain_low
 
 
 def test_a_constant_and_replications_get_none(tmp_path):

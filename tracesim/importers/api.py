@@ -13,8 +13,8 @@ from msgspec.structs import replace
 
 from tracesim.errors import InputError
 from tracesim.importers.checks import doubts
+from tracesim.importers.checks.known_laws import known_laws
 from tracesim.importers.checks.overload import find_overload
-from tracesim.importers.checks.service_laws import service_laws
 from tracesim.importers.clean.journeys import link_journeys
 from tracesim.importers.clean.replications import assign_shards
 from tracesim.importers.clean.windows import find_windows
@@ -168,10 +168,10 @@ def _convert(
         arrivals = order_arrivals(records, np.zeros(len(places.names), np.int64), 1, windows)
         doubts.doubt_unknown_source(records, arrivals, windows, places, entries, summary)
     doubts.doubt_services(records, windows, places, summary)
-    laws = service_laws(model, records, places, matched, summary) if model else {}
 
     files = tuple(os.fsencode(Path(table.name).name).decode(errors="replace") for _, table in records.tables)
     network = describe.outline(Path(files[0]).stem, records, places, sources)
+    laws = known_laws(model, network, records, places, matched, summary) if model else {}
     writer = ShardWriter(records, places, arrivals, network, draft)
     shards = [
         writer.write(n, shard, windows) for n, shard in enumerate(np.flatnonzero(~np.isnan(windows.end)).tolist())

@@ -23,9 +23,12 @@ class ImportSummary:
     station_lacks: dict[tuple[str, int], str] = field(default_factory=dict)
     overload: str | None = None
     time_unit: str | None = None
+    omits_jobs: bool = False
 
-    def leave_out(self, reason: str, rows: int) -> None:
+    def leave_out(self, reason: str, rows: int, are_jobs: bool = False) -> None:
+        """Rows that `are_jobs` leave a hole in the middle of the log."""
         self.left_out[reason] += int(rows)
+        self.omits_jobs |= are_jobs and bool(rows)
 
     def lacks_at(self, fact: str, station: str) -> bool:
         return fact in self.lacks or f"{fact}:{station}" in self.lacks

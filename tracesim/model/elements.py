@@ -143,7 +143,8 @@ class Log(Struct, frozen=True):
     `analyze.measures.support` lists the kinds. One that only some stations lack has keys such as "service:desk".
     `doubts` are findings against regeneration at arrivals to the empty system. `overload` says why there is no steady
     state, if a queue only grows. `between` is the place that holds jobs on their way from one station to the next.
-    `time_unit` is None where the log does not show it. `service_laws` are those that a model gave, by place.
+    `time_unit` is None where the log does not show it. `laws` are a model's, for the sources and places whose
+    durations in the log are whole draws from them.
     """
 
     layout: str
@@ -154,7 +155,7 @@ class Log(Struct, frozen=True):
     overload: str | None = None
     between: int | None = None
     time_unit: str | None = None
-    service_laws: dict[str, Law] = {}
+    laws: dict[str, Law] = {}
 
 
 class JmtResult(Struct, frozen=True):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from tracesim.laws.law import Law
+from tracesim.laws.law import UNKNOWN, Law
 from tracesim.model.elements import EXIT, Route
 from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS, SYSTEMS
 from tracesim.model.interface import ClockLaw
@@ -61,9 +61,9 @@ class Chance(NamedTuple):
 
 
 def known_laws(model: Model) -> list[ClockLaw]:
-    """Return the clock laws, with those of a log's services that its model gave."""
-    given = model.log.service_laws if model.log else {}
-    return [clock._replace(law=given.get(clock.label, clock.law)) for clock in model.clock_laws()]
+    """Return the clock laws. Those of a log are the ones that its import found to hold."""
+    log = model.log
+    return [clock._replace(law=log.laws.get(clock.label, UNKNOWN)) if log else clock for clock in model.clock_laws()]
 
 
 def is_usable(law: Law) -> bool:

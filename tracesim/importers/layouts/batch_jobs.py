@@ -107,7 +107,7 @@ def _leave_out(records: Records, marked: np.ndarray, problem: str, summary: Impo
             f"{records.where_first(marked)}), so results describe only the rest."
         )
         summary.lacks["abandonments"] = f"some jobs {problem}"
-        summary.leave_out(f"of jobs that {problem}", marked.sum())
+        summary.leave_out(f"of jobs that {problem}", marked.sum(), are_jobs=True)
         records.keep(~marked)
 
 

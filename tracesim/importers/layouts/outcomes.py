@@ -39,7 +39,7 @@ def translate_outcomes(records: Records, outcome_is: Mapping[str, str], summary:
     ignored = np.array([meanings.get(key) == "ignored" for key in keys])[records["outcome"]]
     if not names[-1]:
         records["outcome"][records["outcome"] == len(words) - 1] = MISSING
-    summary.leave_out("with an outcome that is ignored", ignored.sum())
+    summary.leave_out("with an outcome that is ignored", ignored.sum(), are_jobs=True)
     records.keep(~ignored)
 
 

@@ -1,4 +1,4 @@
-"""The laws of service that a model gives for a log. Only the controls of an analysis use them."""
+"""The laws of a model from which a log's gaps and services are whole draws. Only controls use them."""
 
 import numpy as np
 
@@ -8,17 +8,45 @@ from tracesim.importers.checks.doubts import FALSE_ALARMS, sample_of
 from tracesim.importers.infer.arrivals import Stream
 from tracesim.importers.infer.matching import model_places
 from tracesim.importers.infer.places import Places
-from tracesim.importers.layouts.visits import SERVED
+from tracesim.importers.layouts.visits import REJECTED, RENEGED, SERVED
 from tracesim.importers.read.records import Records
 from tracesim.importers.summary import ImportSummary
 from tracesim.laws.law import Law
+from tracesim.model.elements import EXIT
 from tracesim.model.network import Network
+from tracesim.model.topology import entries
 
 
-def service_laws(
+def known_laws(
+    model: Network, log: Network, records: Records, places: Places, matched: dict[int, int], summary: ImportSummary
+) -> dict[str, Law]:
+    """Map the names of the log's sources and places to their laws."""
+    if _may_omit_jobs(model, records, summary):
+        # The gaps between the rest are no draws, and the jobs that are missing tell of draws that were yet to come.
+        summary.remarks.append("Some jobs may be missing from the log, so --controls will not use the model's laws.")
+        return {}
+    gaps = {
+        logged.name: source.interarrival
+        for source, logged in zip(model.sources, log.sources, strict=False)
+        if logged.interarrival == source.interarrival and EXIT not in source.route.targets
+    }
+    return gaps | _service_laws(model, records, places, matched, summary)
+
+
+def _may_omit_jobs(model: Network, records: Records, summary: ImportSummary) -> bool:
+    """Whether jobs were left out, or the model loses some in a way that the log never shows."""
+    can_happen = {
+        REJECTED: any(s.capacity and s.when_full == "drop" for s in model.stations)
+        or any(model.station_of(place).capacity for place in entries(model))
+        or any(s.region and s.region.drops for s in model.stations),
+        RENEGED: any(place.patience for place in model.places),
+    }
+    return summary.omits_jobs or any(can and kind not in records["kind"] for kind, can in can_happen.items())
+
+
+def _service_laws(
     model: Network, records: Records, places: Places, matched: dict[int, int], summary: ImportSummary
 ) -> dict[str, Law]:
-    """Map each place whose services are whole draws from one of the model's laws to that law."""
     if "end" not in records and any(station.when_full == "block" for station in model.stations):
         return {}
     durations = records["end" if "end" in records else "departure"] - records["start"]
