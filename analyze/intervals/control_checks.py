@@ -7,6 +7,7 @@ import numpy as np
 
 from analyze.estimators.cross_fit import Windows
 from analyze.intervals.segmented import SegmentedMeasure
+from analyze.scan.controls.occurrences import Occurrences
 from analyze.scan.controls.selection import MOST_CONTROLS, Scope
 from analyze.scan.controls.signals import FEATURES, MOMENTS_NEEDED, Chance
 from analyze.scan.summary import Summary
@@ -26,7 +27,9 @@ _FEW_TIES = 0.02
 
 def allowed_controls(segmented: SegmentedMeasure, summary: Summary, windows: Windows) -> np.ndarray:
     """Return a flag for each control of the scan. May raise NoAnswer, with the reason why there is none."""
-    model, scope, (_, chances, controls) = segmented.context.model, segmented.scope, summary.selection
+    assert summary.controls
+    model, scope = segmented.context.model, segmented.scope
+    (_, chances, controls), occurrences = summary.controls
     require_handled(model, FEATURES, "the method")
     are_weights_safe = not _has_wild_queue(model, scope)
     allowed = np.array([scope.holds(c.nodes) and (are_weights_safe or not c.tier) for c in controls], bool)
@@ -36,9 +39,9 @@ def allowed_controls(segmented: SegmentedMeasure, summary: Summary, windows: Win
             raise NoAnswer("other measures take up all that a scan keeps, so try it alone.")
         remedy = " Importing with --model gives a log its laws, unless jobs may be missing from it." * bool(model.log)
         raise NoAnswer(f"nothing that bears on it is drawn from a known law with a finite fourth moment.{remedy}")
-    _check_occurrences(summary, scope)
+    _check_occurrences(occurrences, scope)
     events = sum(shard.events for shard in summary.segmentations[segmented.segmentation].shards)
-    if summary.occurrences.ties > _FEW_TIES * math.sqrt(events):
+    if occurrences.ties > _FEW_TIES * math.sqrt(events):
         raise NoAnswer("the log's times are rounded so coarsely that arrivals coincide, which hides their true gaps.")
     for n in plain:
         chance = chances[controls[n].chance]
@@ -56,9 +59,9 @@ def _has_wild_queue(model: Model, scope: Scope) -> bool:
     return any(index <= MOMENTS_NEEDED and scope.holds(frozenset({node})) for node, index in indices)
 
 
-def _check_occurrences(summary: Summary, scope: Scope) -> None:
+def _check_occurrences(occurrences: Occurrences, scope: Scope) -> None:
     counts = Counter[str]()
-    for (node, name), count in summary.occurrences.counts.items():
+    for (node, name), count in occurrences.counts.items():
         if scope.holds(frozenset({node})):
             counts[name] += count
     for name, count in counts.items():

@@ -1,4 +1,4 @@
-"""Subtracting the fitted controls from the sums of a measure's segments. Any interval method can then take those."""
+"""Subtracting the fitted controls from the sums of a measure's segments, and forming the interval from those."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,7 +7,8 @@ import numpy as np
 
 from analyze.estimators.cross_fit import FOLDS, LONGEST_STRETCH, CrossFit, Windows
 from analyze.intervals.control_checks import allowed_controls
-from analyze.intervals.estimation import Evidence
+from analyze.intervals.estimation import Evidence, Fitted, evidence_of, fit_evidence
+from analyze.intervals.method import IntervalOptions, Pieces
 from analyze.intervals.segmented import SegmentedMeasure
 from analyze.intervals.segments import LEAST_WARM_UP
 from analyze.scan.controls.selection import MOST_CONTROLS
@@ -17,6 +18,12 @@ from analyze.scan.summary import Groups, SegmentSums, Summary
 from tracesim.errors import NoAnswer
 
 NONE_HELPS = "none of them helps it in a run of this length."
+_FIGURES = ("estimate", "low", "high", "std_error", "tavc", "avsde", "k12", "tavc_low", "tavc_high")
+_SHORT = "The run is too short to try every control. A longer one may gain more from them."
+_OF_LOG = (
+    "The controls take the model's laws for the log's true ones. Where those differ, even by too little to show, the "
+    "estimate is for the model and not for the log."
+)
 
 
 class Controlled(NamedTuple):
@@ -35,16 +42,19 @@ class _ShardGroups(NamedTuple):
     edges: np.ndarray
 
 
-def subtract_controls(evidence: Evidence, segmented: SegmentedMeasure, summary: Summary) -> Controlled:
+def controlled_from(plain: Fitted, segmented: SegmentedMeasure, summary: Summary) -> Controlled:
     """May raise NoAnswer, with the reason why no control is used."""
-    if segmented.windows is None:
+    if plain.fit is None:
+        raise NoAnswer("it is constant, rests on very few events, or is a quantile that does not move evenly.")
+    if segmented.windows is None or summary.controls is None:
         raise NoAnswer(f"they serve the steady state, and not {segmented.method.pieces_are}.")
+    evidence = evidence_of(segmented, summary)
     training, sums = summary.segmentations[segmented.windows], evidence.sums
     windows, values = _windows(training)
     allowed = allowed_controls(segmented, summary, windows)
     if training.derived.get("fit", (None,))[0] != allowed.tobytes():
         # Only the last is kept, for its size. The measures of one part tend to come together.
-        training.derived["fit"] = allowed.tobytes(), CrossFit(windows, summary.selection.controls, allowed)
+        training.derived["fit"] = allowed.tobytes(), CrossFit(windows, summary.controls.selection.controls, allowed)
     cross_fit = training.derived["fit"][1]
 
     replicas = evidence.estimand.replicas
@@ -72,6 +82,21 @@ def subtract_controls(evidence: Evidence, segmented: SegmentedMeasure, summary: 
     moments.add(joined, np.array([rows[channel] for channel in estimand.channels]), 0, joined.shape[1])
     controlled = replace(evidence, estimand=estimand, sums=SegmentSums(rows, {estimand: moments}, shards))
     return Controlled(controlled, int(fitted.any(axis=(0, 1)).sum()), cross_fit.is_short)
+
+
+def fit_controlled(
+    controlled: Controlled,
+    plain: Fitted,
+    segmented: SegmentedMeasure,
+    options: IntervalOptions,
+    pieces: Pieces | None = None,
+) -> Fitted:
+    """What the plain fit says of the path, and of its cycles, stands. May raise NoAnswer."""
+    found, fit = fit_evidence(segmented.method, controlled.evidence, options, pieces, checks_path=False)
+    notes = [_SHORT] * controlled.is_short + [_OF_LOG] * segmented.context.is_log
+    warnings = tuple(dict.fromkeys((*plain.estimate.warnings, *found.warnings, *notes)))
+    figures = {name: getattr(found, name) for name in _FIGURES}
+    return Fitted(replace(plain.estimate, **figures, warnings=warnings, controls=controlled.used), fit)
 
 
 def _shard_groups(sums: SegmentSums) -> list[_ShardGroups]:

@@ -4,22 +4,14 @@ import math
 from dataclasses import replace
 from typing import TypeVar
 
-from analyze.intervals.controlled import NONE_HELPS, Controlled, subtract_controls
-from analyze.intervals.estimation import Fitted, evidence_of, fit_evidence, fit_from
-from analyze.intervals.method import IntervalOptions, Pieces
+from analyze.intervals.estimation import fit_from
+from analyze.intervals.method import IntervalOptions
 from analyze.intervals.segmented import SegmentedMeasure
 from analyze.results import Estimate
 from analyze.scan.summary import Summary
 from tracesim.errors import NoAnswer
 
 Result = TypeVar("Result", bound=Estimate)
-NO_CONTROLS = "No controls are used: "
-_FIGURES = ("estimate", "low", "high", "std_error", "tavc", "avsde", "k12", "tavc_low", "tavc_high")
-_SHORT = "The run is too short to try every control. A longer one may gain more from them."
-_OF_LOG = (
-    "The controls take the model's laws for the log's true ones. Where those differ, even by too little to show, the "
-    "estimate is for the model and not for the log."
-)
 
 
 def estimate_from(segmented: SegmentedMeasure, summary: Summary, options: IntervalOptions) -> Estimate:
@@ -27,6 +19,8 @@ def estimate_from(segmented: SegmentedMeasure, summary: Summary, options: Interv
     plain = fit_from(segmented, summary, options)
     if not options.controls:
         return plain.estimate
+    from analyze.intervals.controlled import NONE_HELPS, controlled_from, fit_controlled
+
     try:
         controlled = controlled_from(plain, segmented, summary)
         found = fit_controlled(controlled, plain, segmented, options).estimate
@@ -42,30 +36,8 @@ def _width(found: Estimate) -> float:
     return (found.high or 0) - (found.low or 0)
 
 
-def controlled_from(plain: Fitted, segmented: SegmentedMeasure, summary: Summary) -> Controlled:
-    """May raise NoAnswer."""
-    if plain.fit is None:
-        raise NoAnswer("it is constant, rests on very few events, or is a quantile that does not move evenly.")
-    return subtract_controls(evidence_of(segmented, summary), segmented, summary)
-
-
-def fit_controlled(
-    controlled: Controlled,
-    plain: Fitted,
-    segmented: SegmentedMeasure,
-    options: IntervalOptions,
-    pieces: Pieces | None = None,
-) -> Fitted:
-    """What the plain fit says of the path, and of its cycles, stands. May raise NoAnswer."""
-    found, fit = fit_evidence(segmented.method, controlled.evidence, options, pieces, checks_path=False)
-    notes = [_SHORT] * controlled.is_short + [_OF_LOG] * segmented.context.is_log
-    warnings = tuple(dict.fromkeys((*plain.estimate.warnings, *found.warnings, *notes)))
-    figures = {name: getattr(found, name) for name in _FIGURES}
-    return Fitted(replace(plain.estimate, **figures, warnings=warnings, controls=controlled.used), fit)
-
-
 def without_controls(plain: Estimate, reason: str) -> Estimate:
-    return replace(plain, controls=0, warnings=(*plain.warnings, NO_CONTROLS + reason))
+    return replace(plain, controls=0, warnings=(*plain.warnings, f"No controls are used: {reason}"))
 
 
 def beside(found: Result, plain: Estimate) -> Result:

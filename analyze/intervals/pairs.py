@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
+from analyze.intervals.controlled import controlled_from, fit_controlled
 from analyze.intervals.differences import Contrast, of_pairs
 from analyze.intervals.estimation import Fitted, fit_from
-from analyze.intervals.gain import controlled_from, fit_controlled, without_controls
+from analyze.intervals.gain import without_controls
 from analyze.intervals.method import IntervalOptions, Pieces, Side
 from analyze.intervals.segmented import SegmentedMeasure
 from analyze.results import Estimate

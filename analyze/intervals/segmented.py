@@ -2,12 +2,12 @@
 
 import functools
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from analyze.intervals.method import IntervalMethod, RunSize
 from analyze.intervals.settling import Settling, settling_of
 from analyze.measures.context import Context
 from analyze.measures.ratios import Counting, QuantileTerm, build_estimand
-from analyze.scan.controls.selection import Scope
 from analyze.scan.estimand import Estimand
 from analyze.scan.paths import Path
 from analyze.scan.plan import FixedEvents, Periods, Segmentation
@@ -15,6 +15,9 @@ from analyze.scan.summary import Summary, Work, summarize
 from tracesim.language.nodes import Measure
 from tracesim.parallel.workers import Workers
 from tracesim.theory.influence import measure_part, measure_stations
+
+if TYPE_CHECKING:
+    from analyze.scan.controls.selection import Scope
 
 _MOST_QUANTILE_SCANS = 4
 # Controls are fitted to this many windows, and subtracted from this many groups of segments.
@@ -50,7 +53,9 @@ class SegmentedMeasure:
         return settling_of(self.measure, self.context)
 
     @functools.cached_property
-    def scope(self) -> Scope:
+    def scope(self) -> "Scope":
+        from analyze.scan.controls.selection import Scope
+
         model = self.context.model
         focus = measure_stations(model, self.measure) if model.stations else frozenset()
         return Scope(focus, measure_part(model, self.measure))

@@ -4,14 +4,10 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analyze.scan.controls.marks import Marks
-from analyze.scan.controls.occurrences import Occurrences
-from analyze.scan.controls.selection import Scope, Selection
-from analyze.scan.controls.summing import ControlSummer
 from analyze.scan.estimand import Estimand
 from analyze.scan.histogram import Histogram
 from analyze.scan.moments import Moments
@@ -20,6 +16,11 @@ from analyze.scan.plan import Channel, HistogramSpec, Plan, Point, Segmentation,
 from analyze.scan.scanner import Scanner, Stretches, unneeded_columns
 from tracesim.parallel.workers import Workers, in_order
 from tracesim.trace.rows import Rows
+
+if TYPE_CHECKING:
+    from analyze.scan.controls.marks import Marks
+    from analyze.scan.controls.selection import Scope
+    from analyze.scan.controls.summing import ControlSummary
 
 _KEPT_IN_ALL = 2**13
 _KEPT_NUMBERS = 2**21
@@ -36,7 +37,7 @@ class Work:
     estimands: dict[Segmentation, list[Estimand]]
     histogram_specs: tuple[HistogramSpec, ...] = ()
     shards: int = 1
-    scope: Scope | None = None
+    scope: "Scope | None" = None
     marked: dict[Segmentation, int] = field(default_factory=dict)
 
     def plan(self) -> Plan:
@@ -94,7 +95,7 @@ class ShardCycles:
     # The sums before the first point, and those since the last, or of the whole shard where it has none.
     head: np.ndarray | None = None
     tail: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    marks: Marks | None = None
+    marks: "Marks | None" = None
 
 
 @dataclass
@@ -127,12 +128,12 @@ class Summary:
     segmentations: dict[Segmentation, SegmentSums]
     histograms: dict[HistogramSpec, Histogram]
     stuck: set[Track] = field(default_factory=set)
-    selection: Selection = field(default_factory=lambda: Selection([], [], []))
-    occurrences: Occurrences = field(default_factory=Occurrences)
+    controls: "ControlSummary | None" = None
 
     def merge(self, other: "Summary") -> None:
         self.stuck |= other.stuck
-        self.occurrences.merge(other.occurrences)
+        if self.controls and other.controls:
+            self.controls.occurrences.merge(other.controls.occurrences)
         for mine, theirs in zip(self.segmentations.values(), other.segmentations.values(), strict=True):
             mine.shards += theirs.shards
             for moments, more in zip(mine.moments.values(), theirs.moments.values(), strict=True):
@@ -152,7 +153,11 @@ class Collector:
         self.plan = work.plan()
         self.scanner = Scanner(path.model, self.plan, path.seed, path.shard)
         self._summary = Summary({}, dict(zip(work.histogram_specs, self.scanner.histograms, strict=True)))
-        self._summer = ControlSummer(path.model, work.scope, work.shards) if work.scope else None
+        self._summer = None
+        if work.scope:
+            from analyze.scan.controls.summing import ControlSummer
+
+            self._summer = ControlSummer(path.model, work.scope, work.shards)
         self._feeds: list[list[tuple[Moments, np.ndarray]]] = []
         for segmentation, channels in self.plan.segmentations:
             rows = {channel: n for n, channel in enumerate(channels)}
@@ -191,8 +196,7 @@ class Collector:
                 self.scanner.unfinished(number),
             )
         self._summary.stuck = self.scanner.stuck_tracks()
-        if self._summer:
-            self._summary.selection, self._summary.occurrences = self._summer.selection, self._summer.occurrences()
+        self._summary.controls = self._summer.summary() if self._summer else None
         return self._summary
 
 

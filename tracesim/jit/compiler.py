@@ -73,8 +73,11 @@ class _Helper:
     @functools.cached_property
     def _numba_type_(self) -> Any:
         # The type holds only a weak reference.
-        self._dispatcher = numba.njit(**self._options)(self._function)
-        return numba.typeof(self._dispatcher)
+        self._dispatcher = dispatcher = numba.njit(**self._options)(self._function)
+        # numba would compile it again for each constant that it is called with, which LLVM folds in anyway.
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda types, named: template(tuple(map(numba.types.unliteral, types)), named)
+        return numba.typeof(dispatcher)
 
 
 class _Kernel:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tracesim.jit.compiler import inline, kernel
+from tracesim.jit.compiler import kernel, routine
 
 # Codes are packed in groups of this many, so that each group fills whole bytes.
 _GROUP = 8
@@ -31,7 +31,7 @@ def _encode(narrow: np.ndarray, wide: np.ndarray, code_bits: int, page: np.ndarr
     return _split_bytes(narrow, page) + _split_bytes(wide, page)
 
 
-@inline
+@routine
 def _split_bytes(values: np.ndarray, page: np.ndarray) -> int:
     """BYTE_STREAM_SPLIT: the first byte of every value, then the second, and so on."""
     for plane in range(values.itemsize):
@@ -40,7 +40,7 @@ def _split_bytes(values: np.ndarray, page: np.ndarray) -> int:
     return values.itemsize * len(values)
 
 
-@inline
+@routine
 def _pack_codes(codes: np.ndarray, bits: int, page: np.ndarray) -> int:
     """RLE_DICTIONARY: the width, and then stretches that are either one code repeated or groups of packed codes.
 
@@ -64,7 +64,7 @@ def _pack_codes(codes: np.ndarray, bits: int, page: np.ndarray) -> int:
     return size
 
 
-@inline
+@routine
 def _varies(codes: np.ndarray, start: int) -> bool:
     differences = 0
     for n in range(_GROUP):
@@ -72,7 +72,7 @@ def _varies(codes: np.ndarray, start: int) -> bool:
     return differences != 0
 
 
-@inline
+@routine
 def _put_codes(page: np.ndarray, size: int, codes: np.ndarray, start: int, end: int, bits: int) -> int:
     """Pack from the lowest bit up, and fill the last byte with zeros."""
     waiting = held = 0
@@ -86,13 +86,13 @@ def _put_codes(page: np.ndarray, size: int, codes: np.ndarray, start: int, end: 
     return size + (held + 7) // 8
 
 
-@inline
+@routine
 def _put_word(page: np.ndarray, size: int, word: int) -> None:
     for n in range(_WORD_BYTES):
         page[size + n] = word >> 8 * n
 
 
-@inline
+@routine
 def _put_length(page: np.ndarray, size: int, number: int) -> int:
     """Seven bits go in each byte, and the eighth says that more follow."""
     while number >= 0x80:

@@ -1,13 +1,14 @@
 """Laying a selection of controls out for the compiled pass, and running that."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from analyze.scan.controls import kernel
 from analyze.scan.controls.kernel import OVER_TIME, ControlState, sum_controls
 from analyze.scan.controls.marks import Marks
-from analyze.scan.controls.occurrences import OccurrenceCounter
+from analyze.scan.controls.occurrences import OccurrenceCounter, Occurrences
 from analyze.scan.controls.selection import MOST_CONTROLS, Scope, Selection, select
 from analyze.scan.controls.signals import known_laws
 from analyze.scan.controls.vectors import aligned_zeros
@@ -22,6 +23,13 @@ from tracesim.trace.rows import Rows, highest_job
 _FEWEST_GROUPS, _KEPT_NUMBERS = 32, 2**22
 
 
+class ControlSummary(NamedTuple):
+    """What a scan keeps beside the marks."""
+
+    selection: Selection
+    occurrences: Occurrences
+
+
 class ControlSummer:
     """Follows one of so many shards, and fills in the marks that it has handed out."""
 
@@ -29,7 +37,6 @@ class ControlSummer:
         self.selection = select(model, scope, min(MOST_CONTROLS, _KEPT_NUMBERS // (_FEWEST_GROUPS * shards)))
         self._replay, self._state = start_replay(model, detailed=False), _lay_out(model, self.selection)
         self._shards, self._counter = shards, OccurrenceCounter(model)
-        self.occurrences = self._counter.occurrences
         self._marks: list[Marks] = []
 
     def new_marks(self, groups: int, from_start: bool) -> Marks:
@@ -48,6 +55,9 @@ class ControlSummer:
         sum_controls(self._state, self._replay, rows, cuts, totals)
         for marks in self._marks:
             marks.fill(totals[np.searchsorted(cuts, marks.wanted)])
+
+    def summary(self) -> ControlSummary:
+        return ControlSummary(self.selection, self._counter.occurrences())
 
 
 def _lay_out(model: Model, selection: Selection) -> ControlState:
