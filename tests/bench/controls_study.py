@@ -34,10 +34,10 @@ def cases():
     yield "one server at load 0.8; lognormal service with sd 2", (variable, {"wait(server)": 10}), 10**6, 400
     yield "`central-server`", exact("central-server", "number(cpu)"), 10**6, 200
     yield "`four-stations`", ("four-stations", {"number()": None}), 10**6, 200
-    yield "10 stations in a row at load 0.8", (fed(1, "s0", line), {"passage()": 40}), 10**7, 100
+    yield "10 stations in a row at load 0.8", (fed(1, "s0", line), {"passage()": 40}), 10**7, 60
     pool = fed(95, "pool", {"pool": {"servers": 100, "service": lognormal(1)}})
-    yield "100 lognormal servers at load 0.95", (pool, {"number()": None, "wait()": None}), 10**7, 100
-    yield from ((name, case, 100_000, 400) for name, case in system_cases().items())
+    yield "100 lognormal servers at load 0.95", (pool, {"number()": None, "wait()": None}), 10**7, 60
+    yield from ((name, case, 100_000, 200) for name, case in system_cases().items())
 
 
 def estimated(model, measures, events, seed):
