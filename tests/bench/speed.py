@@ -76,12 +76,18 @@ class Bench:
 
 
 def real_systems(bench, events):
-    """Return each example's rate of events, and the most that memory grows when a run is ten times as long."""
-    rates, growth = {}, 0
-    bench.generate("help-desk", 1000)
+    """Return each example's rate over that of M/M/1, and the most that memory grows when a run is ten times as long.
+
+    The two take turns, and run about as long, so that a change in the machine's speed falls on both.
+    """
+    rates, growth, single = {}, 0, Bench(bench.folder, 1)
+    single.generate("help-desk", 1000)
     for name in ("help-desk", "web-service", "production-line"):
-        short, long = (bench.generate(name, length)[0] for length in (events // 10, events))
-        rates[name], growth = events / long.seconds, max(growth, long.megabytes / short.megabytes)
+        turns = [
+            (single.generate("mm1", 3 * events)[0], single.generate(name, events)[0]) for _ in range(bench.repeats)
+        ]
+        rates[name] = statistics.median(plain.seconds / 3 / own.seconds for plain, own in turns)
+        growth = max(growth, turns[0][1].megabytes / single.generate(name, events // 10)[0].megabytes)
     return rates, growth
 
 
@@ -139,7 +145,7 @@ def measure(bench, events):
     ring = bench.generate("token-ring", events // 2)[0]
 
     rate = events / made.seconds
-    systems_rate, systems_growth = real_systems(bench, events // 2)
+    systems_rate, systems_growth = real_systems(bench, events // 3)
     staffing = BIN / "analyze", "sweep", HERE / "centre.toml", "--vary", "agents.servers=80:109", "--seed", 1
     staffing += "--target", "service_level(agents, 1/3) >= 0.8"
     once(*staffing)
@@ -152,7 +158,7 @@ def measure(bench, events):
         "`generate`, times Ciw's rate": (rate / rivals["Ciw"][1], 100),
         "`analyze estimate`, times the rate of `generate`": (made.seconds / asked.seconds, 1.5),
         "token ring, million events a second": (events / 2 / ring.seconds / 1e6, 5),
-        **{f"`{name}`, times the rate of M/M/1": (found / rate, 0.333) for name, found in systems_rate.items()},
+        **{f"`{name}`, times the rate of M/M/1": (found, 0.333) for name, found in systems_rate.items()},
     }
     at_most = {
         "`analyze compare`, times the cost of `estimate`": (compared.seconds / asked.seconds, 3),
