@@ -42,7 +42,7 @@ class _Factor(NamedTuple):
     lower: np.ndarray
 
 
-class Windows:
+class TrainingWindows:
     """Short stretches of the path, in order: their controls, a row for each, and their `positions` from 0 to 1."""
 
     def __init__(self, controls: np.ndarray, positions: np.ndarray) -> None:
@@ -71,7 +71,7 @@ class Windows:
 class CrossFit:
     """Fits any ratio to the `allowed` controls. The run `is_short` if it has too few windows to try them all."""
 
-    def __init__(self, windows: Windows, controls: list[Control], allowed: np.ndarray) -> None:
+    def __init__(self, windows: TrainingWindows, controls: list[Control], allowed: np.ndarray) -> None:
         self._windows, self._allowed = windows, allowed
         self._tiers = np.array([control.tier for control in controls])
         self._are_draws = np.array([control.chance != NONE for control in controls])

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from analyze.estimators.cross_fit import Windows
+from analyze.estimators.cross_fit import TrainingWindows
 from analyze.intervals.segmented import SegmentedMeasure
 from analyze.scan.controls.occurrences import Occurrences
 from analyze.scan.controls.selection import MOST_CONTROLS, Scope
@@ -25,7 +25,7 @@ _IMPLAUSIBLE = 4.5
 _FEW_TIES = 0.02
 
 
-def allowed_controls(segmented: SegmentedMeasure, summary: Summary, windows: Windows) -> np.ndarray:
+def allowed_controls(segmented: SegmentedMeasure, summary: Summary, windows: TrainingWindows) -> np.ndarray:
     """Return a flag for each control of the scan. May raise NoAnswer, with the reason why there is none."""
     assert summary.controls
     model, scope = segmented.context.model, segmented.scope

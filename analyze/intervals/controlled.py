@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analyze.estimators.cross_fit import FOLDS, LONGEST_STRETCH, CrossFit, Windows
+from analyze.estimators.cross_fit import FOLDS, LONGEST_STRETCH, CrossFit, TrainingWindows
 from analyze.intervals.control_checks import allowed_controls
 from analyze.intervals.estimation import Evidence, Fitted, evidence_of, fit_evidence
 from analyze.intervals.method import IntervalOptions, Pieces
@@ -112,7 +112,7 @@ def _shard_groups(sums: SegmentSums) -> list[_ShardGroups]:
     return found
 
 
-def _windows(sums: SegmentSums) -> tuple[Windows, np.ndarray]:
+def _windows(sums: SegmentSums) -> tuple[TrainingWindows, np.ndarray]:
     """Return the windows after each shard's warm-up, and their sums of the channels."""
     if "windows" not in sums.derived:
         kept = [(each, int(LEAST_WARM_UP * len(each.controls))) for each in _shard_groups(sums)]
@@ -120,5 +120,5 @@ def _windows(sums: SegmentSums) -> tuple[Windows, np.ndarray]:
         # A window counts where it ends, so that no fold's training reaches into that fold.
         positions = np.concatenate([each.edges[first + 1 :] for each, first in kept])
         values = np.hstack([each.groups.sums[:, first:] for each, first in kept])
-        sums.derived["windows"] = Windows(controls, positions), values
+        sums.derived["windows"] = TrainingWindows(controls, positions), values
     return sums.derived["windows"]

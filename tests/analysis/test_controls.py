@@ -8,7 +8,7 @@ import pytest
 
 import analyze
 import tracesim
-from analyze.estimators.cross_fit import FOLDS, CrossFit, Windows
+from analyze.estimators.cross_fit import FOLDS, CrossFit, TrainingWindows
 from analyze.scan.controls.selection import Control
 from log_makers import queue_log
 from log_support import imported, log_of
@@ -90,6 +90,7 @@ def test_other_queues(model, measure, gain, tmp_path):
     assert found.variance_ratio > gain
 
 
+@pytest.mark.slow
 def test_a_gsmp(tmp_path):
     run = tracesim.generate("machine-repair", tmp_path / "long", events=3e6, seed=2)
     [found], [plain] = controlled("machine-repair", tmp_path, "down"), analyze.estimate(run, "down")
@@ -128,6 +129,7 @@ def test_a_service_law_that_the_log_contradicts_is_left_out(tmp_path, capsys):
     assert_near(analyze.estimate(run, "wait()", controls=True)[0], 0.8 * 0.81 / 0.28)
 
 
+@pytest.mark.slow
 def test_a_log_that_is_slightly_off_or_rounded_gets_none(tmp_path):
     [found] = analyze.estimate(imported(mg1_log(400_000, 0.988), tmp_path, model=MG1), "wait()", controls=True)
     assert "The model may be wrong" in reason_for_none(found)
@@ -192,7 +194,7 @@ def test_no_fold_has_a_say_in_its_own_coefficients_or_in_those_of_a_fold_that_it
 
     def fitted(controls, noise):
         fit = CrossFit(
-            Windows(controls, np.arange(1, size + 1) / size), [Control(0, 0, 0, 0, frozenset())] * 3, allowed
+            TrainingWindows(controls, np.arange(1, size + 1) / size), [Control(0, 0, 0, 0, frozenset())] * 3, allowed
         )
         return fit.coefficients(5 + controls @ [1.0, 2.0, 0.0] + noise, np.ones(size))
 
@@ -219,6 +221,7 @@ def test_a_difference(paired, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_sweep_reaches_its_precision_sooner():
     options = {"precision": "2%", "seed": 1}
     found, plain = (
