@@ -18,8 +18,9 @@ from tracesim.theory.work import restart_tail_index
 from tracesim.trace.codebook import NONE, codebook_of
 
 _FEWEST_OCCURRENCES = 10
-# In standard deviations.
-_IMPLAUSIBLE = 4.5
+# In standard deviations. Under a long tail the squares often fall well short by chance, and a simulation's laws are
+# not in doubt. Up to the second figure the fit keeps that control, which then makes up for what is missing.
+_IMPLAUSIBLE, _IMPLAUSIBLE_SQUARES = 4.5, 7.5
 # A log's arrivals may coincide with other events so many times the root of its length, which biases them by a part
 # of their standard error that is about as large.
 _FEW_TIES = 0.02
@@ -45,7 +46,8 @@ def allowed_controls(segmented: SegmentedMeasure, summary: Summary, windows: Tra
         raise NoAnswer("the log's times are rounded so coarsely that arrivals coincide, which hides their true gaps.")
     for n in plain:
         chance = chances[controls[n].chance]
-        if chance.kind in ("draws", "squares", "batch") and windows.is_far_from_zero(n, _IMPLAUSIBLE):
+        limit = _IMPLAUSIBLE_SQUARES if chance.kind == "squares" and not model.log else _IMPLAUSIBLE
+        if chance.kind in ("draws", "squares", "batch") and windows.is_far_from_zero(n, limit):
             cause = "The model may be wrong for the log." if model.log else "It has yet to meet the law's long tail."
             raise NoAnswer(f"what the run drew for {_name(model, chance)} is far from the law's moments. {cause}")
     return allowed
