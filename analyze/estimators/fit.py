@@ -141,11 +141,16 @@ class Fit:
         return min(self.k11 * self.time / (2 * self.k22), self.count - 1) if self.k22 else self.count - 1
 
 
-def fitter(sums: np.ndarray, rows: Mapping[Channel, int], basis: Estimand, tick: float) -> Callable[[Estimand], Fit]:
-    """Return a function that fits estimands on the channels of `basis` to pieces whose sums are these columns."""
+def moments_of(sums: np.ndarray, rows: Mapping[Channel, int], basis: Estimand) -> Moments:
+    """Return the moments of pieces whose sums are these columns."""
     moments = Moments(basis)
     moments.add(np.ascontiguousarray(sums), np.array([rows[channel] for channel in basis.channels]), 0, sums.shape[1])
-    means = moments.freeze()
+    return moments
+
+
+def fitter(sums: np.ndarray, rows: Mapping[Channel, int], basis: Estimand, tick: float) -> Callable[[Estimand], Fit]:
+    """Return a function that fits estimands on the channels of `basis` to pieces whose sums are these columns."""
+    means = moments_of(sums, rows, basis).freeze()
     return lambda estimand: Fit(means, estimand, lambda channel: sums[rows[channel]], tick)
 
 

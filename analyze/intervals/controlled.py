@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from analyze.estimators.cross_fit import FOLDS, LONGEST_STRETCH, CrossFit, TrainingWindows
+from analyze.estimators.fit import moments_of
 from analyze.intervals.control_checks import allowed_controls
 from analyze.intervals.estimation import Evidence, Fitted, evidence_of, fit_evidence
 from analyze.intervals.method import IntervalOptions, Pieces
 from analyze.intervals.segmented import SegmentedMeasure
 from analyze.intervals.segments import LEAST_WARM_UP
 from analyze.scan.controls.selection import MOST_CONTROLS
-from analyze.scan.moments import MOST_CHANNELS, Moments
+from analyze.scan.moments import MOST_CHANNELS
 from analyze.scan.plan import Linear, Tally
 from analyze.scan.summary import Groups, SegmentSums, Summary
 from tracesim.errors import NoAnswer
@@ -78,8 +79,7 @@ def controlled_from(plain: Fitted, segmented: SegmentedMeasure, summary: Summary
         shards.append(replace(shard, groups=groups.with_rows(groups.sums[numerators] - luck)))
     rows = sums.rows | {name: len(sums.rows) + n for n, name in enumerate(names.values())}
     # A draw is counted when it is made, and may bear on the next cycle. Whole groups of cycles are all but independent.
-    moments, joined = Moments(estimand), np.hstack([shard.groups.sums for shard in shards])
-    moments.add(joined, np.array([rows[channel] for channel in estimand.channels]), 0, joined.shape[1])
+    moments = moments_of(np.hstack([shard.groups.sums for shard in shards]), rows, estimand)
     controlled = replace(evidence, estimand=estimand, sums=SegmentSums(rows, {estimand: moments}, shards))
     return Controlled(controlled, int(fitted.any(axis=(0, 1)).sum()), cross_fit.is_short)
 

@@ -60,7 +60,7 @@ class OccurrenceCounter:
             if (clock.place in lasting and not clock.patience) or clock.timer in choosing:
                 yield clock.owner, f"a draw for {_family(label)}", self._seen["clock"][code]
         for number, (source, count) in enumerate(zip(model.sources, fired, strict=False)):
-            share = min(filter(None, source.batches.weights)) / sum(source.batches.weights)
+            share = min(source.batches.weights)
             if share < 1:
                 yield model.source_node(number), f"the rarest batch of {source.name}, on average,", share * count
 

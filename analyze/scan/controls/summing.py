@@ -87,13 +87,12 @@ def _lay_out(model: Model, selection: Selection) -> ControlState:
         targets[codebook.of_places[field]] = np.arange(len(model.places))
     weights = aligned_zeros(1, len(selection.weights))[0]
     weights[0] = 1.0
+    sloping = max((n + 1 for n, weight in enumerate(selection.weights) if weight.kind == "work"), default=0)
     levels, bends = _levels(model, selection, watched)
     controls = [(NONE if c.chance == NONE else rows[c.chance], c.weight, c.other) for c in selection.controls]
     return ControlState(
         weights=weights,
-        slopes=aligned_zeros(1, max((n + 1 for n, w in enumerate(selection.weights) if w.kind == "work"), default=0))[
-            0
-        ],
+        slopes=aligned_zeros(1, sloping)[0],
         sums=aligned_zeros(len(expected), len(weights)),
         expected=expected,
         watched=watched,
