@@ -1,4 +1,4 @@
-"""Measure how often the intervals cover, and write the tables into docs/coverage.md.
+"""Measure how often the intervals cover, and write the tables into docs/theory/coverage.md.
 
 Name studies, as in `python tests/bench/coverage_study.py large_models`, to measure and rewrite only their tables.
 """
@@ -21,7 +21,7 @@ from scipy import optimize
 import analyze
 import tracesim
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "coverage.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "theory" / "coverage.md"
 MARK = "<!-- Everything below is written by `make coverage`. -->"
 COMMON = {"level": 0.9, "seed": 1}
 RULES = ["lavenberg-sauer", "adjusted"]

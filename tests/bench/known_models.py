@@ -40,7 +40,7 @@ def large_cases():
 
 
 def system_cases():
-    """Return models with the features of docs/systems.md."""
+    """Return models with the features of docs/reference/systems.md."""
 
     def forked(rate, part, **join):
         return fed(rate, {"fork": ["part"], "join": "done"}, {"part": part | {"next": "done"}}) | {

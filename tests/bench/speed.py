@@ -1,4 +1,4 @@
-"""Time whole processes of tracesim, Ciw, SimPy and Cimba in one go, and print the tables of docs/speed.md."""
+"""Time whole processes of tracesim, Ciw, SimPy and Cimba in one go, and print the tables of docs/reference/speed.md."""
 
 import argparse
 import os

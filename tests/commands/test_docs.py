@@ -1,7 +1,8 @@
 """The commands and code in the README and the manual run as written.
 
 `sh` and `python` blocks run in order in an empty folder, the latter as the cells of one notebook.
-A block after `<!-- file: NAME -->` is saved as NAME.
+A block after `<!-- file: NAME -->` is saved as NAME. One after `<!-- output -->` must be what the block before it
+prints, in a terminal of 80 columns; a line of `...` in it stands for any lines.
 """
 
 import re
@@ -9,43 +10,58 @@ from pathlib import Path
 
 import pytest
 
-from support import ROOT, command
+from support import ENVIRONMENT, ROOT, command
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # The other pages simulate long runs, start many commands, or compile models of their own.
-QUICK = {"README.md", "python.md", "series.md"}
-BLOCK = re.compile(r"^(?:<!-- file: (\S+) -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+QUICK = {"README.md", "docs/reference/python.md", "docs/reference/series.md"}
+COMPILING = re.compile(r"^Compiling [^.]*\.\n", re.MULTILINE)
+BLOCK = re.compile(r"^(?:<!-- (?:file: (\S+)|(output)) -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def assert_prints(shown, printed):
+    lines = (r"(?:.*\n)*" if line == "..." else re.escape(line) + r"\n" for line in shown.splitlines())
+    assert re.fullmatch("".join(lines), printed), f"The page shows:\n{shown}\nThe output is:\n{printed}"
 
 
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name not in QUICK))
+        pytest.param(page, id=name_of(page), marks=[pytest.mark.slow] * (name_of(page) not in QUICK))
         for page in PAGES
         if re.search("```(sh|python)", page.read_text())
     ],
 )
-def test_blocks_run(page, tmp_path, monkeypatch):
+def test_blocks_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for name, language, text in BLOCK.findall(page.read_text()):
+    monkeypatch.setenv("COLUMNS", "80")
+    names, printed = {}, ""
+    for name, is_output, language, text in BLOCK.findall(page.read_text()):
         if name:
             (tmp_path / name).write_text(text)
+        elif is_output:
+            assert_prints(text, printed)
         elif language == "python":
             exec(text, names)
+            printed = capsys.readouterr().out
         elif language == "sh":
-            done = command("bash", "-euo", "pipefail", "-c", text)
-            assert done.returncode == 0, f"{text}\n{done.stderr}"
+            done = command("bash", "-euo", "pipefail", "-c", f"exec 2>&1\n{text}", env=ENVIRONMENT | {"COLUMNS": "80"})
+            assert done.returncode == 0, f"{text}\n{done.stdout}"
+            printed = COMPILING.sub("", done.stdout)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+    assert [name_of(page) for page in PAGES[1:] if f"({name_of(page)})" not in PAGES[0].read_text()] == []
 
 
 def test_quoted_source_files_are_current():

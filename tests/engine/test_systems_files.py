@@ -1,4 +1,4 @@
-"""Reading the keys of docs/systems.md: each refusal and limit by its reason, and odd tables."""
+"""Reading the keys of docs/reference/systems.md: each refusal and limit by its reason, and odd tables."""
 
 import contextlib
 import copy

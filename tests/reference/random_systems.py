@@ -1,4 +1,4 @@
-"""A Hypothesis strategy for small networks that mix the keys of docs/systems.md with the classic ones.
+"""A Hypothesis strategy for small networks that mix the keys of docs/reference/systems.md with the classic ones.
 
 Every network is a valid model. It need not be stable, free of deadlock or irreducible.
 """

@@ -1,4 +1,4 @@
-"""A network's trace as a list of events, read as docs/trace-format.md describes it."""
+"""A network's trace as a list of events, read as docs/reference/trace-format.md describes it."""
 
 from dataclasses import dataclass, field
 from pathlib import Path

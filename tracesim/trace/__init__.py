@@ -1,1 +1,1 @@
-"""Runs on disk. This package alone knows the Parquet layout; `docs/trace-format.md` describes it."""
+"""Runs on disk. This package alone knows the Parquet layout; `docs/reference/trace-format.md` describes it."""

@@ -1,1 +1,1 @@
-"""Controls: sums over the path that have mean 0, and so hold nothing but its luck. docs/controls.md has the method."""
+"""Controls: sums with mean 0, which hold nothing but the path's luck. docs/theory/controls.md has the method."""
