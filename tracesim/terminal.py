@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from tracesim.errors import InputError, ModelWarning, TracesimError
+from tracesim.layout import fitted_table, printable, width_of, wrapped
 
 ModelArgument = Annotated[
     str, typer.Argument(metavar="MODEL", help="A model file (TOML, or JMT's .jsimg), or a bundled example's name.")
@@ -89,32 +90,18 @@ def version_option(wanted: bool) -> None:
 Version = Annotated[bool, typer.Option("--version", callback=version_option, is_eager=True, help="Show the version.")]
 
 
-def printable(text: str) -> str:
-    """Spell out control characters, so that a name cannot steer the terminal."""
-    return "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)
-
-
 def tell(message: str) -> None:
     """Print to standard error, where everything but results goes."""
-    print(printable(message), file=sys.stderr, flush=True)
+    print(wrapped(printable(message), width_of(sys.stderr)), file=sys.stderr, flush=True)
 
 
-def show(text: str) -> None:
-    print(printable(text))
+def show(text: str, wrap: bool = True) -> None:
+    print(wrapped(printable(text), width_of(sys.stdout) if wrap else None), flush=True)
 
 
-def table(headings: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> str:
-    """Lay out columns, whatever the terminal's width, so that no digit is ever cut off. Those in `left` align left."""
-    from rich.cells import cell_len
-
-    lines = [[printable(cell.replace("\n", "\\n")) for cell in row] for row in (headings, *rows)]
-    widths = [max(cell_len(line[n]) for line in lines) for n in range(len(headings))]
-
-    def pad(n: int, cell: str) -> str:
-        space = " " * (widths[n] - cell_len(cell))
-        return cell + space if n in left else space + cell
-
-    return "\n".join("  ".join(pad(n, cell) for n, cell in enumerate(line)).rstrip() for line in lines)
+def table(headings: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[int] = (0,), labels: int = 1) -> str:
+    """Lay out columns for standard output. Those in `left` align left, and the first `labels` name the row."""
+    return fitted_table([headings, *rows], left, labels, width_of(sys.stdout))
 
 
 @contextlib.contextmanager

@@ -1,12 +1,13 @@
 """Results for the parts of a period, with a row for each part and a column for each measure."""
 
 import itertools
+import sys
 from collections.abc import Sequence
 
 from analyze.report.tables import Table, plus_minus
 from analyze.results import Estimate
 from tracesim.errors import listing
-from tracesim.terminal import table
+from tracesim.layout import fitted_table, width_of
 
 _WIDTH = 80
 
@@ -26,15 +27,9 @@ def period_table(results: Sequence[Estimate]) -> Table:
 
 
 def period_text(results: Sequence[Estimate]) -> str:
-    """Split the table into as many as the width needs. Each has at least one measure."""
-    blocks, shown = [""], list[Estimate]()
-    for parts in by_whole(results).values():
-        text = table(*period_table(shown + parts))
-        if shown and max(map(len, text.splitlines())) > _WIDTH:
-            blocks.append("")
-            shown, text = [], table(*period_table(parts))
-        blocks[-1], shown = text, shown + parts
-    return "\n\n".join(blocks)
+    """Even in a file, where no width is set, a column for each of dozens of measures would be unreadable."""
+    headings, rows, left = period_table(results)
+    return fitted_table([headings, *rows], left, 2, width_of(sys.stdout) or _WIDTH)
 
 
 def period_remarks(results: Sequence[Estimate]) -> list[str]:

@@ -65,7 +65,7 @@ def examples(
             )
         )
     elif name in texts:
-        show(texts[name].rstrip("\n"))
+        show(texts[name].rstrip("\n"), wrap=False)
     else:
         raise InputError(f"there is no example '{name}'. {suggest(name, texts)}")
 
