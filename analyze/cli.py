@@ -4,10 +4,14 @@ import difflib
 import os
 import sys
 
-from analyze.commands import decide, estimate, inspect, series, theory
+from analyze.commands import compare, decide, estimate, inspect, series, theory
 from tracesim.terminal import Version, new_app, run_app
 
-COMMANDS = estimate.COMMANDS | decide.COMMANDS | inspect.COMMANDS | series.COMMANDS | theory.COMMANDS
+COMMANDS = {
+    name: command
+    for module in (estimate, compare, decide, inspect, series, theory)
+    for name, command in module.COMMANDS.items()
+}
 app = new_app("Confidence intervals from a saved run. `analyze RUN` is short for `analyze estimate RUN`.")
 
 

@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 
 from analyze.intervals.method import IntervalOptions
-from analyze.measures.custom import MeasureLike, resolve_measures
-from analyze.measures.defaults import compared_measures
-from analyze.pipeline.comparison import chosen_schemes, side_by_side
+from analyze.measures.custom import MeasureLike
+from analyze.pipeline.comparison import compare_schemes
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.report.results import Results
 from analyze.results import Estimate
@@ -31,11 +30,5 @@ def compare(
     """
     options = IntervalOptions(level, estimator, controls=controls)
     with opened(run) as saved, open_workers(workers, scheduler) as pool:
-        run_analysis = RunAnalysis(saved, options, pool)
-        model = run_analysis.context.model
-        chosen = chosen_schemes(
-            [schemes] if isinstance(schemes, str) else list(schemes or ()), list(scales or ()), run_analysis.context
-        )
-        resolved = resolve_measures(measures or compared_measures(model), model)
-        requests = run_analysis.ask([(measure, scheme) for measure in resolved for scheme in chosen])
-        return Results(side_by_side(run_analysis, requests, len(chosen)))
+        texts = [schemes] if isinstance(schemes, str) else list(schemes or ())
+        return Results(compare_schemes(RunAnalysis(saved, options, pool), measures, texts, list(scales or ())))

@@ -1,8 +1,11 @@
 """Choosing the schemes to compare, and relating their variances."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from analyze.measures.context import Context
+from analyze.measures.custom import MeasureLike, resolve_measures
+from analyze.measures.defaults import compared_measures
 from analyze.pipeline.analysis import Request
 from analyze.pipeline.choices import COMPARED, find_scheme
 from analyze.pipeline.saved_run import RunAnalysis
@@ -10,6 +13,19 @@ from analyze.results import Estimate
 from analyze.schemes.options import Scheme
 from tracesim.errors import InputError
 from tracesim.laws.splitting import Coin, Component, splitting_of
+
+
+def compare_schemes(
+    run_analysis: RunAnalysis,
+    measures: MeasureLike | Iterable[MeasureLike] | None,
+    texts: list[str],
+    scales: list[float],
+) -> list[Estimate]:
+    model = run_analysis.context.model
+    chosen = chosen_schemes(texts, scales, run_analysis.context)
+    resolved = resolve_measures(measures or compared_measures(model), model)
+    requests = run_analysis.ask([(measure, scheme) for measure in resolved for scheme in chosen])
+    return side_by_side(run_analysis, requests, len(chosen))
 
 
 def chosen_schemes(texts: list[str], scales: list[float], context: Context) -> list[Scheme]:

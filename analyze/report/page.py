@@ -17,13 +17,14 @@ from analyze.pipeline.choices import find_scheme
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.report import figures
 from analyze.report.canvas import data_address
+from analyze.report.comparison_table import comparison_table
 from analyze.report.document import document, list_of, note, picture, write_document
 from analyze.report.findings import Findings
 from analyze.report.interval_plot import period_figure, plot_results
 from analyze.report.period_table import period_remarks, period_table
 from analyze.report.remarks import remarks
 from analyze.report.results import Results
-from analyze.report.tables import by_measure, comparison_table, cycle_start, estimate_table, html_table
+from analyze.report.tables import by_measure, cycle_start, estimate_table, html_table
 from analyze.results import Estimate
 from tracesim.files.output import check_output
 from tracesim.language.nodes import Conditioned, Measure, passage_of

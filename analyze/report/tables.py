@@ -5,11 +5,9 @@ import math
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-from analyze.intervals.gain import plain_of
 from analyze.intervals.registry import FALLBACKS, REGENERATIVE
 from analyze.report.remarks import variant
 from analyze.results import Coverage, Difference, Estimate, ExactValue
-from tracesim.terminal import table
 
 # Headings, rows, and the columns that align left.
 Table = tuple[list[str], list[list[str]], tuple[int, ...]]
@@ -47,16 +45,16 @@ def _pieces_of(result: Estimate | Coverage) -> str:
     return FALLBACKS.get(result.scheme, REGENERATIVE).pieces_are
 
 
-def _pieces_heading(results: Sequence[Estimate]) -> str:
+def pieces_heading(results: Sequence[Estimate]) -> str:
     kinds = {_pieces_of(result) for result in results if result.cycles is not None}
     return kinds.pop() if len(kinds) == 1 else REGENERATIVE.pieces_are
 
 
-def _length_heading(pieces: str) -> str:
+def length_heading(pieces: str) -> str:
     return "cycle length" if pieces == REGENERATIVE.pieces_are else "their length"
 
 
-def _figures(result: Estimate, pieces: str) -> list[str]:
+def figure_cells(result: Estimate, pieces: str) -> list[str]:
     """Under the heading `pieces`, a count of other pieces says what they are."""
     if result.estimate is None or result.low is None or result.high is None:
         return [
@@ -90,12 +88,12 @@ def cycle_start(result: Estimate) -> str | None:
 
 
 def estimate_table(results: Sequence[Estimate]) -> Table:
-    pieces = _pieces_heading(results)
+    pieces = pieces_heading(results)
     headings = ["measure", "scheme", "estimate", f"{100 * results[0].level:g}% interval", pieces, "TAVC", "AVSDE"]
-    rows = [[result.measure, scheme_label(result), *_figures(result, pieces)] for result in results]
+    rows = [[result.measure, scheme_label(result), *figure_cells(result, pieces)] for result in results]
     extras = []
     if any(result.run_length_ratio for result in results):
-        extras.append((_length_heading(pieces), [figure(result.cycle_length) for result in results]))
+        extras.append((length_heading(pieces), [figure(result.cycle_length) for result in results]))
         extras.append(("run needed", [f"{r.run_length_ratio:.2f}x" if r.run_length_ratio else NONE for r in results]))
     if variant(results[0]):
         extras.append(("design", [variant(result) or "" for result in results]))
@@ -108,7 +106,7 @@ def difference_table(results: Sequence[Difference]) -> Table:
         half = (r.high - r.low) / 2 if r.high is not None and r.low is not None else 0.0
         # Each value keeps three digits, however wide the interval is.
         values = [rounded(v, min(half, abs(v) / 10)) if v and half else figure(v, 4) for v in (r.value_a, r.value_b)]
-        values += [NONE, "no answer"] if r.refusal else _figures(r, "")[:2]
+        values += [NONE, "no answer"] if r.refusal else figure_cells(r, "")[:2]
         change = NONE if r.change_percent is None else f"{'+' * (r.change_percent > 0)}{figure(r.change_percent)}%"
         kind = "paired" if r.paired else "independent"
         rows.append([r.measure, *[r.run_b] * _has_several(results), *values, change, kind])
@@ -137,54 +135,11 @@ def _with_precision(
     return headings
 
 
-def comparison_table(results: Sequence[Estimate]) -> Table:
-    """Lay out one measure's schemes that gave an answer."""
-    rows, pieces = [], _pieces_heading([r for r in results if not r.refusal])
-    for r in results:
-        if not r.refusal:
-            estimate, interval, cycles, tavc, avsde = _figures(r, pieces)
-            reach = NONE if r.tavc_low is None else f"[{figure(r.tavc_low)}, {figure(r.tavc_high)}]"
-            ratio = f"{r.run_length_ratio:.2f}x" if r.run_length_ratio else NONE
-            rows.append(
-                [scheme_label(r), cycles, figure(r.cycle_length), estimate, interval, tavc, reach, avsde, ratio]
-            )
-            if r.variance_ratio:
-                rows[-1].append(figure(r.variance_ratio))
-                estimate, interval, _, tavc, _ = _figures(plain_of(r), pieces)
-                rows.append(["  without controls", "", "", estimate, interval, tavc, *[""] * 4])
-    interval = f"{100 * results[0].level:g}% interval"
-    return (
-        [
-            "scheme",
-            pieces,
-            _length_heading(pieces),
-            "estimate",
-            interval,
-            "TAVC",
-            "its interval",
-            "AVSDE",
-            "run needed",
-            *["variance ratio"] * any(r.variance_ratio for r in results),
-        ],
-        rows,
-        (0,),
-    )
-
-
 def by_measure(results: Sequence[Row]) -> dict[str, list[Row]]:
     groups: dict[str, list[Row]] = {}
     for result in results:
         groups.setdefault(result.measure, []).append(result)
     return groups
-
-
-def comparison_text(results: Sequence[Estimate]) -> str:
-    blocks = []
-    for measure, group in by_measure(results).items():
-        answered = any(not r.refusal for r in group)
-        lines = [measure, table(*comparison_table(group)) if answered else f"observed: {plus_minus(group[0])}"]
-        blocks.append("\n".join(lines + [f"{r.scheme} does not apply: {r.refusal}" for r in group if r.refusal]))
-    return "\n\n".join(blocks)
 
 
 def coverage_table(results: Sequence[Coverage]) -> Table:
