@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 from tracesim.lazy import lazy_attributes
 
 if TYPE_CHECKING:
+    from tracesim.api.simulate import extend, generate
     from tracesim.errors import InputError, ModelWarning, NoAnswer, TracesimError
     from tracesim.importers.api import import_log
     from tracesim.modelfile.conversion import convert
-    from tracesim.runner.generation import extend, generate
     from tracesim.trace.run import Run, open_run
     from tracesim.wide.frame import events_frame
 
@@ -31,7 +31,7 @@ __getattr__, __dir__ = lazy_attributes(
     {
         "errors": ["InputError", "ModelWarning", "NoAnswer", "TracesimError"],
         "modelfile.conversion": ["convert"],
-        "runner.generation": ["extend", "generate"],
+        "api.simulate": ["extend", "generate"],
         "importers.api": ["import_log"],
         "trace.run": ["Run", "open_run"],
         "wide.frame": ["events_frame"],

@@ -5,9 +5,9 @@ import pytest
 import analyze
 from analyze.solvers.solve import solve
 from support import assert_near, exponential, single_queue
+from tracesim import generate
 from tracesim.language.resolve import Resolver
 from tracesim.modelfile.load import load_model
-from tracesim.runner.generation import generate
 
 ERLANG = {"dist": "erlang", "shape": 2, "mean": 1.5}
 MIXTURE = {"dist": "hyperexponential", "weights": [0.7, 0.3], "means": [0.4, 2]}

@@ -11,9 +11,9 @@ import analyze
 import cluster_support
 from support import ENVIRONMENT, command
 from trace_support import assert_leading_events, assert_same_events, stop_reason, wait_until
+from tracesim import extend, generate
 from tracesim.errors import InputError
 from tracesim.parallel.workers import open_workers
-from tracesim.runner.generation import extend, generate
 from tracesim.trace.manifest import read_manifest
 from tracesim.trace.run import open_run
 

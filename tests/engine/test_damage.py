@@ -9,8 +9,8 @@ from msgspec.structs import replace
 
 from support import command
 from trace_support import assert_leading_events, assert_same_events, content, stop_reason
+from tracesim import extend, generate
 from tracesim.errors import InputError
-from tracesim.runner.generation import extend, generate
 from tracesim.trace.manifest import read_manifest, write_manifest
 from tracesim.trace.run import open_run
 from tracesim.trace.verify import repair_run, verify_run

@@ -8,8 +8,8 @@ import pytest
 from scipy import linalg, stats
 
 from support import exponential, tolerance
+from tracesim import generate
 from tracesim.laws.parse import FORMS
-from tracesim.runner.generation import generate
 
 DRAWS = 20_000
 

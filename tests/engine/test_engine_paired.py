@@ -15,7 +15,7 @@ from reference_checks import assert_cuts_change_nothing
 from reference_trace import leaves, read_events
 from support import exponential, single_queue, tolerance
 from trace_support import one_path, scratch, stop_reason
-from tracesim.runner.generation import generate
+from tracesim import generate
 
 SEEDS = st.integers(0, 1000)
 

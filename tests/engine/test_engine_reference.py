@@ -8,7 +8,7 @@ from random_networks import FEATURES, networks
 from reference_checks import assert_cuts_change_nothing, assert_follows_reference, clocks_in, close, follow
 from reference_trace import read_events
 from trace_support import assert_same_events, one_path, scratch, stop_reason
-from tracesim.runner.generation import extend, generate
+from tracesim import extend, generate
 from tracesim.trace.run import open_run
 from tracesim.wide.frame import events_frame
 

@@ -15,8 +15,8 @@ import pytest
 import analyze
 from support import ENVIRONMENT, ROOT, assert_near, command, exponential, single_queue
 from trace_support import assert_leading_events, assert_same_events, shard_rows, wait_until
+from tracesim import extend, generate
 from tracesim.errors import InputError
-from tracesim.runner.generation import extend, generate
 from tracesim.trace.manifest import read_manifest
 from tracesim.trace.run import open_run
 from tracesim.trace.verify import repair_run, verify_run

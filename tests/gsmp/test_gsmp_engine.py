@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from gsmp_support import advance, joined, simulate, write_model
 from support import assert_near, exponential, tolerance
 from trace_support import shard_rows
+from tracesim import extend, generate
 from tracesim.modelfile.load import load_model
-from tracesim.runner.generation import extend, generate
 from tracesim.runner.start import start_simulator
 
 # Wanders among states in which every kind of change happens to clocks.

@@ -8,10 +8,10 @@ import pytest
 from gsmp_support import joined, simulate, write_model
 from support import command
 from trace_support import shard_rows
+from tracesim import extend, generate
 from tracesim.errors import InputError
 from tracesim.examples import example_files
 from tracesim.modelfile.load import load_model
-from tracesim.runner.generation import extend, generate
 from tracesim.trace.parts import read_snapshot
 from tracesim.trace.run import manifest_of, open_run
 

@@ -74,7 +74,7 @@ def test_each_port_agrees_with_a_plain_simulation(kind):
 @pytest.mark.parametrize("kind", MODELS)
 def test_named_measures_agree_with_a_plain_simulation(kind, tmp_path):
     import analyze
-    from tracesim.runner.generation import generate
+    from tracesim import generate
 
     run = generate(network(kind), tmp_path / "run", events=600_000, seed=2)
     batches = np.array_split(reference_packets(kind), BATCHES)

@@ -14,7 +14,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tracesim import cli
+from tracesim import cli, generate
 from tracesim.runner import generation
 
 
@@ -41,7 +41,7 @@ def main(folder, signal_name, stride, template, *words):
     # Each batch becomes a part. The engine is loaded once, so that the forked processes start at once.
     generation.PART_ROWS = 1
     with tempfile.TemporaryDirectory() as scratch:
-        generation.generate("mm1", scratch, events=1, shards=1)
+        generate("mm1", scratch, events=1, shards=1)
     outcomes = []
     for step in itertools.count(0, int(stride)):
         run = Path(folder, str(step))

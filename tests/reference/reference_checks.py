@@ -8,7 +8,7 @@ from reference_layout import station_of
 from reference_network import Reference
 from reference_trace import read_events
 from trace_support import assert_same_events, one_path, scratch, stop_reason
-from tracesim.runner.generation import extend
+from tracesim import extend
 from tracesim.wide.frame import events_frame
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from analyze.scan.paths import saved_paths
+from tracesim import generate
 from tracesim.errors import NoAnswer
-from tracesim.runner.generation import generate
 from tracesim.trace.run import open_run
 
 

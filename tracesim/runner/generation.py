@@ -4,12 +4,11 @@ import math
 import os
 import secrets
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from pathlib import Path
 from time import monotonic
-from typing import Any
 
 from msgspec.structs import replace
 
@@ -17,9 +16,8 @@ from tracesim import limits
 from tracesim.engine.protocol import Simulator
 from tracesim.errors import InputError, NoAnswer, TracesimError
 from tracesim.model.kinds import Model
-from tracesim.modelfile.load import ModelSource, load_model
 from tracesim.parallel.workers import Workers, check_wanted, open_workers
-from tracesim.runner.goals import DEFAULT_SHARDS, choose_seed, further_goals, plan_goals
+from tracesim.runner.goals import further_goals
 from tracesim.runner.start import check_resumable, start_simulator
 from tracesim.trace.manifest import Goal, Manifest, Part, Shard, part_name, write_manifest
 from tracesim.trace.parts import Layout, PartWriter, read_snapshot
@@ -32,42 +30,6 @@ _MANIFEST_SHARE = 0.1
 
 # Called with the share of the work that is done, from 0 to 1.
 Progress = Callable[[float], None]
-
-
-def generate(
-    model: ModelSource,
-    output: str | os.PathLike[str],
-    *,
-    events: float | None = None,
-    time: float | None = None,
-    seed: int | None = None,
-    shards: int = DEFAULT_SHARDS,
-    settings: Mapping[str, Any] | None = None,
-    paired: bool = False,
-    wide: bool = False,
-    force: bool = False,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-) -> Run:
-    """Simulate a model into the folder `output`, for a total of `events` or of simulated `time` over all shards.
-
-    `model` is a file, a bundled example's name, or a dict with a file's tables; `settings` changes dotted keys in it.
-    `paired` runs with one seed give the same job the same random numbers, whatever else differs between their models.
-    If the path cannot go on, as in a deadlock, the events so far are saved before the error is raised.
-    """
-    return generate_loaded(
-        load_model(model, settings),
-        Path(output),
-        plan_goals(events, time, shards),
-        choose_seed(seed),
-        paired=paired,
-        wide=wide,
-        force=force,
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-    )
 
 
 def generate_loaded(
