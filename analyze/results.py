@@ -57,6 +57,13 @@ class Estimate:
     plain_high: float | None = None
     plain_tavc: float | None = None
 
+    @property
+    def half_width(self) -> float | None:
+        """The distance from `estimate` to the further end of the interval, which is what `precision` judges."""
+        if self.estimate is None or self.low is None or self.high is None:
+            return None
+        return max(self.high - self.estimate, self.estimate - self.low)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Difference(Estimate):
