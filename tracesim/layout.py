@@ -69,18 +69,21 @@ def fitted_table(rows: Sequence[Sequence[str]], left: Sequence[int], labels: int
                 if slack <= 0:
                     break
                 widths[place] -= 1
-        return _joined([columns[n] for n in block], widths, [n in left for n in block])
+        return _joined([columns[n] for n in block], widths, [n in left for n in block], labels)
+
+    def split(room: int) -> list[list[int]]:
+        # A label that need not be wrapped reads better than one column more.
+        needs = [each[1 if n < labels and each[1] <= (width or 0) // 2 else 2] for n, each in enumerate(choices)]
+        blocks = [list(range(labels))]
+        for n in range(labels, len(columns)):
+            if total([needs[m] for m in (*blocks[-1], n)]) > room and len(blocks[-1]) > labels:
+                blocks.append(list(range(labels)))
+            blocks[-1].append(n)
+        return blocks
 
     if not width or total([least for *_, least in choices]) <= width:
         return laid_out(list(range(len(columns))))
-    blocks = [list(range(labels))]
-    for n in range(labels, len(columns)):
-        # A label that need not be wrapped reads better than one column more.
-        needed = total([choices[m][1 if m < labels and choices[m][1] <= width // 2 else 2] for m in (*blocks[-1], n)])
-        if needed > width and len(blocks[-1]) > labels:
-            blocks.append(list(range(labels)))
-        blocks[-1].append(n)
-    return "\n\n".join(map(laid_out, blocks))
+    return "\n\n".join(map(laid_out, split(width)))
 
 
 def _widths(column: list[str], is_text: bool) -> tuple[int, int, int]:
@@ -91,11 +94,13 @@ def _widths(column: list[str], is_text: bool) -> tuple[int, int, int]:
     return max(_length(heading), cells), max(heading_word, cells), max(heading_word, word, min(cells, _NARROWEST_TEXT))
 
 
-def _joined(columns: list[list[str]], widths: list[int], left: list[bool]) -> str:
+def _joined(columns: list[list[str]], widths: list[int], left: list[bool], labels: int) -> str:
     wrapped_columns = [[_lines(cell, width) for cell in column] for column, width in zip(columns, widths, strict=True)]
     widths = [max(_length(line) for cell in column for line in cell) for column in wrapped_columns]
     lines = []
     for number, row in enumerate(zip(*wrapped_columns, strict=True)):
+        if number and row[labels:] and all(cell == [""] for cell in row[labels:]):
+            continue
         height = max(map(len, row))
         # Headings stand on the last line of their row, next to the figures.
         cells = [[""] * (height - len(cell)) * (number == 0) + cell + [""] * height for cell in row]

@@ -1,19 +1,19 @@
-"""What both commands share: exit statuses, messages, progress and tables. Users' text is always shown as text."""
+"""What both commands share: exit statuses, messages and tables. Users' text is always shown as text."""
 
 import atexit
-import contextlib
 import functools
 import gc
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
 
 from tracesim.errors import InputError, ModelWarning, TracesimError
 from tracesim.layout import fitted_table, printable, width_of, wrapped
+from tracesim.progress import showing_progress
 
 ModelArgument = Annotated[
     str, typer.Argument(metavar="MODEL", help="A model file (TOML, or JMT's .jsimg), or a bundled example's name.")
@@ -56,7 +56,8 @@ def run_app(app: typer.Typer, name: str, arguments: list[str]) -> None:
             stream.reconfigure(errors="backslashreplace")
     _tell_model_warnings()
     try:
-        app(arguments, prog_name=name)
+        with showing_progress():
+            app(arguments, prog_name=name)
     except TracesimError as error:
         tell(f"error: {error}")
         sys.exit(error.exit_status)
@@ -102,17 +103,3 @@ def show(text: str, wrap: bool = True) -> None:
 def table(headings: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[int] = (0,), labels: int = 1) -> str:
     """Lay out columns for standard output. Those in `left` align left, and the first `labels` name the row."""
     return fitted_table([headings, *rows], left, labels, width_of(sys.stdout))
-
-
-@contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
-    """On a terminal, yield a function that takes the share of the work that is done."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=1.0)
-        yield lambda share: bar.update(task, completed=share)

@@ -23,7 +23,8 @@ from analyze.commands.shared import (
     tell_shortfalls,
 )
 from tracesim.errors import NoAnswer
-from tracesim.terminal import Force, ModelArgument, Scheduler, Settings, WorkerCount, progress_bar, show, tell
+from tracesim.progress import progress_bar
+from tracesim.terminal import Force, ModelArgument, Scheduler, Settings, WorkerCount, show, tell
 
 
 def diff(

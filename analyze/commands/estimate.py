@@ -28,6 +28,7 @@ from tracesim.terminal import RunArgument, Scheduler, WorkerCount, table, tell
 if TYPE_CHECKING:
     from analyze.report.results import Results
     from analyze.results import Estimate
+    from tracesim.model.kinds import Model
     from tracesim.trace.run import Run
 
 
@@ -47,16 +48,26 @@ def estimate(
     min_cycles: MinCycles = None,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
+    details: Annotated[
+        bool, typer.Option("--details", help="List the stations' measures too, with their schemes, cycles and TAVC.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Estimate measures, with confidence intervals. This is the default command."""
     from analyze.api import estimate as estimation
+    from analyze.measures.defaults import default_measures, station_table_measures
     from analyze.report.period_table import period_text
-    from tracesim.trace.run import open_run
+    from tracesim.trace.run import model_of, open_run
 
-    results = estimation.estimate(
+    model = model_of(open_run(run))
+    asked = measures or default_measures(model)
+    # A model's named measures are the question. The stations come with them only where they cannot change its answer.
+    is_plain = scheme == "auto" and precision is None and absolute_precision is None
+    has_table = not (measures or by or as_json) and (is_plain or not model.measures)
+    tabled = station_table_measures(model) if has_table else []
+    everything = estimation.estimate(
         run,
-        measures,
+        [*asked, *(text for text in tabled if model.measures and text not in asked)] if tabled else measures,
         by=by,
         scheme=scheme,
         level=level,
@@ -73,10 +84,15 @@ def estimate(
         progress=tell,
     )
     saved = open_run(run)
-    text = None if as_json else period_text(results) if by else _with_stations(results, saved, not measures)
-    _print_beside_jmt(results, saved, text)
-    _tell_points(results, saved)
-    finish(results, failed=tell_shortfalls(results, saved.seed is not None and not extend))
+    results, in_table = everything[: len(asked)] if tabled else everything, set(tabled)
+    stations = [result for result in everything if result.measure in in_table]
+    listed = list(everything if details else results if model.measures or not tabled else ())
+    text = None if as_json else period_text(results) if by else _overview(model, stations, listed)
+    _print_beside_jmt(everything, saved, text)
+    _tell_points(listed, saved)
+    if stations and not details:
+        tell("Add --details for each figure's scheme, cycles and TAVC.")
+    finish(results, tell_shortfalls(results, saved.seed is not None and not extend), also=everything[len(results) :])
 
 
 def _print_beside_jmt(results: "Results[Estimate]", run: "Run", text: str | None) -> None:
@@ -99,29 +115,18 @@ def _print_beside_jmt(results: "Results[Estimate]", run: "Run", text: str | None
         tell(f"warning from the JMT file: {note}")
 
 
-def _with_stations(results: "Results[Estimate]", run: "Run", is_default: bool) -> str:
-    """Put a table with a row for each station above the details, where the measures are the stations' own."""
-    from analyze.measures.defaults import SERVER_COLUMNS, STATION_COLUMNS, station_measures
-    from analyze.report.tables import estimate_table, plus_minus
-    from tracesim.trace.run import model_of
+def _overview(model: "Model", stations: "list[Estimate]", listed: "list[Estimate]") -> str:
+    """Put the station table above a table with a row for each of the `listed` results."""
+    from analyze.report.station_table import station_legend, station_tables
+    from analyze.report.tables import estimate_table
 
-    details, model = table(*estimate_table(results)), model_of(run)
-    if not is_default or model.measures or len(model.stations) < 2:
-        return details
-    stations, cells = station_measures(model), {result.measure: plus_minus(result) for result in results}
-
-    def laid_out(heading: str, wanted: tuple[str, ...], rows: dict[str, dict[str, str]]) -> str:
-        columns = [column for column in wanted if any(column in row for row in rows.values())]
-        lines = [[name or "(all)", *(cells[row[c]] if c in row else "" for c in columns)] for name, row in rows.items()]
-        return table([heading, *columns], lines)
-
-    tables = [laid_out("station", STATION_COLUMNS, stations)]
-    if held_up := {name: row for name, row in stations.items() if "idle" in row}:
-        tables.append(laid_out("servers' time", SERVER_COLUMNS, held_up))
-    return "\n\n".join([*tables, details])
+    blocks = [table(*each) for each in station_tables(model, stations)] if stations else []
+    if blocks:
+        blocks[-1] += f"\n{station_legend(stations)}"
+    return "\n\n".join([*blocks, table(*estimate_table(listed))] if listed else blocks)
 
 
-def _tell_points(results: "Results[Estimate]", run: "Run") -> None:
+def _tell_points(results: "list[Estimate]", run: "Run") -> None:
     from analyze.report.tables import cycle_start
 
     most: dict[str, int] = {}

@@ -68,11 +68,14 @@ def suggest_controls(too_wide: Sequence[Any]) -> None:
         tell("Where the laws are known, --controls often reaches a precision with far fewer events.")
 
 
-def finish(results: Sequence[Any], failed: bool = False) -> None:
-    """Tell of the results' warnings and refusals, and end with the exit status that they call for."""
+def finish(results: Sequence[Any], failed: bool = False, also: Sequence[Any] = ()) -> None:
+    """Tell of the results' warnings and refusals, and end with the exit status that they call for.
+
+    Those in `also` were not asked for, and do not change the status.
+    """
     from analyze.report.results import Results
 
-    for remark in Results(results).remarks():
+    for remark in Results([*results, *also]).remarks():
         tell(remark)
     if failed or any(result.refusal and not getattr(result, "empty", False) for result in results):
         raise typer.Exit(NoAnswer.exit_status)

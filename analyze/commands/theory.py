@@ -18,7 +18,8 @@ from analyze.commands.shared import (
     print_json,
     print_results,
 )
-from tracesim.terminal import ModelArgument, Scheduler, Settings, WorkerCount, progress_bar, tell
+from tracesim.progress import progress_bar
+from tracesim.terminal import ModelArgument, Scheduler, Settings, WorkerCount, tell
 
 
 def exact(model: ModelArgument, measures: Measures = None, settings: Settings = None, as_json: AsJson = False) -> None:

@@ -76,9 +76,13 @@ def default_measures(model: Model) -> list[str]:
     return list(model.measures) or _unnamed_measures(model)
 
 
+def station_table_measures(model: Model) -> list[str]:
+    return [text for row in station_measures(model).values() for text in row.values()] if model.places else []
+
+
 def _unnamed_measures(model: Model) -> list[str]:
     if model.places:
-        return [text for row in station_measures(model).values() for text in row.values()]
+        return station_table_measures(model)
     events = families([timer.name for timer in model.timers()])
     variables = [spell(name) for name in model.variable_names() if "[" not in name]
     return variables + [f"rate({spell(name)})" for name in events if "[" not in name]

@@ -15,6 +15,7 @@ from analyze.scan.paths import Path
 from analyze.scan.plan import Channel, HistogramSpec, Plan, Point, Segmentation, Track
 from analyze.scan.scanner import Scanner, Stretches, unneeded_columns
 from tracesim.parallel.workers import Workers, in_order
+from tracesim.progress import progress_in_parts
 from tracesim.trace.rows import Rows
 
 if TYPE_CHECKING:
@@ -215,18 +216,23 @@ def _take(stretches: Stretches, shard: ShardCycles, feeds: list[tuple[Moments, n
     return start
 
 
-def summarize_path(work: Work, path: Path) -> Summary:
+def summarize_path(work: Work, path: Path, scanned: Callable[[int, int], None] | None = None) -> Summary:
+    """Tell `scanned`, now and then, the shard's number and its events so far."""
     collector = Collector(work, path)
     for rows in path.rows(() if work.scope else unneeded_columns(collector.plan)):
         collector.feed(rows)
+        if scanned:
+            scanned(path.shard, collector.scanner.events)
     return collector.summary()
 
 
 def summarize(work: Work, paths: list[Path], workers: Workers | None) -> Summary:
     """Scan every path once. Summaries merge in the order of the shards, so the workers cannot change a digit."""
-    tasks = [(work, path) for path in paths]
-    summaries = in_order(workers, summarize_path, tasks) if workers else (summarize_path(*task) for task in tasks)
-    total = next(summaries)
-    for summary in summaries:
-        total.merge(summary)
+    with progress_in_parts("Scanning", sum(path.events for path in paths)) as scanned:
+        tasks = [(work, path, scanned if not workers or workers.local else None) for path in paths]
+        summaries = in_order(workers, summarize_path, tasks) if workers else (summarize_path(*task) for task in tasks)
+        total = next(summaries)
+        for done, summary in zip(paths, summaries, strict=False):
+            scanned(done.shard, done.events)
+            total.merge(summary)
     return total

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from analyze.intervals.stopping import next_look
 from analyze.pipeline.answers import Growths
+from tracesim.progress import progress_bar
 from tracesim.runner.generation import extend
 from tracesim.runner.goals import event_count
 from tracesim.trace.run import Run, open_run
@@ -52,7 +53,10 @@ def extend_until_precise(
 
     def grown(run: Run, events: int) -> Run:
         missing = events - run.events
-        return extend(run, events=missing, workers=workers, scheduler=scheduler) if missing > 0 else run
+        if missing <= 0:
+            return run
+        with progress_bar("Simulating") as show_share:
+            return extend(run, events=missing, workers=workers, scheduler=scheduler, progress=show_share)
 
     budget = event_count(max_events, "--max-events")
     if any(run.seed is None for run in runs):

@@ -15,7 +15,8 @@ from support import ENVIRONMENT, ROOT, command
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # The other pages simulate long runs, start many commands, or compile models of their own.
 QUICK = {"README.md", "docs/reference/python.md", "docs/reference/series.md"}
-COMPILING = re.compile(r"^Compiling [^.]*\.\n", re.MULTILINE)
+# These lines depend on the machine.
+PROGRESS = re.compile(r"^(Compiling [^.]*\.|\w[\w ]*: \d+%)\n", re.MULTILINE)
 BLOCK = re.compile(r"^(?:<!-- (?:file: (\S+)|(output)) -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -51,7 +52,7 @@ def test_blocks_run(page, tmp_path, monkeypatch, capsys):
         elif language == "sh":
             done = command("bash", "-euo", "pipefail", "-c", f"exec 2>&1\n{text}", env=ENVIRONMENT | {"COLUMNS": "80"})
             assert done.returncode == 0, f"{text}\n{done.stdout}"
-            printed = COMPILING.sub("", done.stdout)
+            printed = PROGRESS.sub("", done.stdout)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

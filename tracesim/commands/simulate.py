@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tracesim.errors import counted, typed
+from tracesim.progress import progress_bar
 from tracesim.terminal import (
     Force,
     ModelArgument,
@@ -15,7 +16,6 @@ from tracesim.terminal import (
     Scheduler,
     Settings,
     WorkerCount,
-    progress_bar,
     show,
     tell,
 )

@@ -9,6 +9,7 @@ import typer
 
 from tracesim import terminal
 from tracesim.errors import InputError, counted
+from tracesim.progress import progress_bar
 from tracesim.terminal import Force, RunArgument
 
 _ROWS_HELP = "Rows A up to but not B, from 0 over all shards; negative numbers count from the end."
@@ -43,7 +44,7 @@ def export(
 
     opened = open_run(run)
     wanted = row_range(opened, *_bounds(":" if rows is None else rows))
-    with terminal.progress_bar("Exporting") as progress:
+    with progress_bar("Exporting") as progress:
         columns = export(opened, output, wanted, force, progress)
     terminal.show(f"{output}: {counted(len(wanted), 'row')}, {counted(columns, 'column')}")
 
@@ -57,7 +58,7 @@ def verify(
     """Check every byte of a run against its checksums."""
     from tracesim.trace.verify import repair_run, verify_run
 
-    with terminal.progress_bar("Verifying") as progress:
+    with progress_bar("Verifying") as progress:
         report = (repair_run if repair else verify_run)(Path(run), progress)
     terminal.show(report)
 
