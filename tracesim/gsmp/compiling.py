@@ -1,6 +1,5 @@
 """Compiling a model's step, or saying why that cannot be done."""
 
-import contextlib
 import hashlib
 import itertools
 import re
@@ -15,7 +14,7 @@ from tracesim.gsmp.loop import INTERPRETED
 from tracesim.gsmp.model import Declarations
 from tracesim.gsmp.state_type import refuse_truncation, state_view
 from tracesim.gsmp.step import define_step, step_text
-from tracesim.jit.compiler import CACHE_FAULTS, cache_folder, compile_cached, source_key
+from tracesim.jit.compiler import cached, jit_enabled, jit_is_disabled, source_key
 
 _step_numbers = itertools.count()
 # Patterns in numba's error, with advice for each. The first that matches is used, and the last matches anything.
@@ -43,18 +42,19 @@ def compile_step(declared: Declarations, module: str | None) -> CompiledStep:
     """Compile a step, or warn and return INTERPRETED as its address.
 
     The code is kept on disk if the functions come from a `module` of this package and use nothing but the state. A
-    user's functions may read other files and modules, so nothing could tell when their code is out of date.
+    user's functions may read other files and modules, so nothing could tell when their code is out of date. Under
+    NUMBA_DISABLE_JIT they run as plain Python, where a debugger can stop in them.
     """
     signature = numba.int64(numba.typeof(build_frame(declared)), numba.typeof(np.random.default_rng(0)))
     if module is not None:
         sources = source_key(__name__) + source_key(module) + step_text(declared)
         key = hashlib.sha256(sources.encode()).hexdigest()[:16]
-        if folder := cache_folder(f"step-{key}"):
-            # A cache that is damaged, or on a full disk, must not stop the work.
-            with contextlib.suppress(*CACHE_FAULTS):
-                step, _ = _dispatchers(declared, f"step_{key}")
-                compile_cached(step, signature, folder)
-                return _with_address(step)
+        with jit_enabled():
+            step, _ = _dispatchers(declared, f"step_{key}")
+            cached(step, f"step-{key}").compile(signature)
+        return _with_address(step)
+    if jit_is_disabled():
+        return CompiledStep(INTERPRETED)
     step, functions = _dispatchers(declared, f"step_{next(_step_numbers)}")
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -19,8 +19,6 @@ from tracesim.model.process import Event, Process
 MOST_MEMBERS = 10_000
 # Limit on the declarations of events, since each is compiled on its own.
 MOST_FAMILIES = 200
-# Limit on the parameter values of all laws, since the manifest lists each event's laws in full.
-MOST_LAW_NUMBERS = 5_000_000
 # Measures are evaluated in floating point, which holds whole numbers exactly up to here.
 _LARGEST_VALUE = 2**53
 # As names of variables, these would clash with columns of an exported trace or with options of a scheme.
@@ -162,10 +160,10 @@ class Model:
         for alternatives in laws:
             for law in {id(law): law for law in alternatives}.values():
                 self._law_numbers += sum(len(x) if isinstance(x, tuple) else 1 for x in law.parameters.values())
-            if self._law_numbers > MOST_LAW_NUMBERS:
+            if self._law_numbers > limits.LAW_NUMBERS:
                 raise entry.error(
-                    f"the events' laws pass the limit of {MOST_LAW_NUMBERS:,} numbers in all. Use smaller samples, or "
-                    "fewer events."
+                    f"the events' laws pass the limit of {limits.LAW_NUMBERS:,} numbers in all. Use smaller samples, "
+                    "or fewer events."
                 )
 
 

@@ -9,20 +9,21 @@ import contextlib
 import functools
 import hashlib
 import os
-import pickle
 import re
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from tracesim.jit.helpers import HelperPipeline
 from tracesim.jit.indexing import ForwardIndexing
-from tracesim.jit.loading import QuickCache
+from tracesim.jit.loading import CheckedCache
+from tracesim.jit.notices import CompilingNotices
 from tracesim.jit.tuples import pass_tuples_whole
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -36,10 +37,10 @@ _OPTIONS = {
     "pipeline_class": ForwardIndexing,
 }
 _HELPER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": HelperPipeline}
-CACHE_FAULTS = (OSError, EOFError, RuntimeError, pickle.UnpicklingError)
 _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(r"^from ((?:tracesim|analyze)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _compiling = threading.RLock()
+_notices = CompilingNotices()
 
 pass_tuples_whole()
 
@@ -83,58 +84,54 @@ class _Helper:
 class _Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._compiled: dict[str, Callable[..., Any]] = {}
+        self._dispatcher: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
+        if self._dispatcher is None:
+            with jit_enabled():
+                if self._dispatcher is None:
+                    name = f"{self._function.__name__}-{source_key(self._function.__module__)}"
+                    self._dispatcher = cached(numba.njit(**_OPTIONS)(self._function), name)
         # numba leaves out the code under `if argument is not None`, so each choice of such arguments compiles apart.
-        variant = "".join(f"-no{n}" for n, argument in enumerate(arguments) if argument is None)
-        if variant not in self._compiled:
-            with _compiling:
-                if variant not in self._compiled:
-                    self._compiled[variant] = self._compile(arguments, variant)
-        return self._compiled[variant](*arguments)
-
-    def _compile(self, arguments: tuple[Any, ...], variant: str) -> Callable[..., Any]:
-        signature = tuple(numba.typeof(argument) for argument in arguments)
-        folder = cache_folder(f"{self._function.__name__}{variant}-{source_key(self._function.__module__)}")
-        if folder is not None:
-            dispatcher = numba.njit(**_OPTIONS)(self._function)
-            # A cache that is damaged, or on a full disk, must not stop the work.
-            with contextlib.suppress(*CACHE_FAULTS):
-                compile_cached(dispatcher, signature, folder)
-                return dispatcher
-        announce_compilation(kept=False)
-        dispatcher = numba.njit(**_OPTIONS)(self._function)
-        dispatcher.compile(signature)
-        return dispatcher
+        return self._dispatcher(*arguments)
 
 
-def compile_cached(dispatcher: Any, signature: tuple[Any, ...], folder: Path) -> None:
-    """Load a dispatcher's code from `folder`, or compile it and store it there."""
+@contextlib.contextmanager
+def jit_enabled() -> Iterator[None]:
+    """Set NUMBA_DISABLE_JIT aside, one thread at a time. It is meant for the user's code: ours cannot run as Python."""
     with _compiling:
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        # Otherwise numba would notice a changed environment while it compiles, and undo this.
+        numba.config.reload_config()
+        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
         try:
-            dispatcher._cache = QuickCache(dispatcher.py_func)
+            yield
         finally:
-            numba.config.CACHE_DIR = previous
-        if any(folder.rglob("*.nbc")):
-            dispatcher.compile(signature)
-            return
-        from filelock import FileLock
-
-        announce_compilation(kept=True)
-        with FileLock(folder / "lock"):
-            dispatcher.compile(signature)
+            numba.config.DISABLE_JIT = disabled
 
 
-@functools.cache
-def announce_compilation(kept: bool) -> None:
-    """Say, once in a process, why it pauses."""
-    later = "this step will not need it again" if kept else "set TRACESIM_CACHE to a writable folder to keep the result"
-    print(f"Compiling for this machine, which can take half a minute; {later}.", file=sys.stderr, flush=True)
+def jit_is_disabled() -> bool:
+    with _compiling:
+        return bool(numba.config.DISABLE_JIT)
 
 
-def cache_folder(name: str) -> Path | None:
+def cached(dispatcher: Any, name: str) -> Any:
+    """Make a dispatcher load its code from the cache's folder of that name, or else compile it and store it there."""
+    folder, load_or_compile = _cache_folder(name), dispatcher.compile
+    cache = CheckedCache(folder, dispatcher.targetctx.codegen()) if folder else None
+    dispatcher._cache = cache or dispatcher._cache
+
+    def compile_with_notices(signature: Any) -> Any:
+        with jit_enabled():
+            if signature in dispatcher.overloads or (cache and cache.holds(signature)):
+                return load_or_compile(signature)
+            with _notices.shown(kept=bool(cache)), cache.locked(signature) if cache else contextlib.nullcontext():
+                return load_or_compile(signature)
+
+    dispatcher.compile = compile_with_notices
+    return dispatcher
+
+
+def _cache_folder(name: str) -> Path | None:
     """Return a writable folder of that name for compiled code, or None."""
     user = os.getuid() if hasattr(os, "getuid") else 0
     roots = [os.environ.get("TRACESIM_CACHE")]
@@ -165,8 +162,8 @@ def source_key(module: str) -> str:
             sources[name] = _source(name)
             for parent, names in _IMPORT.findall(sources[name]):
                 pending += [parent, *(f"{parent}.{child}" for child in re.findall(r"\b[a-z_]+\b", names))]
-    text = "".join(sources[name] for name in sorted(sources)) + numba.__version__ + sys.version + str(_ROOT)
-    text += f"boundscheck={numba.config.BOUNDSCHECK}"
+    text = "".join(sources[name] for name in sorted(sources)) + numba.__version__ + np.__version__ + sys.version
+    text += f"{_ROOT} boundscheck={numba.config.BOUNDSCHECK} optimization={numba.config.OPT!r}"
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 

@@ -1,12 +1,16 @@
 """A distribution as plain data, and what follows from its parameters."""
 
+import functools
 import math
 from typing import Any
 
 from msgspec import Struct
 
+# A law is hashed often, and an empirical one may have millions of values.
+_VALUES_HASHED = 16
 
-class Law(Struct, frozen=True):
+
+class Law(Struct, frozen=True, dict=True):
     """A family with its parameters in one canonical form.
 
     exponential (mean), deterministic (value), uniform (low, high), gamma (shape, scale), lognormal (mu, sigma),
@@ -22,7 +26,7 @@ class Law(Struct, frozen=True):
         return self.parameters[name]
 
     def __hash__(self) -> int:
-        return hash((self.dist, *self.parameters.values()))
+        return hash((self.dist, *(x[:_VALUES_HASHED] if isinstance(x, tuple) else x for x in self.parameters.values())))
 
     def __str__(self) -> str:
         shown = (
@@ -35,6 +39,8 @@ class Law(Struct, frozen=True):
         """Return the law of `factor` times this duration, for a factor above 0."""
         if self.dist == "lognormal":
             return Law(self.dist, self.parameters | {"mu": self["mu"] + math.log(factor)})
+        if factor == 1:
+            return self
         parameters = dict(self.parameters)
         for name in parameters.keys() - {"shape", "weights", "onward"}:
             by, value = 1 / factor if name == "rates" else factor, self[name]
@@ -45,14 +51,25 @@ class Law(Struct, frozen=True):
     def mean(self) -> float:
         return self.moment(1)
 
+    @property
+    def sample_size(self) -> int:
+        """How many values an empirical law has, and 0 for any other."""
+        return len(self["values"]) if self.dist == "empirical" else 0
+
     def moment(self, order: int) -> float:
         """Return the first or second moment: infinite where it does not exist, NaN for an unknown law."""
         if order >= self.tail_index:
             return math.inf
-        try:
-            return _moment(self, order)
-        except ArithmeticError:
-            return math.inf
+        if order not in self._moments:
+            try:
+                self._moments[order] = _moment(self, order)
+            except ArithmeticError:
+                self._moments[order] = math.inf
+        return self._moments[order]
+
+    @functools.cached_property
+    def _moments(self) -> dict[int, float]:
+        return {}
 
     @property
     def tail_index(self) -> float:
@@ -133,5 +150,5 @@ def _moment(law: Law, k: int) -> float:
                 first, second = 1 / rate + onward * first, 2 / rate**2 + onward * (2 * first / rate + second)
             return first if k == 1 else second
         case "empirical":
-            return math.fsum(value**k for value in law["values"]) / len(law["values"])
+            return math.fsum(law["values"] if k == 1 else (value**k for value in law["values"])) / law.sample_size
     return math.nan

@@ -51,11 +51,13 @@ _PARAMETERS = {
 
 def pack_laws(laws: Iterable[Law]) -> tuple[np.ndarray, dict[Law, int]]:
     """Return the array, and the offset of each law in it."""
-    numbers: list[float] = []
+    pieces: list[np.ndarray] = []
     offsets: dict[Law, int] = {}
+    size = 0
     for law in dict.fromkeys(laws):
-        offsets[law] = len(numbers)
-        values = [float(x) for name in _PARAMETERS[law.dist] for x in np.atleast_1d(law[name])]
-        numbers += [list(_PARAMETERS).index(law.dist), len(values), *values]
+        values = [np.array(law[name], np.float64, ndmin=1) for name in _PARAMETERS[law.dist]]
+        count = sum(map(len, values))
+        pieces += [np.array([list(_PARAMETERS).index(law.dist), count], np.float64), *values]
+        offsets[law], size = size, size + FIRST_PARAMETER + count
     # Compiled code reads two parameters before it looks at the family, so the array ends in padding.
-    return np.array([*numbers, 0.0, 0.0]), offsets
+    return np.concatenate([*pieces, np.zeros(2)]), offsets
