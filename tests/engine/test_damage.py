@@ -165,9 +165,7 @@ def test_any_flipped_bit_or_truncation_of_the_manifest_is_found(run):
     text = path.read_bytes()
     for bit in random.Random(1).sample(range(8 * len(text)), 1500):
         flip(path, bit)
-        with pytest.raises(
-            InputError, match=r"manifest\.json.*(is damaged|format version|not valid UTF-8|not a part's name)"
-        ):
+        with pytest.raises(InputError, match=r"manifest\.json: the manifest is damaged.*--repair"):
             open_run(run)
         path.write_bytes(text)
     for size in range(0, len(text), 97):

@@ -24,6 +24,7 @@ from tracesim.trace.verify import repair_run, verify_run
 pytestmark = pytest.mark.slow
 
 EVENTS = 140_000
+MANIFESTS = {"manifest.json", "manifest.backup.json"}
 OPTIONS = ("--seed", 3, "--shards", 2)
 
 
@@ -52,7 +53,7 @@ def assert_can_be_finished(run, undisturbed):
     if not all(shard.finished for shard in read_manifest(run).shards):
         extend(run)
         listed = {part.file for shard in read_manifest(run).shards for part in shard.parts}
-        assert set(os.listdir(run)) - {".lock"} == listed | {"manifest.json"}
+        assert set(os.listdir(run)) - {".lock"} == listed | MANIFESTS
     assert_same_events(run, undisturbed)
 
 
@@ -160,7 +161,7 @@ def test_only_force_replaces_a_run_and_nothing_replaces_other_files(tmp_path):
         generate(model, run, events=10, seed=2)
     assert open_run(run).events == 100
     assert generate(model, run, events=10, seed=2, shards=1, force=True).events == 10
-    assert set(os.listdir(run)) - {".lock"} == {"manifest.json", "notes.txt", "part-00000-000000.parquet"}
+    assert set(os.listdir(run)) - {".lock"} == {*MANIFESTS, "notes.txt", "part-00000-000000.parquet"}
 
     (tmp_path / "manifest.json").write_text('{"name": "a web app"}')
     for taken, reason in ((tmp_path, "files that are not a run"), (run / "notes.txt", "a file of that name exists")):

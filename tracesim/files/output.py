@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tracesim.errors import InputError
+from tracesim.files.durable import sync
 from tracesim.files.run_folder import MANIFEST, PARTS
 
 
@@ -29,7 +30,9 @@ def drafting(path: Path, force: bool) -> Iterator[Path]:
     draft = path.with_name(f".draft-{os.urandom(4).hex()}.tmp")
     try:
         yield draft
+        sync(draft)
         _publish(draft, path, force)
+        sync(path.parent)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise InputError(f"{path}: cannot write it: {cause}. Check the permissions and the free space.") from None

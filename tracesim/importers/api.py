@@ -36,7 +36,7 @@ from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, unhandle
 from tracesim.model.network import Network
 from tracesim.modelfile.load import ModelSource, load_model
 from tracesim.terminal import tell
-from tracesim.trace.manifest import Manifest, write_manifest
+from tracesim.trace.manifest import Manifest, Shard, write_manifest
 from tracesim.trace.run import Run, open_run
 from tracesim.trace.writer import check_destination, creating, new_manifest
 
@@ -81,10 +81,11 @@ def import_log(
     layout, visits = _read(list(logs) if isinstance(logs, list | tuple) else [logs], options, summary)
     with _draft_folder(folder) as draft:
         manifest = _convert(layout, visits, loaded, origin, servers, complete, draft, summary)
-        with creating(folder, replace(manifest, shards=[]), force):
-            for part in (part for shard in manifest.shards for part in shard.parts):
+        parts = [part for shard in manifest.shards for part in shard.parts]
+        with creating(folder, replace(manifest, shards=[Shard(shard.goal) for shard in manifest.shards]), force):
+            for part in parts:
                 shutil.move(draft / part.file, folder / part.file)
-            write_manifest(folder, manifest)
+            write_manifest(folder, manifest, parts)
     if not quiet:
         tell(summary.describe(layout))
     return open_run(folder)

@@ -15,9 +15,11 @@ from msgspec.structs import replace
 from tracesim import limits
 from tracesim.engine.protocol import Simulator
 from tracesim.errors import InputError, NoAnswer, TracesimError
+from tracesim.files.durable import sync
 from tracesim.model.kinds import Model
 from tracesim.parallel.workers import Workers, check_wanted, open_workers
 from tracesim.runner.goals import further_goals
+from tracesim.runner.recorder import recording
 from tracesim.runner.start import check_resumable, start_simulator
 from tracesim.trace.manifest import Goal, Manifest, Part, Shard, part_name, write_manifest
 from tracesim.trace.parts import Layout, PartWriter, read_snapshot
@@ -25,8 +27,8 @@ from tracesim.trace.run import Run, open_run
 from tracesim.trace.writer import changing, creating, new_manifest, remove_strays, remove_wide
 
 PART_ROWS = 2**20
-# The largest share of the time that goes into rewriting the manifest.
-_MANIFEST_SHARE = 0.1
+# The largest share of the time that goes into reporting progress, which looks at every shard.
+_PROGRESS_SHARE = 0.1
 
 # Called with the share of the work that is done, from 0 to 1.
 Progress = Callable[[float], None]
@@ -122,25 +124,24 @@ def _write_part(
         finished = not len(rows.time) or simulator.events >= events or simulator.halted is not None
     draft = (folder / part_name(number, len(shard.parts))).with_suffix(f".{secrets.token_hex(4)}.tmp")
     part = writer.save(draft, simulator.snapshot()) if writer.rows else None
+    if part and not hand_on:
+        # On a cluster the part is in this machine's cache, which the caller cannot sync.
+        sync(draft)
     return _Written(part, finished, simulator.halted, simulator if hand_on else None)
 
 
 def _fill(folder: Path, manifest: Manifest, pool: Workers, progress: Progress | None) -> None:
     """Bring every shard to its goal, and raise an error if one cannot go on."""
     kinds: dict[int, type[TracesimError]] = {}
-    start, next_write = _share_done(manifest), 0.0
-    try:
+    start, next_report = _share_done(manifest), 0.0
+    with recording(folder, manifest) as record:
         for number, halted in _add_parts(folder, manifest, pool):
+            record()
             if halted:
                 kinds[number] = type(halted)
-            if (now := monotonic()) >= next_write:
-                write_manifest(folder, manifest)
-                if progress:
-                    progress((_share_done(manifest) - start) / ((1 - start) or 1))
-                # With thousands of shards, writing it after every part would take longer than simulating.
-                next_write = now + (monotonic() - now) / _MANIFEST_SHARE
-    finally:
-        write_manifest(folder, manifest)
+            if progress and (now := monotonic()) >= next_report:
+                progress((_share_done(manifest) - start) / ((1 - start) or 1))
+                next_report = now + (monotonic() - now) / _PROGRESS_SHARE
     remove_strays(folder, manifest)
     if progress:
         progress(1.0)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,9 @@ import msgspec
 import xxhash
 from msgspec import Struct
 
-from tracesim.errors import InputError
-from tracesim.files.run_folder import MANIFEST
+from tracesim.errors import InputError, typed
+from tracesim.files.durable import replace_bytes, sync
+from tracesim.files.run_folder import BACKUP, MANIFEST, PARTS
 from tracesim.files.textfile import read_text
 from tracesim.model.kinds import Model
 from tracesim.model.routing.registry import ROUTING_RULES
@@ -18,6 +20,10 @@ from tracesim.trace.migration import FORMAT_VERSION, migrate
 
 _PART_NAME = re.compile(r"part-\d+-\d+\.parquet")
 _LARGEST_BYTES = 2**30
+
+
+class DamagedManifest(InputError):
+    """A manifest that is missing from its run, or cannot be trusted."""
 
 
 class Part(Struct, frozen=True):
@@ -87,50 +93,78 @@ def _is_sealed(text: bytes) -> bool:
     return text == _sealed(text.rpartition(b',"checksum":')[0] + b"}")
 
 
-def write_manifest(folder: Path, manifest: Manifest) -> None:
-    """Replace the manifest in one step, so that a reader sees the old one or the new one."""
-    draft = folder / f".{MANIFEST}.tmp"
-    draft.write_bytes(msgspec.json.format(_sealed(msgspec.json.encode(manifest)), indent=1))
-    os.replace(draft, folder / MANIFEST)
+def write_manifest(folder: Path, manifest: Manifest, added: Sequence[Part] = ()) -> None:
+    """Replace the manifest and then its backup. Neither reaches the disk before the `added` parts and their names."""
+    for part in added:
+        sync(folder / part.file)
+    if added:
+        sync(folder)
+    text = msgspec.json.format(_sealed(msgspec.json.encode(manifest)), indent=1)
+    for name in (MANIFEST, BACKUP):
+        replace_bytes(folder / name, text)
+    sync(folder)
 
 
 def read_manifest(folder: Path) -> Manifest:
-    path = folder / MANIFEST
-    if not os.path.isfile(path):
-        if os.path.isfile(folder):
-            raise InputError(
-                f"{folder}: this is not a run, but a file. A model needs `tracesim generate`, and a log `tracesim "
-                "import`."
-            )
+    """Read a run's manifest. The backup never stands in for it unasked, since it may be a step behind."""
+    if os.path.isfile(folder):
+        raise InputError(
+            f"{folder}: this is not a run, but a file. A model needs `tracesim generate`, and a log `tracesim import`."
+        )
+    if not (os.path.isdir(folder) and any(any(folder.glob(name)) for name in (MANIFEST, BACKUP, PARTS))):
         found = f"it has no {MANIFEST}" if os.path.isdir(folder) else "there is no such folder"
         raise InputError(f"{folder}: this is not a run: {found}. Make one with `tracesim generate MODEL -o RUN`.")
-    remedy = "Restore it from a copy, or generate the run again."
+    try:
+        return _read(folder / MANIFEST)
+    except DamagedManifest as error:
+        remedy = "The run has no sound backup of it. Restore it from a copy, or generate or import the run again."
+        if read_backup(folder):
+            remedy = f"Run `tracesim verify {typed(folder)} --repair`, which restores it from the run's backup."
+        raise DamagedManifest(f"{error} {remedy}") from None
+
+
+def read_backup(folder: Path) -> Manifest | None:
+    """Return the manifest's backup, if there is a sound one."""
+    try:
+        return _read(folder / BACKUP)
+    except InputError:
+        return None
+
+
+def _read(path: Path) -> Manifest:
+    if not os.path.isfile(path):
+        raise DamagedManifest(f"{path}: the manifest is missing.")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path}: cannot read it. Check the permissions.")
     try:
         text = msgspec.json.format(read_text(path, _LARGEST_BYTES).encode(), indent=-1)
         document = msgspec.json.decode(text, type=dict[str, Any])
-        version = document.get("format_version")
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise InputError(
-                f"{path}: the run has format version {version}, and this tracesim reads up to version "
-                f"{FORMAT_VERSION}. Install a newer tracesim."
-            )
+    except (InputError, msgspec.DecodeError, RecursionError):
+        raise _damaged(path, "it is not whole JSON text" if path.stat().st_size else "it is empty") from None
+    version = document.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION and (_is_sealed(text) or "checksum" not in document):
+        raise InputError(
+            f"{path}: the run has format version {version}, and this tracesim reads up to version "
+            f"{FORMAT_VERSION}. Install a newer tracesim."
+        )
+    if not _is_sealed(text):
+        raise DamagedManifest(f"{path}: the manifest is damaged or was edited: its checksum does not match.")
+    try:
         migrate(document)
         manifest = msgspec.convert(document, Manifest)
     except (msgspec.DecodeError, RecursionError, LookupError, TypeError, AttributeError) as error:
-        if "unknown field" in str(error) and _is_sealed(text):
-            raise _too_new(path, str(error)) from None
-        raise InputError(f"{path}: the manifest is damaged: {error}. {remedy}") from None
+        raise (_too_new if "unknown field" in str(error) else _damaged)(path, str(error)) from None
     for part in (part for shard in manifest.shards for part in shard.parts):
         if not _PART_NAME.fullmatch(part.file):
-            raise InputError(
-                f"{path}: '{part.file}' is not a part's name, and may lie outside the run's folder. {remedy}"
-            )
-    if not _is_sealed(text):
-        raise InputError(f"{path}: the manifest is damaged or was edited: its checksum does not match. {remedy}")
+            raise _damaged(path, f"'{part.file}' is not a part's name, and may lie outside the run's folder")
     for route in [s.route for s in manifest.model.sources] + [p.route for p in manifest.model.places]:
         if route.rule not in (None, *ROUTING_RULES):
             raise _too_new(path, f"the routing rule {route.rule}")
     return manifest
+
+
+def _damaged(path: Path, fault: str) -> DamagedManifest:
+    return DamagedManifest(f"{path}: the manifest is damaged: {fault}.")
 
 
 def _too_new(path: Path, feature: str) -> InputError:

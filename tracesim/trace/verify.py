@@ -7,10 +7,21 @@ from collections.abc import Callable
 from pathlib import Path
 
 from tracesim.errors import InputError, counted, typed
-from tracesim.files.run_folder import MANIFEST, PARTS
-from tracesim.trace.manifest import Manifest, Part, Shard, checksum, part_name, read_manifest, write_manifest
+from tracesim.files.durable import make_folder, replace_bytes, sync
+from tracesim.files.run_folder import BACKUP, MANIFEST, PARTS
+from tracesim.trace.manifest import (
+    DamagedManifest,
+    Manifest,
+    Part,
+    Shard,
+    checksum,
+    part_name,
+    read_backup,
+    read_manifest,
+    write_manifest,
+)
 from tracesim.trace.parts import part_fault
-from tracesim.trace.writer import WIDE_FOLDER, changing
+from tracesim.trace.writer import WIDE_FOLDER, locked
 
 _ASIDE = "set-aside"
 
@@ -24,7 +35,7 @@ def verify_run(folder: Path, progress: Progress = None) -> str:
     manifest = read_manifest(folder)
     faults = _faults(folder, manifest, present, progress)
     if not faults:
-        return f"{folder}: {_contents(manifest.shards)}, all sound.{_next_step(folder, manifest)}"
+        return _all_sound(folder, manifest) + _check_backup(folder, manifest)
     kept = [_sound_start(shard, faults) for shard in manifest.shards]
     again = f"`tracesim extend {typed(folder)}` then simulates the same events again."
     rest = "Import the log again for the rest." if manifest.seed is None else again
@@ -39,31 +50,78 @@ def verify_run(folder: Path, progress: Progress = None) -> str:
 
 
 def repair_run(folder: Path, progress: Progress = None) -> str:
-    """Cut each shard off before its first faulty part, and say what was done. Nothing is deleted.
+    """Restore the manifest or its backup, cut each shard off before its first faulty part, and say what was done.
 
-    A shard is one path, so the parts after a gap have no start from which they could be analysed.
+    A shard is one path, so the parts after a gap have no start from which they could be analysed. Nothing is deleted.
     """
-    with changing(folder) as manifest:
-        present = _part_files(folder)
-        faults = _faults(folder, manifest, present, progress)
-        if not faults:
-            return f"{folder}: {_contents(manifest.shards)}, all sound.{_next_step(folder, manifest)}"
-        manifest.shards = [_sound_start(shard, faults) for shard in manifest.shards]
-        kept = {part.file for shard in manifest.shards for part in shard.parts}
-        aside = next(path for n in itertools.count(1) if not os.path.lexists(path := folder / f"{_ASIDE}-{n}"))
-        aside.mkdir()
-        shutil.copyfile(folder / MANIFEST, aside / MANIFEST)
-        # The files move first. If this is interrupted, they count as missing, whereas `extend` deletes unlisted ones.
-        for subfolder in ("", WIDE_FOLDER):
-            for name in _part_files(folder / subfolder) - kept:
-                (aside / subfolder).mkdir(exist_ok=True)
+    _last_good_manifest(folder)
+    with locked(folder):
+        manifest, restored = _last_good_manifest(folder)
+        faults = _faults(folder, manifest, _part_files(folder), progress)
+        lines = [f"{folder / MANIFEST}: restored from its backup."] * restored
+        lines += [f"{folder / name}: {fault}." for name, fault in faults.items()]
+        if faults:
+            manifest.shards = [_sound_start(shard, faults) for shard in manifest.shards]
+            aside = _set_aside(folder, manifest)
+            write_manifest(folder, manifest)
+            kept = f"{folder}: kept {_contents(manifest.shards)}; the other files are in {aside}."
+            return "\n".join([*lines, kept + _next_step(folder, manifest)])
+        if restored:
+            if os.path.lexists(folder / MANIFEST):
+                lines.append(f"The damaged one is in {_set_aside(folder, manifest)}.")
+            write_manifest(folder, manifest)
+        elif read_backup(folder) != manifest:
+            # The manifest stays as it is, so that the tracesim that wrote it can still read it.
+            replace_bytes(folder / BACKUP, (folder / MANIFEST).read_bytes())
+            sync(folder)
+            lines.append(f"{folder / BACKUP}: written afresh from the manifest.")
+    return "\n".join([*lines, _all_sound(folder, manifest)])
+
+
+def _last_good_manifest(folder: Path) -> tuple[Manifest, bool]:
+    """Return the manifest, or else its backup, and whether it is the backup."""
+    try:
+        return read_manifest(folder), False
+    except DamagedManifest:
+        if backup := read_backup(folder):
+            return backup, True
+        raise
+
+
+def _set_aside(folder: Path, manifest: Manifest) -> Path:
+    """Move the parts that `manifest` does not list to a new folder, with a copy of the manifest that is on disk.
+
+    This comes before the manifest changes. If it is interrupted, the parts count as missing, whereas `extend` deletes
+    unlisted ones.
+    """
+    kept = {part.file for shard in manifest.shards for part in shard.parts}
+    aside = next(path for n in itertools.count(1) if not os.path.lexists(path := folder / f"{_ASIDE}-{n}"))
+    make_folder(aside)
+    if os.path.isfile(folder / MANIFEST):
+        sync(Path(shutil.copyfile(folder / MANIFEST, aside / MANIFEST)))
+    for subfolder in ("", WIDE_FOLDER):
+        if names := _part_files(folder / subfolder) - kept:
+            make_folder(aside / subfolder)
+            for name in names:
                 os.rename(folder / subfolder / name, aside / subfolder / name)
-        write_manifest(folder, manifest)
-    lines = [
-        *(f"{folder / name}: {fault}." for name, fault in faults.items()),
-        f"{folder}: kept {_contents(manifest.shards)}; the other files are in {aside}.{_next_step(folder, manifest)}",
-    ]
-    return "\n".join(lines)
+            sync(aside / subfolder)
+            sync(folder / subfolder)
+    sync(aside)
+    return aside
+
+
+def _check_backup(folder: Path, manifest: Manifest) -> str:
+    """Refuse a damaged backup, and return a remark on one that is absent or behind."""
+    backup, repair = read_backup(folder), f"`tracesim verify {typed(folder)} --repair`"
+    if backup is None and os.path.lexists(folder / BACKUP):
+        raise InputError(f"{folder / BACKUP}: it is damaged, though the rest of the run is sound. Run {repair}.")
+    if backup == manifest or not all(shard.finished for shard in manifest.shards):
+        return ""
+    return f" The manifest has no up-to-date backup; {repair} makes one."
+
+
+def _all_sound(folder: Path, manifest: Manifest) -> str:
+    return f"{folder}: {_contents(manifest.shards)}, all sound.{_next_step(folder, manifest)}"
 
 
 def _part_files(folder: Path) -> set[str]:

@@ -6,16 +6,15 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from tracesim.errors import InputError, typed
-from tracesim.files.run_folder import MANIFEST, PARTS
+from tracesim.files.durable import make_folder, sync
+from tracesim.files.run_folder import BACKUP, MANIFEST, PARTS
 from tracesim.model.kinds import Model
-from tracesim.trace.manifest import Manifest, Shard, read_manifest, write_manifest
+from tracesim.trace.lock import CLAIMS, LOCK, sole_writer
+from tracesim.trace.manifest import Manifest, Shard, read_backup, read_manifest, write_manifest
 
 WIDE_FOLDER = "wide"
-_LOCK = ".lock"
-_OWN_FILES = (PARTS, "part-*-*.tmp", f".{MANIFEST}.tmp")
+_OWN_FILES = (PARTS, "part-*-*.tmp", f".{MANIFEST}.tmp", f".{BACKUP}.tmp")
 
 
 def new_manifest(
@@ -31,18 +30,22 @@ def check_destination(folder: Path, force: bool) -> None:
         return
     if not folder.is_dir():
         raise InputError(f"{folder}: a file of that name exists, and a run is a folder. Choose another name.")
-    if (folder / MANIFEST).exists() and ((folder / _LOCK).exists() or _is_run(folder)):
+    if _is_run(folder):
         if not force:
             raise InputError(f"{folder}: a run is already there. Choose another folder, or add --force to replace it.")
     elif {entry.name for entry in folder.iterdir()} - {
-        _LOCK,
+        LOCK,
+        *(file.name for file in folder.glob(CLAIMS)),
         *(file.name for file in _own_files(folder) if force or file.suffix == ".tmp"),
     }:
         raise InputError(f"{folder}: the folder holds files that are not a run. Choose a new or empty folder.")
 
 
 def _is_run(folder: Path) -> bool:
-    return b'"format_version"' in (folder / MANIFEST).read_bytes()
+    manifest = folder / MANIFEST
+    if manifest.exists() and ((folder / LOCK).exists() or b'"format_version"' in manifest.read_bytes()):
+        return True
+    return read_backup(folder) is not None
 
 
 def _own_files(folder: Path) -> list[Path]:
@@ -62,17 +65,16 @@ def remove_wide(folder: Path) -> None:
     for file in (folder / WIDE_FOLDER).glob(PARTS):
         file.unlink()
     with contextlib.suppress(OSError):
+        sync(folder / WIDE_FOLDER)
         (folder / WIDE_FOLDER).rmdir()
 
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Hold the run's lock. The system frees it when the process dies."""
+    """Hold the run's lock, and put a failure to write into words."""
     try:
-        with FileLock(folder / _LOCK, timeout=0):
+        with sole_writer(folder):
             yield
-    except Timeout:
-        raise InputError(f"{folder}: another process is writing this run. Wait for it to end.") from None
     except OSError as error:
         advice = "Check the permissions and the free space."
         if os.path.isfile(folder / MANIFEST):
@@ -84,15 +86,15 @@ def locked(folder: Path) -> Iterator[None]:
 def creating(folder: Path, manifest: Manifest, force: bool) -> Iterator[None]:
     """Start a run in `folder`, and hold its lock."""
     try:
-        check_destination(folder, force or (folder / _LOCK).exists())
-        folder.mkdir(parents=True, exist_ok=True)
+        check_destination(folder, force or (folder / LOCK).exists())
+        make_folder(folder)
     except OSError as error:
         raise InputError(f"{folder}: cannot make the folder: {error.strerror}. Choose another.") from None
     with locked(folder):
         check_destination(folder, force)
+        remove_wide(folder)
         write_manifest(folder, manifest)
         remove_strays(folder, manifest)
-        remove_wide(folder)
         yield
 
 

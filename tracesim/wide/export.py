@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tracesim.errors import InputError
+from tracesim.files.durable import make_folder
 from tracesim.files.run_folder import PARTS
 from tracesim.files.tablefile import ROW_GROUP_BYTES, check_table_path, write_table
 from tracesim.trace.run import Run, manifest_of
@@ -61,7 +62,7 @@ def write_wide_parts(run: Run) -> None:
             "more. The trace itself is kept; `tracesim export` with --rows gives the plain columns of a stretch."
         )
     folder, shards = run.path / WIDE_FOLDER, manifest_of(run).shards
-    folder.mkdir(exist_ok=True)
+    make_folder(folder)
     listed = {part.file for shard in shards for part in shard.parts if part.events}
     for file in [*folder.glob(PARTS), *folder.glob(".draft-*.tmp")]:
         if file.name not in listed:
