@@ -124,9 +124,12 @@ def test_bad_addresses_are_refused_before_a_run_is_replaced(cluster, tmp_path):
     assert open_run(tmp_path).events == 10
 
 
-def test_workers_with_another_version_are_refused(cluster, monkeypatch):
-    monkeypatch.setattr("tracesim.parallel.cluster._our_version", lambda: "0.0.0")
-    with pytest.raises(InputError, match=r"Install tracesim 0\.0\.0 there"), open_workers(None, cluster.address):
+@pytest.mark.parametrize("package", ["tracesim", "numpy", "numba"])
+def test_workers_with_another_version_are_refused(cluster, monkeypatch, tmp_path, package):
+    (found_first := tmp_path / f"{package}-0.0.0.dist-info").mkdir()
+    (found_first / "METADATA").write_text(f"Name: {package}\nVersion: 0.0.0\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(InputError, match=rf"Install {package} 0\.0\.0 there"), open_workers(None, cluster.address):
         pass
 
 

@@ -11,6 +11,8 @@ from tracesim.errors import InputError
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
+# With another version of any of these, a worker may draw other numbers from the same seed.
+_SAME_EVERYWHERE = ("tracesim", "numpy", "numba")
 
 
 class Cluster:
@@ -65,23 +67,22 @@ def open_cluster(address: str) -> Iterator[Cluster]:
 
 
 def _check_workers(client: Any, address: str) -> None:
-    """Wait for a worker to join, and require every worker to have this version of tracesim."""
+    """Wait for a worker to join, and require every worker to have our versions of tracesim, numpy and numba."""
     try:
         client.wait_for_workers(1, timeout=_WORKER_SECONDS)
     except TimeoutError:
         raise InputError(
             f"--scheduler {address}: no worker has joined. Start one with `dask worker {address}`."
         ) from None
-    ours = _our_version()
-    # A worker that has just died answers with some other error, and Dask will do without it.
-    for worker, found in client.run(version, "tracesim", on_error="return").items():
-        if isinstance(found, PackageNotFoundError) or (isinstance(found, str) and found != ours):
-            has = f"tracesim {found}" if isinstance(found, str) else "no tracesim"
-            raise InputError(f"--scheduler {address}: the worker {worker} has {has}. Install tracesim {ours} there.")
-
-
-def _our_version() -> str:
-    return version("tracesim")
+    for package in _SAME_EVERYWHERE:
+        ours = version(package)
+        # A worker that has just died answers with some other error, and Dask will do without it.
+        for worker, found in client.run(version, package, on_error="return").items():
+            if isinstance(found, PackageNotFoundError) or (isinstance(found, str) and found != ours):
+                has = f"{package} {found}" if isinstance(found, str) else f"no {package}"
+                raise InputError(
+                    f"--scheduler {address}: the worker {worker} has {has}. Install {package} {ours} there."
+                )
 
 
 def _lost(address: str) -> InputError:
