@@ -3,8 +3,9 @@
 import contextlib
 import math
 import numbers
+from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,18 +21,28 @@ class Entry:
     """A value of a model file. Its methods return it as a given type, or raise an InputError that says where it is.
 
     `origin` names the file and `path` the key, as in `stations.cpu.service`. File names are relative to `folder`.
+    All entries of a file share one `tally`, so that reading can stop as soon as a total passes its limit.
     """
 
     value: Any
     origin: str = "model"
     path: str = ""
     folder: Path = Path()
+    tally: Counter[str] = field(default_factory=Counter, compare=False)
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.origin}: {self.path + ': ' if self.path else ''}{message}")
 
     def mismatch(self, expected: str) -> InputError:
         return self.error(f"expected {expected}, but found {repr(self.value)[:80]}.")
+
+    def count(self, what: str, more: int, limit: int, remedy: str) -> None:
+        self.tally[what] += more
+        if self.tally[what] > limit:
+            raise self.error(f"the model passes the limit of {limit:,} {what}. {remedy}")
+
+    def _part(self, value: Any, path: str) -> "Entry":
+        return Entry(value, self.origin, path, self.folder, self.tally)
 
     def table(self, keys: Iterable[str] | None = None) -> dict[str, "Entry"]:
         """Return the entries of a table, refusing any key outside `keys`."""
@@ -43,10 +54,10 @@ class Entry:
                 if key not in known:
                     raise self.error(f"unknown key '{key}'. {suggest(str(key), known)}")
         prefix = f"{self.path}." if self.path else ""
-        return {str(key): Entry(item, self.origin, f"{prefix}{key}", self.folder) for key, item in self.value.items()}
+        return {str(key): self._part(item, f"{prefix}{key}") for key, item in self.value.items()}
 
     def without(self, key: str) -> "Entry":
-        return Entry({k: v for k, v in self.value.items() if k != key}, self.origin, self.path, self.folder)
+        return self._part({k: v for k, v in self.value.items() if k != key}, self.path)
 
     def is_list(self) -> bool:
         return isinstance(self.value, list | tuple) or getattr(self.value, "ndim", 0) == 1
@@ -55,7 +66,7 @@ class Entry:
         """Return the entries of a list that is not empty."""
         if not self.is_list() or len(self.value) == 0:
             raise self.mismatch("a list with at least one item")
-        return [Entry(item, self.origin, f"{self.path}[{n}]", self.folder) for n, item in enumerate(self.value)]
+        return [self._part(item, f"{self.path}[{n}]") for n, item in enumerate(self.value)]
 
     def text(self) -> str:
         if not isinstance(self.value, str):
@@ -88,6 +99,15 @@ class Entry:
         if value < 0:
             raise self.error(f"must not be negative, but is {value:g}.")
         return value
+
+    def nonnegatives(self) -> list[float]:
+        """Return a list of such numbers. It may be long, so its items become entries only if one is unusual."""
+        plain = self.value.tolist() if hasattr(self.value, "tolist") else self.value
+        if self.is_list() and plain and set(map(type, plain)) <= {int, float}:
+            with contextlib.suppress(OverflowError):
+                if min(plain) >= 0 and math.isfinite(sum(plain)):
+                    return list(map(float, plain))
+        return [item.nonnegative() for item in self.items()]
 
     def whole(self, least: int, most: int) -> int:
         value = self.number()

@@ -67,7 +67,7 @@ def _canonical(family: str, given: dict[str, Entry], entry: Entry) -> Law:
                 return Law("deterministic", {"value": corners["low"]})
             return Law(family, dict(corners))
         case "erlang" | "gamma":
-            shape = float(given["shape"].whole(1, 10**9)) if family == "erlang" else given["shape"].positive()
+            shape = _erlang_phases(given["shape"]) if family == "erlang" else given["shape"].positive()
             scale = given["mean"].positive() / shape if "mean" in given else 1 / given["rate"].positive()
             return Law("gamma", {"shape": shape, "scale": scale})
         case "lognormal" if "mu" in given:
@@ -90,15 +90,38 @@ def _canonical(family: str, given: dict[str, Entry], entry: Entry) -> Law:
         case "coxian":
             return _coxian(given, entry)
         case "empirical":
-            if "file" in given:
-                column = given["column"].text() if "column" in given else None
-                values = read_sample(given["file"].folder / given["file"].text(), column)
-            else:
-                values = [item.nonnegative() for item in given["values"].items()]
-            if min(values) == max(values):
-                return Law("deterministic", {"value": values[0]})
-            return Law(family, {"values": tuple(values)})
+            return _empirical(given, entry)
     return Law(family, {key: given[key].positive() for key in FORMS[family][0]})
+
+
+def _empirical(given: dict[str, Entry], entry: Entry) -> Law:
+    if "file" in given:
+        column = given["column"].text() if "column" in given else None
+        values = read_sample(given["file"].folder / given["file"].text(), column)
+        _check_sample_size(entry, len(values))
+    else:
+        if given["values"].is_list():
+            _check_sample_size(entry, len(given["values"].value))
+        values = given["values"].nonnegatives()
+    if min(values) == max(values):
+        return Law("deterministic", {"value": values[0]})
+    return Law("empirical", {"values": tuple(values)})
+
+
+def _check_sample_size(entry: Entry, size: int) -> None:
+    remedy = "Keep a random sample of them."
+    if size > limits.SAMPLE_VALUES:
+        raise entry.error(f"has {size:,} durations; the limit is {limits.SAMPLE_VALUES:,}. {remedy}")
+    entry.count("durations in all its distributions", size, limits.LAW_NUMBERS, remedy)
+
+
+def _erlang_phases(entry: Entry) -> float:
+    if entry.number() > limits.PHASES:
+        raise entry.error(
+            f'asks for {entry.number():,.10g} phases; the limit is {limits.PHASES}. Write dist = "gamma", which is the '
+            "same distribution and takes any shape."
+        )
+    return float(entry.whole(1, limits.PHASES))
 
 
 def _phases(entry: Entry, read: Callable[[Entry], float]) -> list[float]:

@@ -1,11 +1,15 @@
 """The file of an empirical distribution: a column of durations, alone or in a table, below optional headings."""
 
+import contextlib
 import csv
-import io
+import functools
 import itertools
 import math
 import re
+from array import array
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from tracesim import limits
 from tracesim.errors import InputError, listing, suggest
@@ -25,15 +29,42 @@ _DURATION_HEADING = re.compile(
 _INDEX_HEADING = re.compile(r"|unnamed0|x|n|no|nr|index|row|(job|customer|patient|call)(id|no|number)?|id")
 
 
+class _Cells(NamedTuple):
+    """The text of each duration, and the number of its line."""
+
+    texts: list[str]
+    lines: Sequence[int]
+
+
 def read_sample(path: Path, column: str | None = None) -> list[float]:
     """Return the durations in a file. `column` is their heading, which a table needs if several could hold them."""
-    lines = read_text(path, limits.SAMPLE_BYTES).split("\n")
-    cells = _from_table(path, lines, column) or _from_lines(path, lines)
-    return [_duration(path, number, cell) for number, cell in cells]
+    lines = _read_lines(path)
+    table = _from_table(path, lines, column)
+    cells = table if table and table.texts else _from_lines(path, lines)
+    del lines
+    if "," in "".join(cells.texts):
+        _check_commas(path, cells)
+    else:
+        with contextlib.suppress(ValueError):
+            values = list(map(float, cells.texts))
+            # A NaN or an infinity shows in the sum.
+            if min(values) >= 0 and sum(values) < math.inf:
+                return values
+    return [_duration(path, number, text) for text, number in zip(*cells, strict=True)]
 
 
-def _from_table(path: Path, lines: list[str], column: str | None) -> list[tuple[int, str]]:
-    """Return the line numbers and cells of the durations, if the file has a header with several columns."""
+def _read_lines(path: Path) -> list[str]:
+    text = read_text(path, limits.SAMPLE_BYTES)
+    if (count := text.rstrip().count("\n") + 1) > limits.SAMPLE_VALUES + _TRIAL_LINES:
+        raise InputError(
+            f"{path}: it has {count:,} lines, and the limit is {limits.SAMPLE_VALUES:,} durations. Keep a random "
+            "sample of them."
+        )
+    return text.split("\n", count)[:count]
+
+
+def _from_table(path: Path, lines: list[str], column: str | None) -> _Cells | None:
+    """Return the durations' cells, if the file has a header with several columns."""
     top = [n for n, line in enumerate(lines[:_TRIAL_LINES]) if line.strip(_SEPARATORS + " ")][: _HEADING_LINES + 1]
     for above, below in itertools.pairwise(top):
         for mark in _SEPARATORS:
@@ -47,88 +78,93 @@ def _from_table(path: Path, lines: list[str], column: str | None) -> list[tuple[
                 return _column(path, lines, above + 1, mark, header, column)
     if column is not None and not any(_key(lines[n]) == _key(column) for n in top):
         raise InputError(f"{path}: it has no header with a column '{column}'. Add one, or name no column.")
-    return []
+    return None
 
 
-def _column(
-    path: Path, lines: list[str], skipped: int, mark: str, header: list[str], column: str | None
-) -> list[tuple[int, str]]:
-    reader = csv.reader(io.StringIO("\n".join(lines[skipped:])), delimiter=mark)
+def _rows(path: Path, lines: list[str], skipped: int, mark: str, width: int) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row below the header that is not blank, with the number of its line."""
+    reader = csv.reader((f"{line}\n" for line in itertools.islice(lines, skipped, None)), delimiter=mark)
     try:
-        rows = [(skipped + reader.line_num, row) for row in reader if any(map(str.strip, row))]
+        for row in reader:
+            if "".join(row).strip():
+                number = skipped + reader.line_num
+                if len(row) != width:
+                    raise InputError(
+                        f"{path}, line {number}: it has {len(row)} cells and the header has {width}. Correct it."
+                    )
+                yield number, row
     except csv.Error as error:
         raise InputError(f"{path}, line {skipped + reader.line_num}: {error}. Check its quotes.") from None
-    for number, row in (found for found in rows if len(found[1]) != len(header)):
-        raise InputError(
-            f"{path}, line {number}: it has {len(row)} cells and the header has {len(header)}. Correct it."
-        )
+
+
+def _column(path: Path, lines: list[str], skipped: int, mark: str, header: list[str], column: str | None) -> _Cells:
+    rows = functools.partial(_rows, path, lines, skipped, mark, len(header))
+    trial = [row for _, row in itertools.islice(rows(), _TRIAL_LINES)]
     keys = [_key(name) for name in header]
     if column is not None:
         if keys.count(_key(column)) != 1:
             raise InputError(f"{path}: it has no single column '{column}'. {suggest(column, header)}")
         chosen = [keys.index(_key(column))]
     else:
-        numeric = [
-            n for n in range(len(header)) if any(_NUMBER.fullmatch(row[n].strip()) for _, row in rows[:_TRIAL_LINES])
-        ]
+        numeric = [n for n in range(len(header)) if any(_NUMBER.fullmatch(row[n].strip()) for row in trial)]
         named = [n for n in numeric if _DURATION_HEADING.search(keys[n])]
         # A heading that is just 'duration' settles a doubt between others.
         named = [n for n in named if keys[n] == "duration"] or named
-        chosen = named or [n for n in numeric if not (_INDEX_HEADING.fullmatch(keys[n]) and _is_whole(rows, n))]
+        chosen = named or [n for n in numeric if not (_INDEX_HEADING.fullmatch(keys[n]) and _is_whole(trial, n))]
         # One column with decimal commas, below a heading such as "Service time, seconds", looks like two.
         could_be_one = mark == "," and len(header) == 2 and not any(map(_INDEX_HEADING.fullmatch, keys))
-        if could_be_one and all("".join(row).strip().isdecimal() for _, row in rows):
+        if could_be_one and all("".join(row).strip().isdecimal() for _, row in rows()):
             chosen = []
     if len(chosen) != 1:
         raise InputError(
             f"{path}, line {skipped}: it names several columns ({listing(name[:40] for name in header)}), and it is "
             'unclear which holds the durations. Name it in the distribution, as in column = "duration".'
         )
-    cells = [(number, row[chosen[0]].strip()) for number, row in rows]
-    _check_commas(path, cells)
-    return cells
+    texts, numbers = [], array("i")
+    for number, row in rows():
+        texts.append(row[chosen[0]].strip())
+        numbers.append(number)
+    return _Cells(texts, numbers)
 
 
 def _key(heading: str) -> str:
     return re.sub(r"[\W_]+", "", heading.casefold())
 
 
-def _is_whole(rows: list[tuple[int, list[str]]], column: int) -> bool:
+def _is_whole(rows: list[list[str]], column: int) -> bool:
     """Two rows are too few to tell a column of row numbers from one of durations."""
-    return len(rows) > 2 and all(row[column].strip().isdecimal() for _, row in rows[:_TRIAL_LINES])
+    return len(rows) > 2 and all(row[column].strip().isdecimal() for row in rows)
 
 
-def _from_lines(path: Path, lines: list[str]) -> list[tuple[int, str]]:
-    """Return the line numbers and text of a single column of durations."""
-    cells = [(number, line.strip().rstrip(",;\t").strip('"').strip()) for number, line in enumerate(lines, 1)]
-    cells = [(number, cell) for number, cell in cells if cell]
+def _from_lines(path: Path, lines: list[str]) -> _Cells:
+    """Return the cells of a single column of durations."""
+    texts = [line.strip().rstrip(",;\t").strip('"').strip() for line in lines]
+    numbers, texts = array("i", itertools.compress(itertools.count(1), texts)), list(filter(None, texts))
     for heading in range(_HEADING_LINES):
         # A title may hold a date, but a line with a digit between the headings and the data may be a duration.
-        if len(cells) > 1 and _is_heading(cells[0][1]):
-            (number, cell), is_last = cells[0], not _is_heading(cells[1][1])
-            if is_last and "," in cell and "," in cells[1][1]:
-                raise InputError(f"{path}, line {number}: '{cell[:60]}' does not match the columns below it. Keep one.")
-            if not (is_last and heading and re.search(r"\d", cell)):
-                del cells[0]
-    if not cells:
+        if len(texts) > 1 and _is_heading(top := texts[0]):
+            is_last = not _is_heading(texts[1])
+            if is_last and "," in top and "," in texts[1]:
+                raise InputError(
+                    f"{path}, line {numbers[0]}: '{top[:60]}' does not match the columns below it. Keep one."
+                )
+            if not (is_last and heading and re.search(r"\d", top)):
+                del texts[0], numbers[0]
+    if not texts:
         raise InputError(f"{path}: the file has no numbers. Put one duration on each line.")
-    _check_commas(path, cells)
-    return cells
+    return _Cells(texts, numbers)
 
 
-def _check_commas(path: Path, cells: list[tuple[int, str]]) -> None:
+def _check_commas(path: Path, cells: _Cells) -> None:
     """Decimal commas are read unless they could be something else."""
-    with_comma = [(number, cell) for number, cell in cells if "," in cell]
-    firsts = [cell.partition(",")[0] for _, cell in cells]
-    is_numbered = len(with_comma) == len(cells) > 2 and any(
-        firsts == [str(n + k) for n in range(len(cells))] for k in (0, 1)
+    texts = cells.texts
+    is_numbered = len(texts) > 2 and any(
+        all(text.startswith(f"{n},") for n, text in enumerate(texts, first)) for first in (0, 1)
     )
-    if with_comma and (
-        is_numbered or all(_GROUPED.fullmatch(cell) for _, cell in with_comma) or any("." in c for _, c in cells)
-    ):
-        number, cell = with_comma[0]
+    if is_numbered or all(_GROUPED.fullmatch(text) for text in texts if "," in text) or "." in "".join(texts):
+        text, number = next(cell for cell in zip(*cells, strict=True) if "," in cell[0])
         raise InputError(
-            f"{path}, line {number}: the comma in '{cell[:60]}' could be a decimal mark or a separator. Put one "
+            f"{path}, line {number}: the comma in '{text[:60]}' could be a decimal mark or a separator. Put one "
             "number on each line, with a decimal point."
         )
 

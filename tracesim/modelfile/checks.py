@@ -37,8 +37,33 @@ def check_places(count: int, root: Entry) -> None:
         raise root.error(f"the model has more than the limit of {limits.PLACES:,} places and sources.")
 
 
+def check_branches(network: Network, root: Entry) -> None:
+    targets = sum(len(source.route.targets) for source in network.sources)
+    targets += sum(len(place.tasks) + sum(len(route.targets) for route in place.routes) for place in network.places)
+    if targets > limits.BRANCHES:
+        raise root.error(f"with every copy, the routes have more than the limit of {limits.BRANCHES:,} targets.")
+
+
+def _stored_durations(network: Network) -> int:
+    """The manifest lists a law for each copy that has it, and the engine scales it for each pool."""
+    laws = [source.interarrival for source in network.sources]
+    laws += [law for station in network.stations if (f := station.failure) for law in (f.up, f.down)]
+    laws += [place.patience for place in network.places if place.patience]
+    return sum(law.sample_size for law in laws) + sum(
+        service.law.sample_size * (1 + sum(pool.speed != 1 for pool in network.stations[place.station].pools))
+        for place in network.places
+        for service in place.services
+    )
+
+
 def _check_sizes(network: Network, root: Entry) -> None:
     check_places(len(network.places) + len(network.sources), root)
+    check_branches(network, root)
+    if (durations := _stored_durations(network)) > limits.LAW_NUMBERS:
+        raise root.error(
+            f"with every copy and pool, its distributions hold {durations:,} durations; the limit is "
+            f"{limits.LAW_NUMBERS:,}. Keep a random sample of them."
+        )
     if (failing := sum(s.servers or 0 for s in network.stations if s.failure)) > limits.FAILING_SERVERS:
         raise root.error(f"{failing:,} servers can fail; the limit is {limits.FAILING_SERVERS:,}.")
     lengths = set(map(len, timetables(network)))

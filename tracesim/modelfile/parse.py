@@ -11,7 +11,7 @@ from tracesim.language.resolve import resolve_condition
 from tracesim.laws.parse import parse_law
 from tracesim.model.elements import Place, RandomBatch, Route, Service, Source, Station
 from tracesim.model.network import Network
-from tracesim.modelfile.checks import check_network, check_places
+from tracesim.modelfile.checks import check_branches, check_network, check_places
 from tracesim.modelfile.forks import check_tasks, with_joins
 from tracesim.modelfile.regions import REGION_KEYS, with_regions
 from tracesim.modelfile.routes import RouteReader
@@ -45,12 +45,11 @@ def parse_network(root: Entry, name: str) -> Network:
     routes.add_joins(list(tables["joins"]), size)
     sources = tuple(_source(key, entry, routes, period is not None) for key, entry in tables["sources"].items())
     places = {number: place for each in classes for number, place in _places(each, routes)}
-    if sum(len(route.targets) for place in places.values() for route in place.routes) > limits.BRANCHES:
-        raise root.error(f"with every copy, the routes have more than the limit of {limits.BRANCHES:,} targets.")
     region_keys = {key: entry.table(REGION_KEYS) for key, entry in tables["regions"].items()}
     on_drop = {key: routes.read(keys["on_drop"]) for key, keys in region_keys.items() if "on_drop" in keys}
     listed = tuple(places[number] for number in range(size))
     network = Network(name, sources, tuple(stations), listed, parse_measures(top), period=period)
+    check_branches(network, root)
     network = with_regions(with_joins(network, tables["joins"], routes), tables["regions"], on_drop)
     for key, entry in tables["joins"].items():
         check_tasks(network, routes.joins[key], entry)
@@ -62,7 +61,13 @@ def parse_network(root: Entry, name: str) -> Network:
 
 def parse_measures(top: dict[str, Entry]) -> dict[str, str]:
     """Return the `[measures]` table as text."""
-    return {key: entry.text() for key, entry in top["measures"].table().items()} if "measures" in top else {}
+    entries = top["measures"].table() if "measures" in top else {}
+    for name in entries:
+        if len(name) > limits.NAME_LENGTH:
+            raise top["measures"].error(
+                f"the name '{name[:40]}...' has {len(name):,} characters; the limit is {limits.NAME_LENGTH}."
+            )
+    return {name: entry.text() for name, entry in entries.items()}
 
 
 def _period(entry: Entry) -> float:

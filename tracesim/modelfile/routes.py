@@ -60,8 +60,10 @@ class RouteReader:
             # TOML reads an unquoted `cpu.short = 0.5` as a table within a table.
             nested = {f"{key}.{k}": v for k, v in item.table().items()} if isinstance(item.value, dict) else {key: item}
             for name, weight in nested.items():
-                for target in (targets := self._targets(entry, name)):
-                    weights[target] = weights.get(target, 0) + weight.nonnegative() / len(targets)
+                targets = self._targets(entry, name)
+                share = weight.nonnegative() / len(targets)
+                for target in targets:
+                    weights[target] = weights.get(target, 0) + share
         weights = {target: weight for target, weight in weights.items() if weight > 0}
         return Route(tuple(weights), tuple(shares(entry, list(weights.values()))))
 
@@ -109,6 +111,7 @@ class RouteReader:
             raise entry.error(
                 f"there is no place '{name}'{', and no such routing rule' * isinstance(entry.value, dict)}. {advice}"
             )
+        entry.count("targets of routes", len(self.places[name]), limits.BRANCHES, "Use fewer copies.")
         return self.places[name]
 
 

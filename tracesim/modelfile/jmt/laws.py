@@ -24,11 +24,16 @@ def _exponential(rate: float) -> Table:
     return {"dist": "exponential", **({"mean": 1 / rate} if is_typed_mean else {"rate": rate})}
 
 
+def _erlang(rate: float, phases: float) -> Table:
+    """Past the limit on phases, it is written as the gamma law that it equals."""
+    return {"dist": "erlang" if phases <= limits.PHASES else "gamma", "shape": phases, "rate": rate}
+
+
 # The functions take JMT's parameters in its order.
 _LAWS: dict[str, Callable[..., Table]] = {
     "Exponential": _exponential,
     "DeterministicDistr": lambda value: {"dist": "deterministic", "value": value},
-    "Erlang": lambda rate, phases: {"dist": "erlang", "shape": phases, "rate": rate},
+    "Erlang": _erlang,
     "HyperExp": lambda p, *rates: {"dist": "hyperexponential", "weights": [p, 1 - p], "rates": list(rates)},
     "GammaDistr": lambda shape, scale: {"dist": "gamma", "shape": shape, "mean": shape * scale},
     "Lognormal": lambda mu, sigma: {"dist": "lognormal", "mu": mu, "sigma": sigma},

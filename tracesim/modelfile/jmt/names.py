@@ -4,6 +4,7 @@ import keyword
 import unicodedata
 from collections import Counter
 
+from tracesim import limits
 from tracesim.model.routing.registry import ROUTING_RULES
 
 _RESERVED = {
@@ -28,9 +29,10 @@ class Names:
         return self.unique(word + "_" * (keyword.iskeyword(word) or word in _RESERVED))
 
     def unique(self, word: str) -> str:
-        name = word
+        name = word = word[: limits.NAME_LENGTH]
         while name in self._taken:
             self._repeats[word] += 1
-            name = f"{word}_{self._repeats[word] + 1}"
+            suffix = f"_{self._repeats[word] + 1}"
+            name = word[: limits.NAME_LENGTH - len(suffix)] + suffix
         self._taken.add(name)
         return name
