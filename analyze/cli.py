@@ -5,6 +5,7 @@ import os
 import sys
 
 from analyze.commands import compare, decide, estimate, inspect, series, theory
+from analyze.commands.slips import CarefulCommand
 from tracesim.terminal import Version, new_app, run_app
 
 COMMANDS = {
@@ -21,7 +22,7 @@ def _options(version: Version = False) -> None:
 
 
 for name, command in COMMANDS.items():
-    app.command(name)(command)
+    app.command(name, cls=CarefulCommand)(command)
 
 
 def main() -> None:
