@@ -5,6 +5,7 @@ import importlib
 from analyze.measures.context import Context
 from analyze.schemes.options import Scheme
 from analyze.schemes.proposal import Proposal, SchemeDefinition
+from analyze.schemes.single_states import ways_out
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Measure, passage_of
 
@@ -24,12 +25,12 @@ def propose(measure: Measure, scheme: Scheme, context: Context) -> tuple[list[li
     """Return the proposals in tiers, and why others do not apply. An earlier tier uses more of the passages."""
     for definition in SCHEMES:
         if definition.name == scheme.name:
-            return [[definition.proposal(measure, scheme, context)]], []
+            return [[definition.proposal(measure, each, context) for each in ways_out(scheme, context)]], []
     refusals: list[NoAnswer] = []
 
     def offers(definition: SchemeDefinition) -> list[Proposal]:
         split_name = definition.name if definition.marks_jobs else "splitting"
-        variants = [] if scheme.split else [scheme.named(definition.name)]
+        variants = [] if scheme.split else ways_out(scheme.named(definition.name), context)
         variants.append(scheme if scheme.name == "splitting" else scheme.named(split_name, True))
         found: list[Proposal] = []
         for variant in variants:

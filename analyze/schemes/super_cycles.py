@@ -22,7 +22,7 @@ def super_cycles(measure: Measure, scheme: Scheme, context: Context) -> Proposal
             raise NoAnswer(_ONLY_PROBABILITIES)
         return PassageConstraint(track, "aged", _settled_after(term.of))
 
-    if not any(passage_of(term) for _, term in measure.terms):
+    if context.types and not any(passage_of(term) for _, term in measure.terms):
         raise NoAnswer(_ONLY_PROBABILITIES)
     return with_marked_jobs(measure, scheme, context, constraint)
 
