@@ -11,8 +11,12 @@ class Estimate:
     `observed` is the plain value over all the events. It has no interval, and is there even after a refusal.
     `tavc` is `std_error` squared times the simulated time in whole cycles, with the interval `tavc_low` to `tavc_high`.
     With `k12` and `avsde` it forms the matrix K of the joint limit theorem. `state` describes the regeneration point,
-    and `part` the part of the model that regenerates there, if that is not the whole. `run_length_ratio` is set by
-    `compare`, and `precision_reached` where a precision was asked for.
+    and `part` the part of the model that regenerates there, if that is not the whole. `precision_reached` is set
+    where a precision was asked for.
+
+    `compare` sets `run_length_ratio`, the TAVC over the least one. It also relates each regenerative scheme to one of
+    them, the `baseline`: `tavc_ratio` and `avsde_ratio` are its figures over the baseline's. Their intervals hold
+    together, for one measure, at the `level`. The TAVC's ratio is exactly 1 where theory says so.
 
     With controls the figures are those of the controlled estimate, and `plain_estimate` to `plain_tavc` those without.
     So many `controls` were used, and `variance_ratio` is the plain TAVC over the controlled one.
@@ -56,6 +60,13 @@ class Estimate:
     plain_low: float | None = None
     plain_high: float | None = None
     plain_tavc: float | None = None
+    baseline: str | None = None
+    tavc_ratio: float | None = None
+    tavc_ratio_low: float | None = None
+    tavc_ratio_high: float | None = None
+    avsde_ratio: float | None = None
+    avsde_ratio_low: float | None = None
+    avsde_ratio_high: float | None = None
 
     @property
     def half_width(self) -> float | None:

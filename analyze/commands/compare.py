@@ -1,6 +1,7 @@
 """`compare`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -16,7 +17,7 @@ from analyze.commands.shared import (
     numbers,
     print_results,
 )
-from tracesim.terminal import RunArgument, Scheduler, WorkerCount
+from tracesim.terminal import RunArgument, Scheduler, WorkerCount, tell
 
 
 def compare(
@@ -33,7 +34,7 @@ def compare(
 ) -> None:
     """Put every scheme side by side on the same path."""
     from analyze.api import compare as comparison
-    from analyze.report.comparison_table import comparison_text
+    from analyze.report.comparison import comparison_text, scheme_warnings
 
     results = comparison.compare(
         run,
@@ -48,9 +49,11 @@ def compare(
     )
     # Among all the schemes some are bound not to apply, but one that was asked for by name should.
     answered = set() if schemes or scales else {result.measure for result in results if not result.refusal}
-    told = [result for result in results if not (result.refusal and result.measure in answered)]
-    print_results(results, as_json, comparison_text(results))
-    finish(told)
+    failed = [result for result in results if result.refusal and result.measure not in answered]
+    print_results(results, as_json, comparison_text(results, told_elsewhere=failed))
+    for warning in scheme_warnings(results):
+        tell(warning)
+    finish([replace(result, warnings=()) for result in failed])
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"compare": compare}

@@ -11,7 +11,6 @@ from tracesim.model.topology import can_be_lost, job_types, open_places, success
 
 STATION_COLUMNS = ("number", "utilization", "throughput", "visit", "wait", "loss", "abandonment")
 SERVER_COLUMNS = ("utilization", "down", "blocked", "idle")
-_MOST_COMPARED = 4
 
 
 def station_measures(network: Model) -> dict[str, dict[str, str]]:
@@ -86,16 +85,6 @@ def _unnamed_measures(model: Model) -> list[str]:
     events = families([timer.name for timer in model.timers()])
     variables = [spell(name) for name in model.variable_names() if "[" not in name]
     return variables + [f"rate({spell(name)})" for name in events if "[" not in name]
-
-
-def compared_measures(model: Model) -> list[str]:
-    """A shorter list, since a comparison has a row for each measure under each scheme."""
-    if model.measures or not model.places:
-        return default_measures(model)
-    table = station_measures(model)
-    queueing = [row for row in table.values() if "wait" in row] or list(table.values())
-    rows = [table[""]] if "" in table else queueing[:_MOST_COMPARED]
-    return [row[column] for row in rows for column in ("number", "visit") if column in row]
 
 
 def shared_measures(models: list[Model]) -> list[str]:

@@ -1,18 +1,26 @@
-"""Choosing the schemes to compare, and relating their variances."""
+"""Choosing the schemes to compare, and estimating each measure under them all."""
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import groupby
 
 from analyze.measures.context import Context
 from analyze.measures.custom import MeasureLike, resolve_measures
-from analyze.measures.defaults import compared_measures
 from analyze.pipeline.analysis import Request
 from analyze.pipeline.choices import COMPARED, find_scheme
+from analyze.pipeline.compared_measures import compared_measures, for_super_cycles
+from analyze.pipeline.ranking import same_cycles, with_ratios
 from analyze.pipeline.saved_run import RunAnalysis
 from analyze.results import Estimate
+from analyze.scan.sections import in_sections
 from analyze.schemes.options import Scheme
 from tracesim.errors import InputError
+from tracesim.language.nodes import Measure
 from tracesim.laws.splitting import Coin, Component, splitting_of
+
+NOTHING_SPLIT = "No clock is split at a rate λ at these points, so the scale changes nothing."
+# Moka and Juneja's.
+_LARGER_SCALES = [1.5, 2.0]
 
 
 def compare_schemes(
@@ -21,11 +29,19 @@ def compare_schemes(
     texts: list[str],
     scales: list[float],
 ) -> list[Estimate]:
-    model = run_analysis.context.model
-    chosen = chosen_schemes(texts, scales, run_analysis.context)
-    resolved = resolve_measures(measures or compared_measures(model), model)
-    requests = run_analysis.ask([(measure, scheme) for measure in resolved for scheme in chosen])
-    return side_by_side(run_analysis, requests, len(chosen))
+    context, analysis = run_analysis.context, run_analysis.analysis
+    chosen = chosen_schemes(texts, scales, context)
+    measures = measures or compared_measures(context.model) + for_super_cycles(context, analysis.paths)
+    asked = [
+        (measure, scheme)
+        for measure in resolve_measures(measures, context.model)
+        for scheme in (chosen if texts or scales else _with_larger_rates(chosen, measure, run_analysis))
+    ]
+    analysis.paths = in_sections(analysis.paths)
+    requests = run_analysis.ask(asked)
+    if not (texts or scales):
+        requests = [request for request in requests if not _scale_is_idle(request, requests)]
+    return side_by_side(run_analysis, requests)
 
 
 def chosen_schemes(texts: list[str], scales: list[float], context: Context) -> list[Scheme]:
@@ -51,13 +67,37 @@ def _anchor(context: Context) -> str:
     return f":anchor={source.name}"
 
 
-def side_by_side(run_analysis: RunAnalysis, requests: list[Request], schemes: int) -> list[Estimate]:
-    """Return the results, each with its TAVC as a multiple of the least among its measure's regenerative schemes."""
-    results = [run_analysis.result(request, advise=False) for request in requests]
+def _with_larger_rates(schemes: list[Scheme], measure: Measure, run_analysis: RunAnalysis) -> list[Scheme]:
+    """Follow splitting with its larger values of λ, if it gives points and has a clock with a λ."""
+    larger = chosen_schemes(["splitting"], _LARGER_SCALES, run_analysis.context)
+    trial = run_analysis.request(measure, larger[0])
+    if not any(proposal.rule.rates for tier in trial.tiers for proposal in tier):
+        return schemes
+    if not run_analysis.analysis.choose(
+        [run_analysis.request(measure, find_scheme("splitting", run_analysis.context))]
+    ):
+        return schemes
+    return [each for scheme in schemes for each in (scheme, *larger * (scheme.name == "splitting"))]
+
+
+def _scale_is_idle(request: Request, requests: list[Request]) -> bool:
+    """Whether a λ above λ_f applies to no clock, or gives the cycles that a smaller one does."""
+    if request.scheme.scale == 1 or not (request.estimate and request.candidate):
+        return False
+    return not request.candidate.point.rule.rates or any(
+        other.estimate and other.scheme.scale < request.scheme.scale and same_cycles(request.estimate, other.estimate)
+        for other in requests
+        if other.measure is request.measure
+    )
+
+
+def side_by_side(run_analysis: RunAnalysis, requests: list[Request], schemes: int | None = None) -> list[Estimate]:
+    """Return the results, with the ratios between those of one measure. `schemes` is how many each has, if fixed."""
     compared = []
-    for start in range(0, len(results), schemes):
-        group = results[start : start + schemes]
-        regenerative = [result.tavc for result in group if result.tavc and result.regenerative]
-        best = min(regenerative or [result.tavc for result in group if result.tavc], default=None)
-        compared += [replace(r, run_length_ratio=r.tavc / best) if r.tavc and best else r for r in group]
+    for _, numbered in groupby(enumerate(requests), lambda pair: pair[0] // schemes if schemes else pair[1].measure):
+        group = [request for _, request in numbered]
+        results = [run_analysis.result(request, advise=False) for request in group]
+        for request, result in zip(group, with_ratios(group, results), strict=True):
+            idle = _scale_is_idle(request, group)
+            compared.append(replace(result, warnings=(*result.warnings, NOTHING_SPLIT)) if idle else result)
     return compared

@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from analyze.intervals.method import IntervalOptions
 from analyze.measures.caveats import GAVE_UP
 from analyze.measures.custom import MeasureLike, resolve_measures
-from analyze.measures.defaults import compared_measures, default_measures
+from analyze.measures.defaults import default_measures
 from analyze.pipeline.by_period import estimate_slots, has_window, slots_of
 from analyze.pipeline.choices import find_scheme
+from analyze.pipeline.compared_measures import compared_measures
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.report import figures
 from analyze.report.canvas import data_address

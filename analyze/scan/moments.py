@@ -5,6 +5,7 @@ is 1 followed by the sums, and B subtracts from each numerator a first estimate 
 every other sum a first estimate of its mean. A quantity of a cycle is a vector of coefficients on x.
 """
 
+import copy
 import functools
 import itertools
 
@@ -32,6 +33,17 @@ def _monomials(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.array(pairs), halves, four_number
 
 
+def _in_basis(sums: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """Return the sums of the products of four variables, after a linear change of the variables."""
+    numbers = _monomials(len(change))[2]
+    tensor = sums[numbers]
+    for _ in range(4):
+        tensor = np.tensordot(tensor, change, axes=(0, 1))
+    converted = np.empty_like(sums)
+    converted[numbers] = tensor
+    return converted
+
+
 class Moments:
     """The moments that one estimand needs."""
 
@@ -49,6 +61,25 @@ class Moments:
         self._sums = np.zeros(len(_monomials(size)[1]))
         # Products of each cycle with the next, and the last cycle.
         self._lagged, self._last = np.zeros((size, size)), np.zeros(size)
+        # The share of `_sums` that each section of the run has, if the run is in sections.
+        self._sections: dict[int, np.ndarray] = {}
+
+    def add_to_section(self, section: int, sums: np.ndarray, rows: np.ndarray, start: int, stop: int) -> None:
+        before = self._sums.copy()
+        self.add(sums, rows, start, stop)
+        with np.errstate(all="ignore"):
+            self._sections[section] = self._sections.get(section, 0.0) + (self._sums - before)
+
+    def without(self, section: int) -> "Moments":
+        """Return the moments of the cycles outside a section. The products of neighbours stay those of all."""
+        rest = copy.copy(self)
+        rest._sums = self._sums - self._sections.get(section, 0.0)
+        rest.count = round(rest._sums[0])
+        return rest
+
+    @property
+    def is_in_sections(self) -> bool:
+        return bool(self._sections)
 
     def add(self, sums: np.ndarray, rows: np.ndarray, start: int, stop: int) -> None:
         """Add the cycles in those columns of `sums`. `rows` gives the row of each of the estimand's channels."""
@@ -72,13 +103,9 @@ class Moments:
             self._shifts = other._shifts.copy()
         with np.errstate(all="ignore"):
             change = self._basis() @ other._inverse()
-            numbers = _monomials(len(self._shifts))[2]
-            tensor = other._sums[numbers]
-            for _ in range(4):
-                tensor = np.tensordot(tensor, change, axes=(0, 1))
-            converted = np.empty_like(self._sums)
-            converted[numbers] = tensor
-            self._sums += converted
+            self._sums += _in_basis(other._sums, change)
+            for section, sums in other._sections.items():
+                self._sections[section] = self._sections.get(section, 0.0) + _in_basis(sums, change)
             self._lagged += change @ other._lagged @ change.T
         self.count += other.count
 

@@ -14,6 +14,7 @@ from analyze.scan.moments import Moments
 from analyze.scan.paths import Path
 from analyze.scan.plan import Channel, HistogramSpec, Plan, Point, Segmentation, Track
 from analyze.scan.scanner import Scanner, Stretches, unneeded_columns
+from analyze.scan.sections import SectionedPath
 from tracesim.parallel.workers import Workers, in_order
 from tracesim.progress import progress_in_parts
 from tracesim.trace.rows import Rows
@@ -154,7 +155,7 @@ class Collector:
         self.plan = work.plan()
         self.scanner = Scanner(path.model, self.plan, path.seed, path.shard)
         self._summary = Summary({}, dict(zip(work.histogram_specs, self.scanner.histograms, strict=True)))
-        self._summer = None
+        self._summer, self._path = None, path
         if work.scope:
             from analyze.scan.controls.summing import ControlSummer
 
@@ -178,7 +179,7 @@ class Collector:
                 batch, self._summary.segmentations.items(), self._feeds, strict=True
             ):
                 if stretches.size:
-                    start = _take(stretches, summary.shards[0], feeds)
+                    start = _take(stretches, summary.shards[0], feeds, self._path)
                     if listener and stretches.size > start:
                         listener(
                             segmentation, summary, stretches.sums[:, start : stretches.size], stretches.events[start:]
@@ -201,7 +202,7 @@ class Collector:
         return self._summary
 
 
-def _take(stretches: Stretches, shard: ShardCycles, feeds: list[tuple[Moments, np.ndarray]]) -> int:
+def _take(stretches: Stretches, shard: ShardCycles, feeds: list[tuple[Moments, np.ndarray]], path: Path) -> int:
     """Add the stretches that are cycles, and return the first of them."""
     start = int(shard.first_point is None)
     if shard.first_point is None:
@@ -211,8 +212,12 @@ def _take(stretches: Stretches, shard: ShardCycles, feeds: list[tuple[Moments, n
         shard.marks.announce(stretches.events)
     with np.errstate(all="ignore"):
         shard.groups.add(stretches.sums[:, start : stretches.size])
+    sections = path.sections(stretches.events, start) if feeds and isinstance(path, SectionedPath) else []
     for moments, rows in feeds:
-        moments.add(stretches.sums, rows, start, stretches.size)
+        for section, first, stop in sections:
+            moments.add_to_section(section, stretches.sums, rows, first, stop)
+        if not sections:
+            moments.add(stretches.sums, rows, start, stretches.size)
     return start
 
 
