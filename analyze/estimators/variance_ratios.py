@@ -16,6 +16,10 @@ from analyze.scan.moments import Moments
 from analyze.scan.sections import SECTIONS
 from tracesim.errors import NoAnswer
 
+# Two schemes may differ most in excursions that the run has not seen, so the paired variance alone is too small: its
+# 95% intervals covered 73 to 98%. This share of the unpaired variance mends that; see tests/bench/comparison_study.py.
+_UNPAIRED_SHARE = 0.25
+
 
 class LeftOut(NamedTuple):
     """The logarithms of a scheme's TAVC and AVSDE, with each section left out in turn."""
@@ -36,8 +40,9 @@ def left_out(moments: Moments, estimand: Estimand) -> LeftOut | None:
     return LeftOut(*np.log(figures).T) if (figures > 0).all() else None
 
 
-def jackknife_error(values: np.ndarray) -> float:
-    return math.sqrt((len(values) - 1) * values.var())
+def log_ratio_error(own: np.ndarray, theirs: np.ndarray) -> float:
+    """Return the standard error of the logarithm of a ratio, from those of its two sides with each section left out."""
+    return math.sqrt((SECTIONS - 1) * ((own - theirs).var() + _UNPAIRED_SHARE * (own.var() + theirs.var())))
 
 
 def ratio_interval(ratio: float, log_error: float, level: float) -> tuple[float, float]:

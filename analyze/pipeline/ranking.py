@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from analyze.estimators.critical import normal
-from analyze.estimators.variance_ratios import LeftOut, jackknife_error, left_out, ratio_interval
+from analyze.estimators.variance_ratios import LeftOut, left_out, log_ratio_error, ratio_interval
 from analyze.pipeline.analysis import Request
 from analyze.results import Estimate
 from analyze.scan.plan import ALL_JOBS
@@ -79,7 +79,7 @@ def _log_errors(request: Request, base: Request, own: LeftOut | None, theirs: Le
     assert request.estimate is not None and base.estimate is not None
     pair, errors = (request.estimate, base.estimate), {}
     if own and theirs:
-        errors = {"tavc": jackknife_error(own.tavc - theirs.tavc), "avsde": jackknife_error(own.avsde - theirs.avsde)}
+        errors = {"tavc": log_ratio_error(own.tavc, theirs.tavc), "avsde": log_ratio_error(own.avsde, theirs.avsde)}
     elif all(each.tavc_low for each in pair):
         # The estimates rise and fall together, so taking them as independent errs on the safe side.
         reaches = (math.log((each.tavc_high or 1) / (each.tavc_low or 1)) / 2 for each in pair)
