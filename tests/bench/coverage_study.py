@@ -54,7 +54,9 @@ def single_server():
     ]
     return f"""## Sequential stopping on M/M/1
 
-The example `mm1`, at load 0.9; `wait(server)`; 2,000 runs. The ideal length is what the exact TAVC calls for.
+Each of 2,000 runs of the example `mm1`, at load 0.9, grows until `wait(server)` reaches a precision. The table gives
+the coverage and the mean length under the published Lavenberg–Sauer rule and under
+[the default](intervals.md#how-long-to-run). The ideal length is the one that the exact TAVC calls for.
 
 {table(headings, rows)}"""
 
@@ -80,8 +82,9 @@ def katsaros_lazos():
     summary = [[rule, f"{min(found):.1%}", f"{statistics.mean(found):.1%}"] for rule, found in shares.items()]
     return f"""## The experiment of Katsaros and Lazos
 
-The example `central-server`; the mean visit at each station; 1,000 runs. Little's law and the marked job use the
-paper's regeneration states. Each cell gives their rule (Lavenberg–Sauer, 16 cycles at least) / our default.
+Each of 1,000 runs of the example `central-server` grows until the mean visit at a station reaches a precision. The
+schemes "Little's law" and "marked job" use the paper's regeneration states. Each cell gives the coverage under the
+paper's stopping rule (Lavenberg–Sauer, with at least 16 cycles) / under the default rule.
 
 {table(["station", "scheme", *(f"±{100 * p:g}%" for p in precisions)], rows)}
 
@@ -121,8 +124,9 @@ def every_scheme():
         rows.append([name, f"`{measure}`", f"`{scheme}`", f"{result.mean_cycles:,.0f}", covered(result)])
     return f"""## Every scheme
 
-1,000 runs of 100,000 events. The two GI/M/1 queues have uniform and Erlang arrivals; with `anchor=to_b` the uniform
-clock is split by a coin.
+Each row tests one [scheme](schemes.md) on 1,000 runs of 100,000 events. The "two GI/M/1 queues" have exponential
+service, and uniform and Erlang times between arrivals. With `anchor=to_b`, the uniform clock is
+[split](splitting.md) by a coin.
 
 {table(["model", "measure", "scheme", "mean cycles", "coverage"], rows)}"""
 
@@ -135,7 +139,8 @@ def every_estimator():
     rows = [[f"`{name}`", *map(covered, results)] for name, *results in zip(names, *columns, strict=True)]
     return f"""## Every estimator
 
-The example `mm1`; `wait(server)`; 2,000 runs of a fixed length. A run that is refused an interval is left out.
+The table gives each [estimator's](intervals.md#estimators) coverage of `wait(server)` in 2,000 runs of the example
+`mm1`. A run that is refused an interval is left out.
 
 {table(["estimator", *(f"{n:,} events" for n in lengths)], rows)}"""
 
@@ -171,9 +176,9 @@ def coverage_table(cases, runs, lengths):
 def large_models(runs=200):
     return f"""## Large models
 
-{runs} saved runs of four shards, analysed with `auto`. Stays in the ward, the pool and the processors are Weibull with
-shape 0.7. Each cell gives the share of runs that got an interval / the share of those that held the true value / the
-share that were regenerative.
+Each model was run {runs} times with four shards, and analysed with default options. Stays in the ward, the pool and the
+processors are Weibull with shape 0.7. Each cell gives the share of runs that got an interval / the coverage of those
+intervals / the share that were regenerative.
 
 {coverage_table(large_cases(), runs, (100_000, 1_000_000))}"""
 
@@ -181,8 +186,8 @@ share that were regenerative.
 def real_systems(runs=400):
     return f"""## Forks, regions, failures, retries and time of day
 
-{runs} saved runs of four shards, analysed with `auto`. Each cell gives the share of runs that got an
-interval / the share of those that held the true value / the share that were regenerative.
+Each model was run {runs} times with four shards, and analysed with default options. Each cell gives the share of runs
+that got an interval / the coverage of those intervals / the share that were regenerative.
 
 {coverage_table(system_cases(), runs, (100_000,))}"""
 
@@ -191,8 +196,9 @@ def differences():
     headings = ["A to B", "measure", "events", *decision_study.WAYS, "variance, independent over paired"]
     return f"""## Differences
 
-`analyze diff` on {decision_study.RUNS:,} pairs of saved runs of four shards: with two seeds, with one seed and
-`--paired`, and with one seed alone. Each cell gives the share of intervals that held the exact difference.
+The table gives the coverage of `analyze diff` on {decision_study.RUNS:,} pairs of runs with four shards. The runs
+of a pair have two seeds ("independent"), one seed and `--paired` ("paired"), or one seed without it. The last column is
+the gain from pairing: independent runs would have to be that many times as long.
 
 {table(headings, decision_study.difference_rows())}"""
 
@@ -200,8 +206,10 @@ def differences():
 def staffing():
     return f"""## The search for a target
 
-`analyze sweep` over 80 to 109 agents for a load of 95, with exponential patience (Erlang A), at the 95% level and with
-{decision_study.SEARCHES} seeds. The margin is the exact distance from the target to the nearest design.
+`analyze sweep` searches 80 to 109 agents for the fewest that meet a target, at the 95% level. The calls bring work
+for 95 agents, and all times are exponential (the Erlang A model), so the right answer is known. "Found" counts the
+searches that gave it, out of {decision_study.SEARCHES} seeds. The margin is the exact distance from the target to the
+nearest design.
 
 {table(["target", "least staffing", "margin", "found", "median events in all"], decision_study.staffing_rows())}"""
 
@@ -210,10 +218,10 @@ def controls():
     headings = ["model", "measure", "events", "runs", "plain", "controlled", "error falls", "`variance_ratio`"]
     return f"""## Controls
 
-Saved runs of four shards, analysed with `auto` and [`--controls`](controls.md). The columns give the share of plain and
-of controlled intervals that held the true value, the factor by which the mean squared error falls, and the median gain
-that the results claim. Where a row has †, no exact value is known, and the mean of the controlled estimates stands
-for it.
+Each run has four shards, and is analysed without and with [`--controls`](controls.md). "Plain" and "controlled" are the
+two coverages. "Error falls" is the true gain, the factor by which the mean squared error falls, and `variance_ratio` is
+the median gain that the results claim. Where a row has †, no exact value is known, and the mean of the controlled
+estimates stands for it.
 
 {table(headings, controls_study.rows())}"""
 
@@ -222,11 +230,12 @@ def series():
     tools = ["`analyze series`", "with `--restart-at 0`", "kim-convergence", "ArviZ"]
     return f"""## A plain series, beside other tools
 
-The mean of successive waits in M/M/1 with mean service 1; {series_study.RUNS} series, the same for every tool.
+Every tool gets the same {series_study.RUNS} series of successive waits in an M/M/1 queue with a mean service of 1,
+and estimates their mean. The last row starts far from the steady state.
 kim-convergence {version("kim-convergence")} cuts the warm-up by MSER-5 and then gives its default interval. ArviZ
 (arviz-stats {version("arviz-stats")}) gives a standard error, from which the interval is the normal one; it has no
-rule for a warm-up. Each cell gives the share of series that got an interval / the share of those that held the true
-value / the median half-width.
+rule for a warm-up. Each cell gives the share of series that got an interval / the coverage of those intervals /
+the median half-width.
 
 {table(["load", "waits", "first wait", *tools], series_study.rows())}"""
 

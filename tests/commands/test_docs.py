@@ -2,7 +2,8 @@
 
 `sh` and `python` blocks run in order in an empty folder, the latter as the cells of one notebook.
 A block after `<!-- file: NAME -->` is saved as NAME. One after `<!-- output -->` must be what the block before it
-prints, in a terminal of 80 columns; a line of `...` in it stands for any lines.
+prints, in a terminal of 80 columns; a line of `...` in it stands for any lines. Commands that cannot run here, such as
+those that install the project, go in a `shell` block.
 """
 
 import re
@@ -17,6 +18,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 QUICK = {"README.md", "docs/reference/python.md", "docs/reference/series.md"}
 # These lines depend on the machine.
 PROGRESS = re.compile(r"^(Compiling [^.]*\.|\w[\w ]*: \d+%)\n", re.MULTILINE)
+QUOTED_SOURCE = re.compile(r"<!-- source: (\S+) -->\n```text\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 BLOCK = re.compile(r"^(?:<!-- (?:file: (\S+)|(output)) -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -55,10 +57,20 @@ def test_blocks_run(page, tmp_path, monkeypatch, capsys):
             printed = PROGRESS.sub("", done.stdout)
 
 
+def anchors_of(page):
+    """GitHub names a heading in lower case, with hyphens for its spaces and without its punctuation."""
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text()), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    def leads_somewhere(file, anchor):
+        target = page.parent / file if file else page
+        return target.exists() and (not anchor or anchor in anchors_of(target))
+
+    links = re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", BLOCK.sub("", page.read_text()))
+    assert [link for link in links if not leads_somewhere(*link)] == []
 
 
 def test_the_readme_lists_every_page():
@@ -66,7 +78,5 @@ def test_the_readme_lists_every_page():
 
 
 def test_quoted_source_files_are_current():
-    quoted = re.findall(
-        r"<!-- source: (\S+) -->\n```text\n(.*?)^```$", "".join(map(Path.read_text, PAGES)), re.M | re.S
-    )
+    quoted = QUOTED_SOURCE.findall("".join(map(Path.read_text, PAGES)))
     assert quoted and [name for name, text in quoted if (ROOT / name).read_text() != text] == []
