@@ -5,19 +5,22 @@ from typing import TYPE_CHECKING
 from tracesim.lazy import lazy_attributes
 
 if TYPE_CHECKING:
-    from tracesim.api.simulate import extend, generate
+    from tracesim.api.check import ModelCheck, check
+    from tracesim.api.import_log import import_log
+    from tracesim.api.runs import extend, generate, open_run
     from tracesim.errors import InputError, ModelWarning, NoAnswer, TracesimError
-    from tracesim.importers.api import import_log
     from tracesim.modelfile.conversion import convert
-    from tracesim.trace.run import Run, open_run
+    from tracesim.trace.run import Run
     from tracesim.wide.frame import events_frame
 
 __all__ = [
     "InputError",
+    "ModelCheck",
     "ModelWarning",
     "NoAnswer",
     "Run",
     "TracesimError",
+    "check",
     "convert",
     "events_frame",
     "extend",
@@ -31,9 +34,10 @@ __getattr__, __dir__ = lazy_attributes(
     {
         "errors": ["InputError", "ModelWarning", "NoAnswer", "TracesimError"],
         "modelfile.conversion": ["convert"],
-        "api.simulate": ["extend", "generate"],
-        "importers.api": ["import_log"],
-        "trace.run": ["Run", "open_run"],
+        "api.check": ["ModelCheck", "check"],
+        "api.runs": ["extend", "generate", "open_run"],
+        "api.import_log": ["import_log"],
+        "trace.run": ["Run"],
         "wide.frame": ["events_frame"],
     },
 )

@@ -57,10 +57,47 @@ def coverage(
     scheduler: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Results[Coverage]:
-    """Simulate `runs` paths in memory, each of `events` or until a precision is reached, and count the hits.
+    """Simulate many independent runs in memory, and count how often their intervals hold the true value.
 
-    There is a result for each measure, scheme, stopping rule, estimator and precision, in that order, and all share
-    the paths. `truth` has a value for each measure; by default it comes from `exact`.
+    Parameters
+    ----------
+    model
+        A model file's path, a bundled example's name, or a dict with a file's tables.
+    measures
+        One measure or several.
+    runs
+        The number of runs.
+    events
+        The length of each run. Give either this or a precision.
+    precision, absolute_precision
+        The half-width at which a run stops: as a share of the estimate, or several such; or as an amount.
+    level, controls, min_cycles
+        As in `estimate`.
+    schemes, estimators, stopping
+        One or several of what `estimate` takes as `scheme`, `estimator` and `stopping`.
+    truth
+        The true value of each measure. By default it comes from `exact`.
+    max_events
+        The length at which a run that has not reached the precision is given up.
+    seed
+        By default a random one, which the result reports.
+    settings
+        Changes to the model by dotted key, as in {"server.servers": 2}.
+    workers, scheduler
+        How many threads to use, by default one for each core; or else the address of a Dask cluster.
+    progress
+        Called from time to time with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    `Results` with a `Coverage` for each measure, scheme, stopping rule, estimator and precision, in that order. All
+    of them share the runs.
+
+    Examples
+    --------
+    >>> [found] = analyze.coverage("mm1", "utilization(server)", runs=20, events=2e4, seed=1)
+    >>> found.runs, found.low < 0.95 < found.high
+    (20, True)
     """
     loaded, seed = load_model(model, settings), choose_seed(seed)
     runs = whole_number(runs, "--runs", 2, MOST_RUNS)

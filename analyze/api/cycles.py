@@ -16,6 +16,7 @@ from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.scan.plan import TIME, Channel, Point
 from analyze.scan.scanner import Scanner, unneeded_columns
 from tracesim.errors import InputError, NoAnswer
+from tracesim.importers.options import Columns
 from tracesim.language.nodes import Measure, QuantileOf
 from tracesim.trace.run import Run
 
@@ -23,16 +24,38 @@ if TYPE_CHECKING:
     import polars
 
 
-def cycles(run: RunLike, measures: MeasureLike | Iterable[MeasureLike], *, scheme: str = "auto") -> "polars.DataFrame":
-    """Return a row for each cycle of one sequence that suits all the measures.
+def cycles(
+    run: RunLike, measures: MeasureLike | Iterable[MeasureLike], *, columns: Columns | None = None, scheme: str = "auto"
+) -> "polars.DataFrame":
+    """Give the sums of every cycle, in one sequence of cycles that suits all the measures.
 
-    The columns are `shard`, `cycle`, `start`, `length` and `events`, and for each measure `MEASURE:y` and `MEASURE:n`,
-    whose sums have the estimate as their ratio. A measure with several ratios numbers them: `:y1`, `:n1` and so on.
-    In a ratio or product they are its long-run numbers, in the order in which they first appear.
+    Parameters
+    ----------
+    run
+        A `Run`, its folder, or a log as a polars or pandas frame.
+    measures
+        One measure or several, but no quantile.
+    columns
+        For a frame, the heading of each role, as in `tracesim.import_log`.
+    scheme
+        The regenerative scheme that cuts the path. "auto" chooses.
+
+    Returns
+    -------
+    A polars frame with a row for each cycle. Its columns are `shard`, `cycle`, `start`, `length` and `events`, and for
+    each measure `MEASURE:y` and `MEASURE:n`, whose sums have the estimate as their ratio. A measure with several ratios
+    numbers them: `:y1`, `:n1` and so on. In a ratio or product they are its long-run numbers, in the order in which
+    they first appear.
+
+    Examples
+    --------
+    >>> frame = analyze.cycles(tracesim.generate("mm1", events=1e5, seed=1), "utilization(server)")
+    >>> round(frame["utilization(server):y"].sum() / frame["utilization(server):n"].sum(), 1)
+    0.9
     """
     import polars as pl
 
-    with opened(run) as saved:
+    with opened(run, columns) as saved:
         return pl.DataFrame(pa.Table.from_batches(list(cycle_batches(saved, measures, scheme))))
 
 

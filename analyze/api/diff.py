@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from analyze.api.estimate import DEFAULT_MAX_EVENTS
@@ -15,16 +15,20 @@ from analyze.pipeline.difference import ComparedRun, differences
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.report.results import Results
 from analyze.results import Difference
+from tracesim.boundary.arguments import is_frame
 from tracesim.errors import InputError
+from tracesim.importers.options import Columns
 from tracesim.parallel.workers import Workers, open_workers
 from tracesim.trace.run import Run, model_of
+from tracesim.trace.temporary import is_temporary
 
 
 def diff(
     a: RunLike,
-    b: RunLike | list[RunLike],
+    b: RunLike | Sequence[RunLike],
     measures: MeasureLike | Iterable[MeasureLike] | None = None,
     *,
+    columns: Columns | None = None,
     scheme: str = "auto",
     level: float = 0.95,
     controls: bool = False,
@@ -38,10 +42,41 @@ def diff(
 ) -> Results[Difference]:
     """Estimate each measure in the run `b` less the same in `a`, whether the runs are independent or paired.
 
-    With a list for `b`, each is compared with `a`, and one measure's intervals hold together at the `level`. A
-    precision is that of the difference. With `extend` all the runs grow until it is reached, as in `estimate`.
+    Parameters
+    ----------
+    a, b
+        Each a `Run`, its folder, or a log as a frame. With a list for `b`, each is compared with `a`.
+    measures
+        One measure or several. By default the usual ones that all the models have.
+    columns
+        For a frame, the heading of each role, as in `tracesim.import_log`.
+    scheme
+        How the intervals are formed. "auto" chooses.
+    level
+        The confidence level. With several runs in `b`, one measure's intervals hold together at it.
+    controls
+        Whether to subtract the luck of the draws, which often narrows an interval several times.
+    precision, absolute_precision
+        The half-width that is wanted for the difference: as a share of it, such as "10%", or as an amount.
+    extend, max_events
+        Whether to make all the runs longer until the precision is reached, and the most events that each may have.
+    workers, scheduler
+        How many threads to use, by default one for each core; or else the address of a Dask cluster.
+    progress
+        Called with a line of text each time that the runs grow.
+
+    Returns
+    -------
+    `Results` with a `Difference` for each measure and each run of `b`.
+
+    Examples
+    --------
+    >>> one, two = (tracesim.generate("mm1", events=1e5, seed=n, settings={"server.servers": n}) for n in (1, 2))
+    >>> [change] = analyze.diff(one, two, "utilization(server)")
+    >>> change.high < 0, change.paired
+    (True, False)
     """
-    given = [a, *(b if isinstance(b, list | tuple) else [b])]
+    given = [a, *(b if isinstance(b, Sequence) and not isinstance(b, str) else [b])]
     if len(given) < 2:
         raise InputError("a difference needs two runs or more. Name the one to compare with first.")
     # Bonferroni's inequality holds however the comparisons depend on each other.
@@ -67,7 +102,8 @@ def diff(
         return [replace(result, level=level) for result in by_measure], [g for _, growths in found for g in growths]
 
     with contextlib.ExitStack() as stack:
-        saved = [stack.enter_context(opened(run)) for run in given]
+        has_frame = any(map(is_frame, given))
+        saved = [stack.enter_context(opened(run, columns if is_frame(run) or not has_frame else None)) for run in given]
         if not extend:
             return Results(look(*saved)[0])
         from analyze.studies.sequential import extend_until_precise
@@ -77,5 +113,5 @@ def diff(
 
 def _name(run: RunLike, number: int) -> str:
     if isinstance(run, Run):
-        return str(run.path)
+        return f"run {number}" if is_temporary(run) else str(run.path)
     return os.fspath(run) if isinstance(run, str | os.PathLike) else f"log {number}"

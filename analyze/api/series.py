@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,6 +12,7 @@ from analyze.measures.custom import MeasureLike, resolve_measures
 from analyze.pipeline.series import SeriesAnalysis, series_context
 from analyze.report.results import Results
 from analyze.results import Estimate
+from tracesim.boundary.arguments import AnyFrame
 from tracesim.errors import InputError, suggest
 from tracesim.importers.options import Options
 from tracesim.importers.series import read_series
@@ -20,12 +22,12 @@ DEFAULT_MEASURES = ("mean", "quantile(x, 0.5)", "quantile(x, 0.9)")
 
 
 def series(
-    values: Any,
+    values: str | os.PathLike[str] | AnyFrame | Iterable[Any],
     measures: MeasureLike | Iterable[MeasureLike] | None = None,
     *,
     column: str | None = None,
-    time: Any = None,
-    replication: Any = None,
+    time: str | Iterable[Any] | None = None,
+    replication: str | Iterable[Any] | None = None,
     restart_at: float | None = None,
     scheme: str = "auto",
     level: float = 0.95,
@@ -60,12 +62,12 @@ def series(
 
     Returns
     -------
-    An `Estimate` for each measure. One without a valid interval has a `refusal`, and its plain value as `observed`.
+    `Results` with an `Estimate` for each measure. One with no valid interval has a `refusal`, and still its `observed`.
 
     Examples
     --------
     >>> import numpy as np
-    >>> [result] = series(np.random.default_rng(1).normal(5, 1, 10_000), "mean")
+    >>> [result] = analyze.series(np.random.default_rng(1).normal(5, 1, 10_000), "mean")
     >>> round(result.estimate, 1)
     5.0
     """

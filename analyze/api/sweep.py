@@ -10,7 +10,7 @@ from analyze.intervals.method import IntervalOptions
 from analyze.intervals.stopping import DEFAULT_RULE, target_of
 from analyze.measures.custom import MeasureLike, resolve_measures
 from analyze.measures.defaults import shared_measures
-from analyze.report.sweep import ENDINGS, PAGES, Sweep
+from analyze.report.sweep import ENDINGS, PAGES, Sweep, write_sweep
 from analyze.results import DesignEstimate
 from analyze.studies.designs import Design, designs_of
 from analyze.studies.search import MEETS, parse_requirement, search
@@ -51,10 +51,43 @@ def sweep(
 ) -> Sweep:
     """Simulate paired designs of a model in memory, and estimate the measures in each.
 
-    `vary` maps a dotted key to its values, or to text such as "90:100". Each design gets `events`, and with a precision
-    or a `target`, such as "loss(desk) <= 0.01", up to `max_events`. A search for a target ends at the first design that
-    meets it, which is the result's `best`. `exact` adds the exact values that there are. `output` is a CSV, Parquet or
-    HTML file to write, and `keep` a folder for the runs.
+    Parameters
+    ----------
+    model
+        A model file's path, a bundled example's name, or a dict with a file's tables.
+    vary
+        The values of each dotted key, as a list or as text such as "90:100". Several keys make a grid.
+    measures
+        One measure or several, besides those of the target. By default the usual ones that all designs have.
+    target
+        One condition or several, such as "loss(desk) <= 0.01". The search ends at the first design that meets them.
+    events
+        The length for each design: by default a million, or 100,000 to begin with if there is a precision or a target.
+    precision, absolute_precision, scheme, level, controls
+        As in `estimate`.
+    max_events
+        The length to which a design may grow, to reach the precision or to settle the target.
+    seed, shards, settings
+        As in `tracesim.generate`.
+    exact
+        Whether to add the exact values that there are.
+    output, keep
+        A CSV, Parquet or HTML file to write; and a folder in which to save each design's run.
+    force
+        Whether to replace what is in `output` and `keep`.
+    workers, scheduler
+        How many threads to use, by default one for each core; or else the address of a Dask cluster.
+    progress
+        Called from time to time with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    A `Sweep`, with a `DesignEstimate` for each design and measure. Its `best` has the settings that meet the target.
+
+    Examples
+    --------
+    >>> analyze.sweep("mm1", {"server.servers": [1, 2, 3]}, target="wait(server) <= 1", seed=1).best
+    {'server.servers': 2}
     """
     requirements = [parse_requirement(text) for text in ([target] if isinstance(target, str) else target or ())]
     given = [measures] if isinstance(measures, MeasureLike) else list(measures or ())
@@ -94,7 +127,7 @@ def sweep(
     bounds = [(each.measure, each.comparison, each.bound) for each in requirements]
     swept = Sweep(rows, designs[0].model.name, study.seed, bounds, best)
     if output is not None:
-        swept.write(output, force=force)
+        write_sweep(swept, Path(output), force)
     return swept
 
 

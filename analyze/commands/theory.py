@@ -1,4 +1,4 @@
-"""`exact` and `coverage`, which take a model and not a run."""
+"""`exact` and `coverage`, which work from a model and not from a trace."""
 
 from collections.abc import Callable
 from typing import Annotated
@@ -22,7 +22,12 @@ from tracesim.progress import progress_bar
 from tracesim.terminal import ModelArgument, Scheduler, Settings, WorkerCount, tell
 
 
-def exact(model: ModelArgument, measures: Measures = None, settings: Settings = None, as_json: AsJson = False) -> None:
+def exact(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A model file, an example's name, or a run's folder.")],
+    measures: Measures = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
     """Solve a model by formula or Markov chain."""
     from analyze.api import exact as exactness
     from tracesim.model.overrides import parse_settings

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from tracesim.boundary.arguments import checked
 from tracesim.errors import InputError
 from tracesim.language import nodes
 from tracesim.language.long_run import one_subject
@@ -11,12 +12,24 @@ from tracesim.model.kinds import Model
 
 
 class Passage:
-    """A job's time from a move that `start` picks to its next move that `end` picks.
+    """A job's time from a move that `start` picks to its next move that `end` picks. As a measure, its mean.
 
-    Each is a function of `(before, after)`, the states on either side of many moves, and returns a boolean array. A
-    state's `at(*places)` says whether the moving job is there, and its `number(*places)` counts the jobs there.
+    Parameters
+    ----------
+    start, end
+        Functions of `(before, after)`, the states on either side of many moves, that return a boolean array. A state's
+        `at(*places)` says whether the moving job is there, and its `number(*places)` counts the jobs there.
+    name
+        What results call it.
+
+    Examples
+    --------
+    >>> alone = analyze.Passage(lambda before, after: before.number() == 0, lambda before, after: ~after.at())
+    >>> round(analyze.estimate(tracesim.generate("mm1", events=1e5, seed=1), alone)[0].estimate)
+    1
     """
 
+    @checked
     def __init__(
         self, start: Callable[[Any, Any], Any], end: Callable[[Any, Any], Any], *, name: str = "passage"
     ) -> None:
@@ -24,8 +37,25 @@ class Passage:
 
 
 class Function:
-    """A vectorized function of one passage time, or of levels of the state such as "number(cpu)"."""
+    """A function of one passage time, or of levels of the state. As a measure, its mean.
 
+    Parameters
+    ----------
+    function
+        It takes an array for each of the arguments, and returns an array of that length.
+    *arguments
+        A passage time such as "wait(cpu)", or levels such as "number(cpu)"; or a `Passage` or another `Function`.
+    name
+        What results call it.
+
+    Examples
+    --------
+    >>> busy = analyze.Function(lambda jobs: jobs > 0, "number()", name="busy")
+    >>> round(analyze.estimate(tracesim.generate("mm1", events=1e5, seed=1), busy)["busy"].estimate, 1)
+    0.9
+    """
+
+    @checked
     def __init__(
         self, function: Callable[..., Any], *arguments: "str | Passage | Function", name: str | None = None
     ) -> None:
@@ -34,8 +64,24 @@ class Function:
 
 
 class Quantile:
-    """A quantile of a passage time, a function, or a quantity in the language of measures."""
+    """A quantile, as a measure.
 
+    Parameters
+    ----------
+    of
+        A `Passage`, a `Function`, or a quantity such as "wait(cpu)".
+    probability
+        The share that lies at or below the quantile.
+    name
+        What results call it.
+
+    Examples
+    --------
+    >>> analyze.Quantile(analyze.Function(abs, "wait(server)"), 0.9).name
+    'quantile(abs(wait(server)), 0.9)'
+    """
+
+    @checked
     def __init__(self, of: str | Passage | Function, probability: float, *, name: str | None = None) -> None:
         if not 0 < probability < 1:
             raise InputError(f"a quantile's probability lies between 0 and 1, and {probability:g} does not.")
@@ -61,10 +107,6 @@ def resolve_measures(measures: MeasureLike | Iterable[MeasureLike], model: Model
             if not model.places:
                 raise InputError("a GSMP has no jobs that move. Use delay(start, end) or spell(variable).")
             return nodes.Conditioned(quantity._start, quantity._end)
-        if not isinstance(quantity, str):
-            raise InputError(
-                f"a measure is text, a Function, a Passage or a Quantile, and not {type(quantity).__name__}."
-            )
         return resolver.expression(quantity)
 
     def measure(given: MeasureLike) -> nodes.Measure:

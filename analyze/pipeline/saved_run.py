@@ -4,33 +4,36 @@ import contextlib
 import os
 import tempfile
 from collections.abc import Iterator
-from typing import Any
 
 from analyze.intervals.method import IntervalOptions
 from analyze.pipeline.analysis import Request
 from analyze.pipeline.answers import PathAnalysis
 from analyze.scan.paths import saved_paths
 from analyze.schemes.options import Scheme
-from tracesim.errors import typed
+from tracesim.boundary.arguments import AnyFrame
+from tracesim.errors import InputError, typed
+from tracesim.importers.options import Columns
 from tracesim.language.nodes import Measure
 from tracesim.parallel.workers import Workers
 from tracesim.theory.stability import overload
 from tracesim.trace.parts import open_part
 from tracesim.trace.run import Run, manifest_of, model_of, open_run
 
-# A run, its folder, or a log as a polars or pandas frame.
-RunLike = Any
+# A frame is a log, which is imported for the call.
+RunLike = Run | str | os.PathLike[str] | AnyFrame
 
 
 @contextlib.contextmanager
-def opened(run: RunLike) -> Iterator[Run]:
+def opened(run: RunLike, columns: Columns | None = None) -> Iterator[Run]:
     if isinstance(run, str | os.PathLike | Run):
+        if columns:
+            raise InputError("columns= is for a log that is given as a frame, and this is a saved run. Leave it out.")
         yield open_run(run)
         return
     from tracesim.importers.api import import_log
 
     with tempfile.TemporaryDirectory() as folder:
-        yield import_log(run, os.path.join(folder, "log"))
+        yield import_log(run, os.path.join(folder, "log"), columns=columns)
 
 
 def _obstacle(run: Run) -> str | None:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,9 @@ from analyze.report.results import Results
 from analyze.report.tables import NONE, Table, figure, html_table, plus_minus
 from analyze.results import DesignEstimate
 from analyze.studies.search import NO_ANSWER, TOO_CLOSE
+from tracesim.boundary.arguments import checked
+from tracesim.boundary.calls import public
+from tracesim.boundary.wording import for_caller
 from tracesim.errors import listing
 from tracesim.files.output import check_output
 from tracesim.model.overrides import settings_in_words, value_in_words
@@ -28,51 +31,91 @@ Bound = tuple[str, str, float]
 
 
 class Sweep(Results[DesignEstimate]):
-    """A result for each design and measure. `best` has the settings of the first design that meets the target."""
+    """The `Results` that `sweep` returns, with one for each design and measure.
 
+    `best` has the settings of the first design that meets the target, or is None. `seed` is that of every design.
+    """
+
+    @checked
     def __init__(
         self, rows: Sequence[DesignEstimate], name: str, seed: int, bounds: list[Bound], best: dict[str, Any] | None
     ) -> None:
         super().__init__(rows)
         self.seed, self.best, self._name, self._bounds = seed, best, name, bounds
+        self._budget = for_caller("--max-events")
         self._designs: dict[str, list[DesignEstimate]] = {}
         for row in rows:
             self._designs.setdefault(repr(row.settings), []).append(row)
 
     def to_polars(self) -> "polars.DataFrame":
-        """Return a frame with a row for each result, and a column for each setting."""
+        """Give the results as a polars frame.
+
+        Returns
+        -------
+        A row for each result. A column for each setting stands before those of the fields.
+
+        Examples
+        --------
+        >>> swept = analyze.sweep("mm1", {"server.servers": [2, 3]}, "number()", events=1e4, seed=1)
+        >>> swept.to_polars()["server.servers"].to_list()
+        [2, 3]
+        """
         import polars as pl
 
         plain, columns = Results([replace(row, settings={}) for row in self]).to_polars().drop("settings"), []
         for key in self[0].settings:
             values = [row.settings[key] for row in self]
             is_number = all(type(value) in (int, float) for value in values)
-            name = f"settings.{key}" if key in (field.name for field in fields(DesignEstimate)) else key
+            name = f"settings.{key}" if key in (*plain.columns, "settings") else key
             columns.append(pl.Series(name, values if is_number else list(map(value_in_words, values)), strict=False))
         return pl.DataFrame(columns).hstack(plain)
 
     def plot(self) -> "Figure":
-        """Draw each measure against the setting, with its band, its exact values and its target."""
+        """Draw each measure against the setting, with its band, its exact values and its target.
+
+        Returns
+        -------
+        A matplotlib figure.
+
+        Examples
+        --------
+        >>> swept = analyze.sweep("mm1", {"server.servers": [2, 3]}, "number()", events=1e4, seed=1)
+        >>> swept.plot().savefig("servers.png")
+        """
         from analyze.report.sweep_plot import sweep_figure
 
         return sweep_figure(self._rows, [(measure, bound) for measure, _, bound in self._bounds], self.best)
 
+    @public
     def write(self, output: str | os.PathLike[str], *, force: bool = False) -> None:
-        """Write CSV, Parquet or an HTML page, as the name's ending says."""
-        path = Path(output)
-        check_output(path, ENDINGS, force)
-        if path.suffix.lower() in PAGES:
-            write_document(path, self._page(), force)
-            return
-        import polars as pl
+        """Write the sweep to a file.
 
-        from tracesim.files.tablefile import write_table
+        Parameters
+        ----------
+        output
+            A path that ends in .csv, .parquet or .html.
+        force
+            Whether to replace the file.
 
-        frame = self.to_polars().with_columns(pl.col("warnings").cast(pl.List(pl.String)).list.join(" "))
-        write_table(path, frame.to_arrow().to_batches(), force)
+        Examples
+        --------
+        >>> swept = analyze.sweep("mm1", {"server.servers": [2, 3]}, "number()", events=1e4, seed=1)
+        >>> swept.write("servers.csv")
+        """
+        write_sweep(self, Path(output), force)
 
     def remarks(self) -> list[str]:
-        """Return each kind of warning and refusal once, with the designs that it is about."""
+        """Tell each kind of warning and refusal once, with the designs that it is about.
+
+        Returns
+        -------
+        The lines that are printed below the table.
+
+        Examples
+        --------
+        >>> analyze.sweep("mm1", {"server.service.rate": [0.5]}, "number()").remarks()
+        ['no answer for server.service.rate=0.5: ...']
+        """
         kinds: dict[tuple[str, str], list[tuple[DesignEstimate, str]]] = {}
         for row in self:
             notes = [("warning", text.partition(" It is used because")[0]) for text in row.warnings]
@@ -117,7 +160,7 @@ class Sweep(Results[DesignEstimate]):
         target = " and ".join(f"{measure} {comparison} {bound:g}" for measure, comparison, bound in self._bounds)
         lines = [f"The intervals are widened, so that those of the target hold together at {level}. Seed: {self.seed}."]
         doubts = {
-            TOO_CLOSE: "Too close to call: {}. Raise --max-events, or ask for a finer precision, to look further.",
+            TOO_CLOSE: f"Too close to call: {{}}. Raise {self._budget}, or ask for a finer precision, to look further.",
             NO_ANSWER: "No verdict for: {}.",
         }
         for verdict, sentence in doubts.items():
@@ -137,7 +180,18 @@ class Sweep(Results[DesignEstimate]):
         return "Try a wider range."
 
     def text(self) -> str:
-        """Return the table and what follows from it, as the command prints them."""
+        """Lay out the table and what follows from it.
+
+        Returns
+        -------
+        What the command prints, without the remarks.
+
+        Examples
+        --------
+        >>> swept = analyze.sweep("mm1", {"server.servers": [2, 3]}, "number()", events=1e4, seed=1)
+        >>> swept.text().splitlines()[-1]
+        'Each ± is a 95% interval. Seed: 1.'
+        """
         return "\n".join([table(*self._table()), "", *self._gains(), *self._conclusion()])
 
     def __repr__(self) -> str:
@@ -158,3 +212,18 @@ class Sweep(Results[DesignEstimate]):
         has_values = any(row.estimate is not None for row in self)
         drawn = picture(data_address(self.plot()), caption) if has_values else ""
         return document(f"{self._name}, by {listing(self[0].settings)}", drawn + self._repr_html_())
+
+
+def write_sweep(swept: Sweep, path: Path, force: bool) -> None:
+    check_output(path, ENDINGS, force)
+    if path.suffix.lower() in PAGES:
+        write_document(path, swept._page(), force)
+        return
+    import polars as pl
+
+    from tracesim.files.tablefile import write_table
+
+    frame = (
+        swept.to_polars().drop("half_width").with_columns(pl.col("warnings").cast(pl.List(pl.String)).list.join(" "))
+    )
+    write_table(path, frame.to_arrow().to_batches(), force)

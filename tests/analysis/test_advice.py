@@ -42,7 +42,7 @@ def test_the_obstacle_is_named_and_no_longer_run_is_advised(model, obstacle, eve
 
 def test_a_longer_run_is_advised_where_points_are_only_scarce(tmp_path):
     result = refusal(in_a_row(4), tmp_path, 2_000, "P(passage() > 9)", "labeled-jobs")
-    assert "tracesim extend" in result.refusal and result.more_events
+    assert "tracesim.extend" in result.refusal and result.more_events
 
 
 def test_a_state_that_never_occurs_is_blamed_on_the_options(tmp_path):

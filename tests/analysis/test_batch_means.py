@@ -163,7 +163,7 @@ def test_a_stable_model_is_told_only_that_its_run_is_short(tmp_path, station, sc
     [result] = analyze.estimate(
         tracesim.generate(model, tmp_path / "run", events=4e4, seed=1), "number()", scheme=scheme
     )
-    assert "tracesim extend" in result.refusal
+    assert "tracesim.extend" in result.refusal
     assert "steady state" not in result.refusal
     assert "drift" not in result.refusal
 

@@ -120,7 +120,7 @@ def test_a_log_has_the_controls_of_its_model(tmp_path):
     assert_near(found, 4)
     assert found.variance_ratio > 20 and "the model's laws for the log's true ones" in found.warnings[-1]
     [found] = analyze.estimate(imported(mg1_log(100_000), tmp_path), "wait()", controls=True)
-    assert "Importing with --model" in reason_for_none(found)
+    assert "Importing with tracesim.import_log(model=...)" in reason_for_none(found)
 
 
 def test_a_service_law_that_the_log_contradicts_is_left_out(tmp_path, capsys):

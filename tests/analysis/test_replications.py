@@ -31,7 +31,7 @@ def test_many_short_replications_get_the_ratio_estimate_across_them(tmp_path, lo
     assert mean.observed == pytest.approx(mean.estimate)
     assert median.low < waits["wait"].median() < median.high
     assert "not for the steady state" in mean.warnings[0]
-    assert "--complete" in mean.warnings[0]
+    assert "complete=True" in mean.warnings[0]
     assert "replications (not steady state)" in repr(results)
 
 

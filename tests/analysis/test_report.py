@@ -52,7 +52,7 @@ def test_the_page_has_every_part_and_needs_nothing_else(page):
 
 
 def test_a_page_is_not_replaced_without_force(page):
-    with pytest.raises(tracesim.InputError, match="--force"):
+    with pytest.raises(tracesim.InputError, match="force=True"):
         analyze.write_report(page.with_name("run"), page)
 
 

@@ -123,19 +123,19 @@ def test_a_marked_job_needs_interchangeable_jobs(make):
 @pytest.mark.parametrize(
     ("model", "measure", "scheme", "words"),
     [
-        ("central-server", "circuit(terminals, cpu)", "labeled-jobs", ["complete circuit", "--scheme number-in-queue"]),
+        ("central-server", "circuit(terminals, cpu)", "labeled-jobs", ["complete circuit", "scheme='number-in-queue"]),
         (
             "priority-loop",
             "passage(center1, center2.first) ** 2",
             "labeled-jobs",
-            ["passage runs on", "--scheme marked-job"],
+            ["passage runs on", "scheme='marked-job"],
         ),
-        ("central-server", "P(visit(cpu) <= 1)", "number-in-queue", ["Little", "--scheme labeled-jobs"]),
+        ("central-server", "P(visit(cpu) <= 1)", "number-in-queue", ["Little", "scheme='labeled-jobs"]),
         ("central-server", "visit(cpu)", "super-cycles", ["probabilities"]),
         ("central-server", "passage()", "auto", ["never leave"]),
         ("feedback", "visit(center1)", "marked-job:jobs=5", ["more than the 4"]),
         ("mm1", "passage()", "marked-job", ["closed network"]),
-        ("four-stations", "number()", "number-in-queue", ["not Poisson", "--scheme splitting"]),
+        ("four-stations", "number()", "number-in-queue", ["not Poisson", "scheme='splitting"]),
         ("mm1", "1 / number()", "auto", ["division by 0"]),
         ("mm1", "visit(server) - throughput(server)", "fieller", ["single ratio"]),
     ],

@@ -1,6 +1,5 @@
 """Plain series against theory, and the files and arrays that they come in."""
 
-import doctest
 import math
 
 import numpy as np
@@ -10,7 +9,6 @@ from scipy.signal import lfilter
 
 import analyze
 import tracesim
-from analyze.api import series as module
 from support import assert_near, command, exponential, single_queue
 
 
@@ -120,7 +118,7 @@ def test_a_refusal_still_gives_the_plain_value(values, options, reason):
         ([1, 2, 3], {"time": [0, 1]}, "one item for each"),
         ([1, 2], {"measures": "spell(x)"}, "only its values"),
         ([1, 2], {"restart_at": 0, "scheme": "replications"}, "only one"),
-        (pl.DataFrame({"a": [1], "b": [2]}), {}, "--column.*a, b"),
+        (pl.DataFrame({"a": [1], "b": [2]}), {}, "column=.*a, b"),
     ],
 )
 def test_bad_input_is_named(values, options, message):
@@ -169,8 +167,7 @@ def test_an_unclear_file_names_the_place_and_the_cause(text, message, tmp_path):
         analyze.series(tmp_path / "series.csv")
 
 
-def test_the_command_and_the_docstring(tmp_path):
+def test_the_command(tmp_path):
     pl.DataFrame({"job": range(20_000), "wait": waits(20_000)}).write_parquet(tmp_path / "waits.parquet")
     done = command("analyze", "series", tmp_path / "waits.parquet", "--column", "wait", "-m", "P(wait > 1)")
     assert done.returncode == 0 and "not regenerative" in done.stdout and "left out as a warm-up" in done.stderr
-    assert doctest.testmod(module) == (0, 3)

@@ -1,6 +1,8 @@
 """The Python interface."""
 
+import json
 import math
+import sys
 
 import numpy as np
 import polars as pl
@@ -8,7 +10,7 @@ import pytest
 
 import analyze
 import tracesim
-from support import assert_near, exponential, single_queue
+from support import assert_near, command, exponential, single_queue
 
 
 @pytest.fixture(scope="module")
@@ -87,3 +89,74 @@ def test_numbers_of_any_type_are_taken_for_what_they_are(tmp_path):
     assert (run.seed, run.shards) == (1, 2)
     with pytest.raises(tracesim.InputError, match="whole number"):
         tracesim.generate("mm1", tmp_path / "other", seed=1.5)
+
+
+@pytest.mark.parametrize("library", ["polars", "pandas"])
+def test_the_columns_of_a_frame_can_be_named(library, mm1):
+    arrival = np.cumsum(np.random.default_rng(1).exponential(2, 2000))
+    plain = pl.DataFrame({"arrival": arrival, "departure": arrival + 1})
+    frame, columns = plain.rename({"arrival": "p", "departure": "q"}), {"arrival": "p", "departure": "q"}
+    frame = frame if library == "polars" else frame.to_pandas()
+    for function in (analyze.estimate, analyze.compare, analyze.cycles):
+        named, usual = function(frame, "number()", columns=columns), function(plain, "number()")
+        assert named.to_dicts() == usual.to_dicts()
+    [change] = analyze.diff(mm1, frame, "number()", columns=columns)
+    assert change.value_b == pytest.approx(0.5, rel=0.1)
+    with pytest.raises(tracesim.InputError, match="columns= is for a log"):
+        analyze.diff(mm1, mm1, columns=columns)
+
+
+def test_the_events_can_have_a_choice_of_columns(mm1):
+    whole = tracesim.events_frame(mm1, 5, 50)
+    wanted = [whole.columns[-1], "time"]
+    assert tracesim.events_frame(mm1, 5, 50, columns=wanted).equals(whole.select(wanted))
+    with pytest.raises(tracesim.InputError, match=r"no column 'tme'. Did you mean 'time'"):
+        tracesim.events_frame(mm1, 5, 50, columns="tme")
+
+
+def test_the_half_width_is_what_a_precision_judges(mm1):
+    [found] = analyze.estimate(mm1, "quantile(wait(server), 0.99)")
+    assert found.half_width > 1.01 * (found.high - found.low) / 2
+    for factor, reached in ((1.001, True), (0.999, False)):
+        [judged] = analyze.estimate(mm1, found.measure, absolute_precision=factor * found.half_width)
+        assert judged.precision_reached is reached
+
+
+def test_results_as_a_pandas_frame(mm1, monkeypatch):
+    results = analyze.estimate(mm1, ["wait(server)", "number()"], scheme="marked-job")
+    results = analyze.Results([*analyze.estimate(mm1, "wait(server)"), results[1]])
+    frame = results.to_pandas()
+    assert frame["half_width"][0] == results[0].half_width and results[1].refusal and np.isnan(frame["half_width"][1])
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(tracesim.InputError, match="pip install pandas"):
+        results.to_pandas()
+
+
+def test_exact_solves_the_model_of_a_run(mm1, tmp_path, monkeypatch):
+    assert [analyze.exact(run, "number()")[0].value for run in (mm1, mm1.path)] == pytest.approx([1, 1])
+    with pytest.raises(tracesim.InputError, match="settings= changes a model"):
+        analyze.exact(mm1, settings={"server.servers": 2})
+    monkeypatch.chdir(tmp_path)
+    tracesim.generate("mm1", "mm1", events=10)
+    assert analyze.exact("mm1", "number()")[0].warnings == ()
+    tracesim.generate("mm1", "mm1", events=10, settings={"server.service.rate": 1.2}, force=True)
+    [example], [own] = analyze.exact("mm1", "number()"), analyze.exact("./mm1", "number()")
+    assert (example.value, own.value) == pytest.approx((9, 3)) and "'./mm1'" in example.warnings[0]
+
+
+@pytest.mark.slow
+def test_the_command_solves_a_run_and_prints_what_check_returns(mm1):
+    done = command("analyze", "exact", str(mm1.path), "-m", "number()", "--json")
+    assert json.loads(done.stdout)["results"][0]["value"] == pytest.approx(1)
+    assert command("tracesim", "check", "web-service").stdout == f"{tracesim.check('web-service')}\n"
+
+
+def test_check_tells_of_an_overload_and_keeps_names_as_text():
+    model = {
+        "sources": {"in": {"interarrival": exponential(1), "next": "<b>"}},
+        "stations": {"<b>": {"service": exponential(2)}},
+    }
+    found = tracesim.check(model)
+    assert (found.tables["station"][0]["load"], "scheme" in found.tables) == ("2", False)
+    assert found.overload in " ".join(repr(found).split())
+    assert "&lt;b&gt;" in found._repr_html_() and "<b>" not in found._repr_html_()

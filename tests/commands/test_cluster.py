@@ -119,7 +119,7 @@ def test_bad_addresses_are_refused_before_a_run_is_replaced(cluster, tmp_path):
         ({"scheduler": "nonsense://127.0.0.1"}, "cannot connect"),
         ({"scheduler": cluster.address, "workers": 2}, "Give only one"),
     ):
-        with pytest.raises(InputError, match=f"--scheduler.*{reason}"):
+        with pytest.raises(InputError, match=f"scheduler.*{reason}"):
             generate("mm1", tmp_path, events=20, force=True, **options)
     assert open_run(tmp_path).events == 10
 

@@ -157,7 +157,7 @@ def test_only_force_replaces_a_run_and_nothing_replaces_other_files(tmp_path):
     model, run = single_queue(exponential(2), exponential(1)), tmp_path / "run"
     generate(model, run, events=100, seed=1, wide=True)
     (run / "notes.txt").write_text("mine")
-    with pytest.raises(InputError, match="--force"):
+    with pytest.raises(InputError, match="force=True"):
         generate(model, run, events=10, seed=2)
     assert open_run(run).events == 100
     assert generate(model, run, events=10, seed=2, shards=1, force=True).events == 10

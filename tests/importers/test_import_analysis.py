@@ -81,7 +81,7 @@ def test_a_measure_that_the_log_cannot_support_is_refused(tmp_path):
     rng = np.random.default_rng(1)
     log = queue_log(rng.exponential(1, 5000), rng.exponential(0.5, 5000)).drop("start")
     wait, visit = analyze.estimate(imported(log, tmp_path), ["wait(system)", "P(visit(system) <= 1)"])
-    assert "--start" in wait.refusal
+    assert "columns={'start'" in wait.refusal
     assert_near(visit, 1 - np.exp(-1))
 
 

@@ -187,7 +187,7 @@ def test_a_long_tangle_of_routers_is_refused(tmp_path, monkeypatch):
 def test_convert_takes_only_jmt_files_and_keeps_what_exists(tmp_path):
     path, output = one_queue().save(tmp_path), tmp_path / "model.toml"
     output.write_text("# mine")
-    with pytest.raises(InputError, match="--force"):
+    with pytest.raises(InputError, match="force=True"):
         tracesim.convert(path, output)
     with pytest.raises(InputError, match=r"\.toml"):
         tracesim.convert(path, path, force=True)

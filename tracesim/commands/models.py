@@ -1,8 +1,6 @@
 """`check`, `examples` and `convert`."""
 
-import itertools
-import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -12,43 +10,16 @@ from tracesim.errors import InputError, NoAnswer, suggest
 from tracesim.examples import example_files
 from tracesim.terminal import Force, ModelArgument, Settings, show, table
 
-_WIDTH = 80
-
 
 def check(model: ModelArgument, settings: Settings = None) -> None:
     """Check a model, and show its loads, its clocks, and what is likely to regenerate."""
+    from tracesim.api import check as checking
     from tracesim.model.overrides import parse_settings
-    from tracesim.modelfile.load import load_model
-    from tracesim.theory.applicability import regeneration_outlook, scheme_applicability
-    from tracesim.theory.outline import headline, outline
-    from tracesim.theory.stability import overload
 
-    loaded = load_model(model, parse_settings(settings or []))
-    problem = overload(loaded)
-    sections = outline(loaded)
-    if not problem:
-        sections.append((["scheme", "can it apply?"], [list(row) for row in scheme_applicability(loaded).items()]))
-        sections.append((["measure", "depends on", "will it regenerate?"], regeneration_outlook(loaded)))
-    tables = (_wrapped(headings, rows) for headings, rows in sections if rows)
-    show(
-        "\n\n".join([textwrap.fill(headline(loaded), _WIDTH, break_long_words=False, break_on_hyphens=False), *tables])
-    )
-    if problem:
-        raise NoAnswer(problem)
-
-
-def _wrapped(headings: list[str], rows: list[list[str]]) -> str:
-    """Lay out a table of words, breaking the cells of its widest columns between words until it fits."""
-    columns = list(zip(headings, *rows, strict=True))
-    widths = [max(map(len, column)) for column in columns]
-    least = [max(len(word) for cell in column for word in cell.split()) for column in columns]
-    while sum(widths) + 2 * (len(widths) - 1) > _WIDTH and widths != least:
-        widths[max((n for n in range(len(widths)) if widths[n] > least[n]), key=widths.__getitem__)] -= 1
-    lines: list[Sequence[str]] = []
-    for row in (headings, *rows):
-        cells = (textwrap.wrap(cell, width, break_on_hyphens=False) for cell, width in zip(row, widths, strict=True))
-        lines += itertools.zip_longest(*cells, fillvalue="")
-    return table(lines[0], lines[1:], left=range(len(headings)))
+    found = checking.check(model, settings=parse_settings(settings or []))
+    show(checking.check_text(found))
+    if found.overload:
+        raise NoAnswer(found.overload)
 
 
 def examples(

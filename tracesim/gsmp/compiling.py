@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from tracesim.gsmp.declarations import Declarations
 from tracesim.gsmp.frame import build_frame
 from tracesim.gsmp.loop import INTERPRETED
-from tracesim.gsmp.model import Declarations
 from tracesim.gsmp.state_type import refuse_truncation, state_view
 from tracesim.gsmp.step import define_step, step_text
 from tracesim.jit.compiler import cached, jit_enabled, jit_is_disabled, source_key

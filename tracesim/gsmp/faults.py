@@ -7,8 +7,8 @@ import numpy as np
 
 from tracesim import limits
 from tracesim.errors import InputError, TracesimError, listing
+from tracesim.gsmp.declarations import Declarations
 from tracesim.gsmp.frame import MOST_AT_ONE_INSTANT, NO_CLOCK, NO_EVENT, TIME_STOPPED, Frame
-from tracesim.gsmp.model import Declarations
 from tracesim.gsmp.rules import ROLES
 from tracesim.model.process import Process
 

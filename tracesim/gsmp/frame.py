@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracesim.gsmp.model import Declarations
+from tracesim.gsmp.declarations import Declarations
 from tracesim.jit.records import record
 from tracesim.laws.table import pack_laws
 from tracesim.model.process import Process

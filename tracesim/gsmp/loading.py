@@ -20,8 +20,9 @@ from tracesim import limits
 from tracesim.errors import InputError
 from tracesim.files.document import Entry
 from tracesim.files.textfile import read_text
+from tracesim.gsmp.declarations import Declarations
 from tracesim.gsmp.faults import last_line, summary
-from tracesim.gsmp.model import Declarations, Model, declarations_of
+from tracesim.gsmp.model import Model, declarations_of
 from tracesim.gsmp.networks import BUILT_IN
 from tracesim.gsmp.parameters import Parameters, current_parameters
 from tracesim.gsmp.rules import check_repeatable

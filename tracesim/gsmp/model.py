@@ -1,19 +1,19 @@
-"""The declarations from which a process is built."""
+"""`Model`, on which a process is declared."""
 
 import keyword
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 from tracesim import limits
+from tracesim.boundary.arguments import checked_argument
 from tracesim.errors import InputError
 from tracesim.files.document import Entry
+from tracesim.gsmp.declarations import Declarations, DeclaredVariable, Family
 from tracesim.gsmp.parameters import Parameters, current_parameters
-from tracesim.gsmp.rules import ModelFunction, check_function
+from tracesim.gsmp.rules import check_function
 from tracesim.laws.law import UNKNOWN, Law
 from tracesim.laws.parse import parse_law
-from tracesim.model.process import Event, Process
 
 # Limit on the variables, and on the events, with every member of an array or family counted.
 MOST_MEMBERS = 10_000
@@ -27,47 +27,13 @@ _RESERVED = ("time", "trigger", "event", "shard", "split")
 Function = Callable[..., Any]
 
 
-@dataclass(frozen=True)
-class DeclaredVariable:
-    name: str
-    is_array: bool
-    initial: tuple[int, ...]
-
-
-@dataclass(frozen=True)
-class Family:
-    """One event or an array of them. `laws` holds each member's alternatives, and `rules` its functions by role."""
-
-    name: str
-    is_array: bool
-    laws: tuple[tuple[Law, ...], ...]
-    rules: dict[str, ModelFunction]
-
-
-@dataclass(eq=False)
-class Declarations:
-    """What a `Model` has declared. `unfinished` counts calls of `Model.event` that have decorated no function."""
-
-    variables: list[DeclaredVariable] = field(default_factory=list)
-    families: list[Family] = field(default_factory=list)
-    measures: dict[str, str] = field(default_factory=dict)
-    unfinished: int = 0
-
-    def describe(self, name: str, recipe: dict[str, Any]) -> Process:
-        """Return the model as plain data, without its functions. `recipe` says how to get them again."""
-        variables = [name for v in self.variables for name in _member_names(v.name, v.is_array, len(v.initial))]
-        events = [
-            Event(name, tuple(dict.fromkeys(laws)))
-            for family in self.families
-            for name, laws in zip(
-                _member_names(family.name, family.is_array, len(family.laws)), family.laws, strict=True
-            )
-        ]
-        return Process(name, tuple(variables), tuple(events), dict(self.measures), recipe)
-
-
 class Model:
-    """A generalized semi-Markov process. A model's file makes one, and declares its parts on it."""
+    """A generalized semi-Markov process. A model's file makes one, and declares its parts on it.
+
+    Examples
+    --------
+    >>> model = tracesim.gsmp.Model()
+    """
 
     def __init__(self) -> None:
         self._declared = Declarations()
@@ -75,16 +41,41 @@ class Model:
         self._law_numbers = 0
 
     def parameter(self, name: str, default: Any) -> Any:
-        """Return `default`, as changed by `--set name=...` or, within a table, by `--set name.key=...`."""
+        """Declare a value that `settings` or `--set` can change.
+
+        Parameters
+        ----------
+        name, default
+            Its key, and its value otherwise. An item of a table has the key `name.key`.
+
+        Returns
+        -------
+        The value to use.
+
+        Examples
+        --------
+        >>> tracesim.gsmp.Model().parameter("machines", 5)
+        5
+        """
         _check_spelling(name)
         return self._parameters.value(name, default)
 
     def variable(self, name: str, initial: int | Sequence[int] = 0, *, size: int | None = None) -> None:
-        """Declare a whole number of the state: an array of them if there is a `size`, or `initial` is a list."""
+        """Declare a whole number of the state, or an array of them.
+
+        Parameters
+        ----------
+        name, initial, size
+            Its name and first value. It is an array if there is a `size`, or if `initial` is a list.
+
+        Examples
+        --------
+        >>> tracesim.gsmp.Model().variable("queued", size=3)
+        """
         self._check_new(name)
         if name in _RESERVED:
             raise InputError(f"the name '{name}' is reserved. Choose another for the variable.")
-        entry = Entry(list(initial) if isinstance(initial, range) else initial, f"variable '{name}'")
+        entry = Entry(list(initial) if isinstance(initial, range) else initial, f"variable '{name}'", "initial")
         items = entry.items() if entry.is_list() else [entry]
         count = len(items) if size is None else Entry(size, entry.origin, "size").whole(1, MOST_MEMBERS)
         if entry.is_list() and count != len(items):
@@ -108,12 +99,32 @@ class Model:
         choose: Function | None = None,
         name: str | None = None,
     ) -> Callable[[Function], int]:
-        """Declare an event, or a family of `size` events, by decorating the function that changes the state.
+        """Declare an event by decorating the function that changes the state. Ties go to the event declared first.
 
-        `law` is a distribution's table, a list with one for each member, or a function that returns a duration. With
-        `choose`, which returns a position in it, `law` is a list of alternatives, or one such list for each member.
-        The decorated name becomes the number to compare `trigger` with. Events due at one instant occur in the order
-        of their declarations.
+        Parameters
+        ----------
+        law
+            A distribution's table, a list with one for each member, or a function that returns a duration.
+        size
+            The number of members, for a family of events.
+        active, speed
+            Functions of the state: whether the event's clock is set, and how fast it runs.
+        choose
+            A function that returns a position in `law`, which is then a list of alternatives, or one for each member.
+        name
+            By default that of the function.
+
+        Returns
+        -------
+        The decorator. The decorated name becomes the number to compare `trigger` with.
+
+        Examples
+        --------
+        >>> model = tracesim.gsmp.Model()
+        >>> model.variable("down")
+        >>> @model.event({"dist": "exponential", "mean": 10}, active=lambda s: s.down == 0)
+        ... def fail(s):
+        ...     s.down = 1
         """
         # `@model.event` without brackets never reaches `declare`, and the event would silently be missing.
         self._declared.unfinished += 1
@@ -141,9 +152,19 @@ class Model:
         return declare
 
     def measure(self, name: str, text: str) -> None:
-        """Name a measure. `analyze` reports these when it is asked for none."""
+        """Name a measure. `analyze` reports these when it is asked for none.
+
+        Parameters
+        ----------
+        name, text
+            Its name, and the measure that this stands for.
+
+        Examples
+        --------
+        >>> tracesim.gsmp.Model().measure("availability", "P(down == 0)")
+        """
         self._check_new(name)
-        self._declared.measures[name] = Entry(text, f"measure '{name}'").text()
+        self._declared.measures[name] = Entry(text, f"measure '{name}'", "text").text()
 
     def _check_new(self, name: str) -> None:
         _check_spelling(name)
@@ -171,14 +192,9 @@ def declarations_of(model: Model) -> Declarations:
     return model._declared
 
 
-def _member_names(name: str, is_array: bool, size: int) -> list[str]:
-    return [f"{name}[{n}]" for n in range(size)] if is_array else [name]
-
-
-def _check_spelling(name: Any) -> None:
+def _check_spelling(name: str) -> None:
     if not (
-        isinstance(name, str)
-        and name.isidentifier()
+        checked_argument("name=", name, str).isidentifier()
         and not keyword.iskeyword(name)
         and not name.startswith("_")
         and len(name) <= limits.NAME_LENGTH

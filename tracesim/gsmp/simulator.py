@@ -10,11 +10,11 @@ from tracesim.engine.keys import restore_timer_counts, timer_counts, timer_keys
 from tracesim.engine.protocol import BATCH_ROWS, generator_state, shard_generator
 from tracesim.errors import TracesimError
 from tracesim.gsmp.compiling import CompiledStep, compile_step
+from tracesim.gsmp.declarations import Declarations
 from tracesim.gsmp.faults import halt
 from tracesim.gsmp.frame import FINE, NEEDS_STEP, build_frame, build_loop_tables
 from tracesim.gsmp.loading import rebuild
 from tracesim.gsmp.loop import INTERPRETED, run_events
-from tracesim.gsmp.model import Declarations
 from tracesim.gsmp.step import interpreted_step
 from tracesim.model.features import GSMPS
 from tracesim.model.process import Process

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tracesim.errors import suggest
-from tracesim.gsmp.model import DeclaredVariable
+from tracesim.gsmp.declarations import DeclaredVariable
 
 
 class _WholeNumbers(np.ndarray):

@@ -19,7 +19,7 @@ from numba.extending import (
     register_model,
 )
 
-from tracesim.gsmp.model import DeclaredVariable
+from tracesim.gsmp.declarations import DeclaredVariable
 
 
 class StateType(types.Type):

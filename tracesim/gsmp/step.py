@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from tracesim import limits
+from tracesim.gsmp.declarations import Declarations, Family
 from tracesim.gsmp.frame import BAD_ANSWER, FINE, NO_EVENT, Frame
-from tracesim.gsmp.model import Declarations, Family
 from tracesim.gsmp.rules import ROLES, wrap_with_helpers
 from tracesim.gsmp.state import State
 

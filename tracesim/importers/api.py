@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from tracesim.boundary.wording import for_caller
 from tracesim.errors import InputError
 from tracesim.importers.checks import doubts
 from tracesim.importers.checks.known_laws import known_laws
@@ -26,7 +27,7 @@ from tracesim.importers.infer.servers import ServerCounts, given_servers, settle
 from tracesim.importers.layouts.outcomes import translate_outcomes
 from tracesim.importers.layouts.recognize import TABLES, header_score, recognize
 from tracesim.importers.layouts.visits import Visits
-from tracesim.importers.options import NO_COLUMN, ROLES, Options
+from tracesim.importers.options import NO_COLUMN, ROLES, Columns, Options
 from tracesim.importers.read.columns import read_records
 from tracesim.importers.read.files import open_table
 from tracesim.importers.summary import ImportSummary
@@ -47,7 +48,7 @@ def import_log(
     logs: Any,
     output: str | os.PathLike[str],
     *,
-    columns: Mapping[str, str | None] | None = None,
+    columns: Columns | None = None,
     outcome_is: Mapping[str, str] | None = None,
     servers: ServerCounts | None = None,
     model: ModelSource | None = None,
@@ -60,13 +61,7 @@ def import_log(
     force: bool = False,
     quiet: bool = False,
 ) -> Run:
-    """Write another simulator's log as a run in the folder `output`, and say on standard error what became of each row.
-
-    `logs` is a path, a polars or pandas frame, or a list of these. `columns` maps roles such as "arrival" to headings,
-    or to None for no column. `outcome_is` maps the log's own words to outcomes such as "served" and "reneged".
-    `servers` is one count, or counts by station. `model` supplies the sources' laws and the servers. A `complete` log
-    lacks no job at either end, and is not trimmed. If the import fails, `output` is left as it was.
-    """
+    """Do the work of `tracesim.import_log`. If it fails, `output` is left as it was."""
     headings = {role: NO_COLUMN if name is None else str(name) for role, name in (columns or {}).items()}
     meanings = {str(word): str(outcome).strip().lower() for word, outcome in (outcome_is or {}).items()}
     options = Options(headings, encoding, decimal, time_format, time_unit, sheet, meanings)
@@ -87,7 +82,7 @@ def import_log(
                 shutil.move(draft / part.file, folder / part.file)
             write_manifest(folder, manifest, parts)
     if not quiet:
-        tell(summary.describe(layout))
+        tell(for_caller(summary.describe(layout)))
     return open_run(folder)
 
 

@@ -14,6 +14,8 @@ MICROSECONDS = {"milliseconds": 1e3, "seconds": 1e6, "minutes": 6e7, "hours": 3.
 NO_COLUMN = "none"
 # As a time format, it says that 930 is a number and not half past nine.
 PLAIN_NUMBERS = "number"
+# The heading of each role, or None for no column. A heading of pandas may be a number.
+Columns = Mapping[str, str | int | None]
 
 
 @dataclass(frozen=True)

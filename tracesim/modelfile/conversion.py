@@ -16,7 +16,27 @@ _WIDTH = 110
 
 
 def convert(file: str | os.PathLike[str], output: str | os.PathLike[str] | None = None, *, force: bool = False) -> str:
-    """Return the text of a model file that says what a `.jsimg` file of JMT does, and write it to any `output`."""
+    """Turn a model that JMT saved into a model file that you can edit.
+
+    Parameters
+    ----------
+    file
+        The path of a `.jsimg` file.
+    output
+        A `.toml` file to write, if one is wanted.
+    force
+        Whether to replace `output`.
+
+    Returns
+    -------
+    The model file's text. Whatever is left out is told by a `ModelWarning`.
+
+    Examples
+    --------
+    >>> text = tracesim.convert("shop.jsimg", "shop.toml")
+    >>> text.splitlines()[0]
+    '# Converted from shop.jsimg.'
+    """
     path = find_model(file)
     if not is_jmt(path):
         raise InputError(f"{file}: this is not a model of JMT. Name a .jsimg file.")

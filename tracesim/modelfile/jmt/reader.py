@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element
 from msgspec.structs import replace
 
 from tracesim import limits
+from tracesim.boundary.wording import for_caller
 from tracesim.errors import InputError, ModelWarning
 from tracesim.files.document import Entry
 from tracesim.language.resolve import Resolver
@@ -53,7 +54,7 @@ def read_jmt(path: Path, settings: Mapping[str, Any]) -> JmtModel:
         archive.note("JMT's results are left out, since the model was changed.")
         results = {}
     for note in archive.notes:
-        warnings.warn(f"{path}: {note}", ModelWarning, stacklevel=2)
+        warnings.warn(f"{path}: {for_caller(note)}", ModelWarning, stacklevel=2)
     origin = JmtOrigin({name: r for name, r in results.items() if name not in network.measures}, tuple(archive.notes))
     return JmtModel(replace(network, measures=measures | network.measures, jmt=origin), document, translation.remarks)
 

@@ -1,0 +1,1 @@
+"""What stands between a Python program and the code that it shares with the commands."""
