@@ -6,6 +6,7 @@ from analyze.intervals.method import IntervalOptions
 from analyze.measures.custom import MeasureLike
 from analyze.pipeline.comparison import compare_schemes
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
+from analyze.report.comparison import Comparison
 from analyze.report.results import Results
 from analyze.results import Estimate
 from tracesim.importers.options import Columns
@@ -63,4 +64,4 @@ def compare(
     options = IntervalOptions(level, estimator, controls=controls)
     with opened(run, columns) as saved, open_workers(workers, scheduler) as pool:
         texts = [schemes] if isinstance(schemes, str) else list(schemes or ())
-        return Results(compare_schemes(RunAnalysis(saved, options, pool), measures, texts, list(scales or ())))
+        return Comparison(compare_schemes(RunAnalysis(saved, options, pool), measures, texts, list(scales or ())))

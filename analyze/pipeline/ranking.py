@@ -12,7 +12,7 @@ from analyze.scan.plan import ALL_JOBS
 
 def same_cycles(one: Estimate, other: Estimate) -> bool:
     """Whether two schemes cut the path at the same points, and find the same there."""
-    return (one.state, one.cycles, one.events_left_out) == (other.state, other.cycles, other.events_left_out) and all(
+    return (one.cycles, one.events_left_out) == (other.cycles, other.events_left_out) and all(
         math.isclose(getattr(one, name) or 0, getattr(other, name) or 0, rel_tol=1e-6)
         for name in ("cycle_length", "estimate", "tavc")
     )
@@ -34,15 +34,16 @@ def with_ratios(requests: list[Request], results: list[Estimate]) -> list[Estima
     varying = [result.tavc for result in results if result.tavc and result.regenerative]
     least = min(varying or [result.tavc for result in results if result.tavc], default=None)
     results = [replace(r, run_length_ratio=r.tavc / least) if r.tavc and least else r for r in results]
+    # A scheme that counts every passage stands for those that find the same with a marked job.
     groups = {
-        group[0]: group
+        max(group, key=lambda n: _counted_jobs(requests[n]) == {ALL_JOBS}): group
         for group in sharing_cycles(results)
         if results[group[0]].regenerative and results[group[0]].tavc
     }
     if not groups:
         return results
     # The baseline is what `auto` would prefer. One chosen for its figures would be the luckiest.
-    base = max(groups, key=lambda n: (_counted_jobs(requests[n]) <= {ALL_JOBS}, results[n].cycles))
+    base = max(groups, key=lambda n: (_counted_jobs(requests[n]) == {ALL_JOBS}, results[n].cycles))
     left = {n: _left_out(requests[n]) for n in groups if len(groups) > 1}
     errors = {
         n: _log_errors(requests[n], requests[base], left[n], left[base]) if n != base else {"tavc": 0.0, "avsde": 0.0}

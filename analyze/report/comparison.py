@@ -1,10 +1,11 @@
 """A whole comparison: its tables, why some schemes are missing from them, and what it shows."""
 
 import html
+import math
 import re
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
 
 from analyze.pipeline.ranking import sharing_cycles
 from analyze.report.comparison_table import comparison_table, differs, narrow_tables, ratio_figure, state_keys
@@ -14,6 +15,13 @@ from analyze.results import Estimate
 from tracesim.errors import listing
 from tracesim.layout import width_of, wrapped
 from tracesim.terminal import table
+
+_FINDINGS = (
+    ("tavc", True, "needs", "need", "a longer run"),
+    ("tavc", False, "needs", "need", "a shorter run"),
+    ("avsde", True, "has", "have", "a larger AVSDE"),
+    ("avsde", False, "has", "have", "a smaller AVSDE"),
+)
 
 
 class Comparison(Results[Estimate]):
@@ -77,18 +85,32 @@ def _reading(results: Sequence[Estimate]) -> list[str]:
 
 
 def missing_schemes(results: Sequence[Estimate]) -> list[str]:
-    """Return a line for each reason why a scheme gives no answer."""
+    """Return a line for each reason why a scheme gives no answer. One that never does gets only its commonest."""
+    counts = Counter(_kind(result.refusal) for result in results if result.refusal)
+    answering, reasons = {result.scheme for result in _answers(results)}, dict[str, str]()
+    for result in sorted(results, key=lambda result: -counts[_kind(result.refusal or "")]):
+        if result.refusal and result.scheme not in answering:
+            reasons.setdefault(result.scheme, result.refusal)
     return [
         f"{_and(schemes)} {'do' if schemes[1:] else 'does'} not apply{measures and ' to '}{measures}: {reason}"
-        for schemes, measures, reason in _once(results, lambda result: [result.refusal] if result.refusal else [])
+        for schemes, measures, reason in _once(
+            results, lambda r: [reasons.get(r.scheme, r.refusal)] if r.refusal else []
+        )
     ]
 
 
 def scheme_warnings(results: Sequence[Estimate]) -> list[str]:
+    answered = {result.measure for result in _answers(results)}
+    shown = [result for result in results if not (result.refusal and result.measure in answered)]
     return [
         f"warning for {_and(schemes)}{measures and ' on '}{measures}: {warning}"
-        for schemes, measures, warning in _once(results, lambda result: result.warnings)
+        for schemes, measures, warning in _once(shown, lambda result: result.warnings)
     ]
+
+
+def _kind(note: str) -> str:
+    """Notes that differ only in their figures are told once, in the words of the first."""
+    return re.sub(r"\b\d[\d.,]*", "", note)
 
 
 def _once(
@@ -98,20 +120,12 @@ def _once(
     kinds: dict[str, list[tuple[Estimate, str]]] = {}
     for result in results:
         for note in notes_of(result):
-            # Notes that differ only in their figures are told once, in the words of the first.
-            kinds.setdefault(re.sub(r"\b\d[\d.,]*", "", note), []).append((result, note))
+            kinds.setdefault(_kind(note), []).append((result, note))
     for found in kinds.values():
         schemes, measures = (list(dict.fromkeys(getattr(r, name) for r, _ in found)) for name in ("scheme", "measure"))
         is_general = len(measures) == len(by_measure(results))
         others = " (These figures are for the first.)" * (len({note for _, note in found}) > 1)
         yield schemes, "" if is_general else listing(measures, 2), found[0][1] + others
-
-
-class _Gap(NamedTuple):
-    factor: float
-    worse: str
-    better: str
-    measure: str
 
 
 def conclusion(results: Sequence[Estimate]) -> str:
@@ -125,33 +139,29 @@ def conclusion(results: Sequence[Estimate]) -> str:
             return "Only one regenerative scheme gives an interval, so there is nothing to rank."
         return "The regenerative schemes cut this run at the same points, so there is nothing to choose between them."
     clauses = [
-        _clause(gaps, *words, names_measure=len(groups) > 1)
-        for name, words in (("tavc", ("needs", "need", "a longer run")), ("avsde", ("has", "have", "a larger AVSDE")))
-        if (gaps := [_gap(row, name) for row in rows if differs(row, name)])
+        _clause(found, f"{name}_ratio", words, names_measure=len(groups) > 1)
+        for name, is_larger, *words in _FINDINGS
+        if (found := [row for row in rows if differs(row, name) and (getattr(row, f"{name}_ratio") > 1) == is_larger])
     ]
+    baselines = {row.baseline for row in rows}
+    baseline = baselines.pop() if len(baselines) == 1 else "the baseline"
     same_run = all(row.tavc_ratio == 1 for row in rows)
     if clauses:
-        return (
-            ("All need the same length of run, but " if same_run else "Beyond noise, ") + ", and ".join(clauses) + "."
-        )
+        opening = "All need the same length of run, but compared" if same_run else "Compared"
+        return f"{opening} with {baseline}, {', and '.join(clauses)}."
     if same_run:
         return "All need the same length of run, and no AVSDE is shown to differ beyond noise."
     return "This run does not show that any scheme is better than another beyond noise."
 
 
-def _gap(row: Estimate, figure_name: str) -> _Gap:
-    ratio, baseline = getattr(row, f"{figure_name}_ratio"), str(row.baseline)
-    if ratio > 1:
-        return _Gap(ratio, row.scheme, baseline, row.measure)
-    return _Gap(1 / ratio, baseline, row.scheme, row.measure)
-
-
-def _clause(gaps: list[_Gap], singular: str, plural: str, what: str, names_measure: bool) -> str:
-    worse, widest = list(dict.fromkeys(gap.worse for gap in gaps)), max(gaps)
-    size = f"{'up to ' * (len(gaps) > 1)}{ratio_figure(widest.factor)} times that of {widest.better}"
-    return (
-        f"{_and(worse)} {plural if worse[1:] else singular} {what} ({size}{f', for {widest.measure}' * names_measure})"
-    )
+def _clause(rows: list[Estimate], ratio: str, words: list[str], names_measure: bool) -> str:
+    singular, plural, what = words
+    schemes = list(dict.fromkeys(row.scheme for row in rows))
+    widest = max(rows, key=lambda row: abs(math.log(getattr(row, ratio))))
+    factor = getattr(widest, ratio)
+    size = ("up to " if factor > 1 else "down to ") * (len(rows) > 1) + f"{ratio_figure(factor)}x"
+    size += f", for {widest.measure}" * names_measure
+    return f"{_and(schemes)} {plural if schemes[1:] else singular} {what} ({size})"
 
 
 def _and(names: list[str]) -> str:

@@ -13,6 +13,7 @@ from analyze.results import Estimate
 # A cell's parts stand on one line, or else one below another.
 _Cell = list[str]
 _WIDEST_NAME = 19
+_BASELINE = "baseline"
 
 
 def state_keys(results: Sequence[Estimate]) -> dict[str, str]:
@@ -28,7 +29,11 @@ def _state(result: Estimate) -> str:
 def comparison_table(results: Sequence[Estimate], keys: dict[str, str] | None = None) -> Table:
     """Lay out one measure's schemes that gave an answer. Without `keys`, the states are written out."""
     headings, rows = _cells(results, keys)
-    return headings, [[" ".join(cell) for cell in row] for row in rows], (0, 1)
+    return headings, [[" ".join(cell) for cell in row] for row in rows], _left(headings)
+
+
+def _left(headings: list[str]) -> tuple[int, ...]:
+    return (0, 1) if "state" in headings else (0,)
 
 
 def narrow_tables(results: Sequence[Estimate], keys: dict[str, str]) -> list[Table]:
@@ -40,8 +45,9 @@ def narrow_tables(results: Sequence[Estimate], keys: dict[str, str]) -> list[Tab
         for names, *cells in rows:
             parts = [part for name in names for part in (_broken(name) if breaks_names else [name])]
             figures = (cell if stacks else [" ".join(cell)] for cell in cells)
-            lines += [list(line) for line in zip_longest(parts, *figures, fillvalue="")]
-        tables.append((headings, lines, (0, 1)))
+            # A table leaves out a line whose figures are all empty.
+            lines += [list(line) for line in zip_longest(parts, *figures, fillvalue=" ")]
+        tables.append((headings, lines, _left(headings)))
     return tables
 
 
@@ -70,12 +76,16 @@ def _cells(results: Sequence[Estimate], keys: dict[str, str] | None) -> tuple[li
         ]
         if has_controls:
             plain = plain_of(first)
+            if first.tavc_ratio == 1 and any(differs(result, "tavc") for result in results):
+                row[-1].append(f"({_BASELINE})")
             rows.append([*row, [figure(first.variance_ratio)]])
             rows.append([["  without controls"], [], [], _estimate(plain), [figure(plain.tavc)], []])
         else:
             rows.append([*row, [figure(first.avsde, 2)], _avsde_ratio(first)])
     headings = ["scheme", "state", "cycles", "estimate", "TAVC"]
-    return headings + (["variance ratio"] if has_controls else ["AVSDE", "AVSDE ratio"]), rows
+    headings += ["variance ratio"] if has_controls else ["AVSDE", "AVSDE ratio"]
+    used = [n for n in range(len(headings)) if any(row[n] not in ([], [NONE], [_BASELINE]) for row in rows)]
+    return [headings[n] for n in used], [[row[n] for n in used] for row in rows]
 
 
 def differs(result: Estimate, figure_name: str) -> bool:
@@ -92,7 +102,7 @@ def _avsde_ratio(result: Estimate) -> _Cell:
     if result.avsde_ratio is None:
         return [NONE]
     if result.avsde_ratio_low == result.avsde_ratio_high == 1:
-        return ["baseline"]
+        return [_BASELINE]
     if result.avsde_ratio_low is None:
         return [ratio_figure(result.avsde_ratio), "[unknown]"]
     return [

@@ -32,7 +32,7 @@ def marked_job(measure: Measure, scheme: Scheme, context: Context) -> Proposal:
 
 def with_marked_jobs(measure: Measure, scheme: Scheme, context: Context, constrain: Constraining) -> Proposal:
     if not context.types:
-        raise NoAnswer("it follows one job for ever, so it needs a closed network.")
+        raise NoAnswer("a marked job is followed for ever, which needs a closed network.")
     found = passages(measure, context)
     types_by_term = [context.types_of(passage) if passage else [] for passage in found]
     types = list(dict.fromkeys(each for listed in types_by_term for each in listed))

@@ -11,7 +11,7 @@ import analyze
 import tracesim
 from analyze.estimators.fit import Fit, moments_of
 from analyze.pipeline.comparison import NOTHING_SPLIT
-from analyze.report.comparison import Comparison, conclusion, missing_schemes
+from analyze.report.comparison import conclusion, missing_schemes
 from analyze.scan.estimand import Estimand, Ratio
 from analyze.scan.moments import Moments
 from analyze.scan.plan import TIME, Linear, Tally
@@ -72,7 +72,7 @@ def test_the_marked_job_is_ranked_as_theory_says_and_equal_tavcs_are_not(closed)
     assert "marked-job needs a longer run" in conclusion(list(results.values()))
 
 
-@pytest.mark.parametrize("model", ["feedback", "two-job-types"])
+@pytest.mark.parametrize("model", ["two-job-types", pytest.param("feedback", marks=pytest.mark.slow)])
 def test_a_bare_comparison_of_a_closed_network_shows_super_cycles(make, model):
     results = analyze.compare(make(model))
     [found] = [result for result in results if result.scheme == "super-cycles" and not result.refusal]
@@ -90,14 +90,14 @@ def test_larger_rates_are_shown_only_where_a_clock_is_split(make):
     assert not [result for result in analyze.compare(idle, "number()") if "scale" in result.scheme]
     scaled = analyze.compare(idle, "number()", scales=[1, 1.5, 2])
     assert [NOTHING_SPLIT in result.warnings for result in scaled] == [False, True, True]
-    assert repr(Comparison(scaled)).count(f"{scaled[0].cycles:,}") == 1
+    assert repr(scaled).count(f"{scaled[0].cycles:,}") == 1 and repr(scaled).count("\n= splitting") == 2
 
 
 @pytest.mark.parametrize("controls", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_comparison_fits_80_columns_unsplit(closed, monkeypatch, controls):
     monkeypatch.setenv("COLUMNS", "80")
     schemes = ["number-in-queue", "splitting", "marked-job:terminals=9,marked=cpu", "batch-means"]
-    results = Comparison(analyze.compare(closed, "visit(cpu)", schemes=schemes, controls=controls))
+    results = analyze.compare(closed, "visit(cpu)", schemes=schemes, controls=controls)
     lines = repr(results).splitlines()
     assert max(map(len, lines)) <= 80 and sum(line.startswith("scheme ") for line in lines) == 1
     assert any(line.startswith("= splitting") for line in lines) and f"state A: {results[0].state}" in lines
@@ -108,7 +108,8 @@ def test_a_comparison_fits_80_columns_unsplit(closed, monkeypatch, controls):
 def test_a_single_state_is_cut_wherever_the_path_leaves_it(tmp_path):
     run = tracesim.generate("priority-loop", tmp_path / "run", events=50_000, seed=1, shards=1)
     [found] = analyze.estimate(run, "passage(center2)", scheme="labeled-jobs:center1=2")
-    levels = tracesim.events_frame(run)["number(center1)"].to_list()
+    # Both jobs start there.
+    levels = [2, *tracesim.events_frame(run)["number(center1)"]]
     assert found.cycles == sum(pair == (2, 1) for pair in itertools.pairwise(levels)) - 1
     assert_near(found, analyze.exact("priority-loop", "passage(center2)")[0].value)
 
