@@ -12,10 +12,10 @@ from analyze.measures.custom import MeasureLike, resolve_measures
 from analyze.measures.defaults import shared_measures
 from analyze.pipeline.answers import Growths
 from analyze.pipeline.difference import ComparedRun, differences
-from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
+from analyze.pipeline.saved_run import RunAnalysis, RunLike, SavedRun, is_saved, opened
 from analyze.report.results import Results
 from analyze.results import Difference
-from tracesim.boundary.arguments import is_frame
+from tracesim.boundary.arguments import AnyFrame
 from tracesim.errors import InputError
 from tracesim.importers.options import Columns
 from tracesim.parallel.workers import Workers, open_workers
@@ -25,7 +25,7 @@ from tracesim.trace.temporary import is_temporary
 
 def diff(
     a: RunLike,
-    b: RunLike | Sequence[RunLike],
+    b: SavedRun | AnyFrame | Sequence[RunLike],
     measures: MeasureLike | Iterable[MeasureLike] | None = None,
     *,
     columns: Columns | None = None,
@@ -102,8 +102,8 @@ def diff(
         return [replace(result, level=level) for result in by_measure], [g for _, growths in found for g in growths]
 
     with contextlib.ExitStack() as stack:
-        has_frame = any(map(is_frame, given))
-        saved = [stack.enter_context(opened(run, columns if is_frame(run) or not has_frame else None)) for run in given]
+        has_log = not all(map(is_saved, given))
+        saved = [stack.enter_context(opened(run, None if has_log and is_saved(run) else columns)) for run in given]
         if not extend:
             return Results(look(*saved)[0])
         from analyze.studies.sequential import extend_until_precise

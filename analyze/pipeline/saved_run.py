@@ -3,7 +3,8 @@
 import contextlib
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeGuard, cast
 
 from analyze.intervals.method import IntervalOptions
 from analyze.pipeline.analysis import Request
@@ -19,21 +20,26 @@ from tracesim.theory.stability import overload
 from tracesim.trace.parts import open_part
 from tracesim.trace.run import Run, manifest_of, model_of, open_run
 
-# A frame is a log, which is imported for the call.
-RunLike = Run | str | os.PathLike[str] | AnyFrame
+SavedRun = Run | str | os.PathLike[str]
+# A frame is a log, and a list holds the frames or files of one log. These are imported for the call.
+RunLike = SavedRun | AnyFrame | Sequence[str | os.PathLike[str] | AnyFrame]
+
+
+def is_saved(run: RunLike) -> TypeGuard[SavedRun]:
+    return isinstance(run, str | os.PathLike | Run)
 
 
 @contextlib.contextmanager
 def opened(run: RunLike, columns: Columns | None = None) -> Iterator[Run]:
-    if isinstance(run, str | os.PathLike | Run):
+    if is_saved(run):
         if columns:
             raise InputError("columns= is for a log that is given as a frame, and this is a saved run. Leave it out.")
         yield open_run(run)
         return
-    from tracesim.importers.api import import_log
+    from tracesim.api.import_log import import_log
 
     with tempfile.TemporaryDirectory() as folder:
-        yield import_log(run, os.path.join(folder, "log"), columns=columns)
+        yield import_log(cast(Any, run), os.path.join(folder, "log"), columns=columns)
 
 
 def _obstacle(run: Run) -> str | None:

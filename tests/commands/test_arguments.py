@@ -108,6 +108,14 @@ def test_what_can_stand_for_the_right_type_gives_the_same_answer(run):
     assert tracesim.generate("mm1", events=10, seed=2**63 - 1, settings=[], paired="yes").seed == 2**63 - 1
 
 
+def test_a_log_may_come_in_pieces_with_numbered_stations_and_pairs_for_its_columns():
+    log = pl.select(station=1, p=pl.int_range(100), q=pl.int_range(100) + 0.5)
+    pairs, pieces = [("arrival", "p"), ("departure", "q")], (log.head(50), log.tail(50))
+    run = tracesim.import_log(iter(pieces), columns=pairs, servers={1: 2}, quiet=True)
+    [imported], [direct] = analyze.estimate(run, "number()"), analyze.estimate(pieces, "number()", columns=pairs)
+    assert imported.observed == direct.observed == pytest.approx(0.5, rel=0.02)
+
+
 def test_an_endless_range_of_designs_meets_the_limit():
     with pytest.raises(InputError, match="limit"):
         analyze.sweep("mm1", {"server.servers": range(1, 10**15)})

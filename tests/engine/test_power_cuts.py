@@ -190,7 +190,7 @@ def test_a_part_that_the_disk_lost_is_never_listed(tmp_path, monkeypatch):
     # As on Linux, only the first sync reports the loss.
     failures = iter([True])
     fail_to_sync(monkeypatch, errno.EIO, lambda status: status.st_size > 10_000 and next(failures, False))
-    with pytest.raises(InputError, match=r"Input/output error.*tracesim extend"):
+    with pytest.raises(InputError, match=r"Input/output error.*tracesim\.extend"):
         generate(tmp_path, events=10_000)
     assert tracesim.open_run(tmp_path).events == 0 and tracesim.extend(tmp_path).events == 10_000
 

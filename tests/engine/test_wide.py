@@ -14,9 +14,9 @@ from polars.testing import assert_frame_equal
 from support import command, exponential, single_queue
 from trace_support import content, shard_rows
 from tracesim import extend, generate
+from tracesim.api.import_log import import_log
 from tracesim.errors import InputError
 from tracesim.files.tablefile import write_table
-from tracesim.importers.api import import_log
 from tracesim.trace.manifest import Goal, Shard, part_name, read_manifest, write_manifest
 from tracesim.trace.parts import Layout, PartWriter, read_snapshot
 from tracesim.trace.run import manifest_of, model_of, open_run

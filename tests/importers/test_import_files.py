@@ -13,8 +13,8 @@ from pyarrow import csv as arrow_csv
 
 from log_support import account_of, fingerprint, imported, log_of, read_path, saved
 from support import ROOT, command
+from tracesim.api.import_log import import_log
 from tracesim.errors import InputError
-from tracesim.importers.api import import_log
 from tracesim.trace.run import model_of, open_run
 
 pytestmark = pytest.mark.slow

@@ -144,9 +144,9 @@ def test_serial_dates_are_days_whatever_the_unit_of_the_durations(tmp_path):
 
 def test_a_column_that_only_sounds_like_a_duration_is_left_alone(tmp_path):
     run = whole(LOG.drop("start").with_columns(service=pl.lit("deposit")), tmp_path)
-    assert "columns={'start'" in refusal_of(run, "wait()")
+    assert "--start" in refusal_of(run, "wait()")
     log, stay = LOG.drop("start"), pl.col("departure") - pl.col("arrival")
-    assert "columns={'start'" in refusal_of(whole(log.with_columns(duration=stay / 60), tmp_path), "wait()")
+    assert "--start" in refusal_of(whole(log.with_columns(duration=stay / 60), tmp_path), "wait()")
     assert "may include the wait" in refusal_of(whole(log.with_columns(service_time=stay), tmp_path), "wait()")
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from analyze.measures.support import check_support
 from trace_support import shard_rows
+from tracesim.api.import_log import import_log
 from tracesim.errors import NoAnswer
-from tracesim.importers.api import import_log
 from tracesim.language.resolve import Resolver
 from tracesim.trace.codebook import codebook_of
 from tracesim.trace.manifest import read_manifest

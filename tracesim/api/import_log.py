@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from tracesim.boundary.arguments import AnyFrame
-from tracesim.importers import api
+from tracesim.importers.api import write_log
 from tracesim.importers.infer.servers import ServerCounts
-from tracesim.importers.options import Columns
+from tracesim.importers.options import NO_COLUMN, Columns, Options
 from tracesim.modelfile.load import ModelSource
 from tracesim.trace.run import Run
 from tracesim.trace.temporary import written
@@ -72,23 +71,8 @@ def import_log(
     >>> tracesim.import_log(log, columns={"arrival": "came", "departure": "went"}, complete=True, quiet=True).events
     6
     """
-
-    def write(folder: Path) -> Run:
-        return api.import_log(
-            logs,
-            folder,
-            columns=columns,
-            outcome_is=outcome_is,
-            servers=servers,
-            model=model,
-            complete=complete,
-            time_unit=time_unit,
-            time_format=time_format,
-            decimal=decimal,
-            encoding=encoding,
-            sheet=sheet,
-            force=force,
-            quiet=quiet,
-        )
-
-    return written(output, write)
+    headings = {role: NO_COLUMN if name is None else str(name) for role, name in (columns or {}).items()}
+    meanings = {str(word): outcome.strip().lower() for word, outcome in (outcome_is or {}).items()}
+    options = Options(headings, encoding, decimal, time_format, time_unit, sheet, meanings)
+    several = list(logs) if isinstance(logs, list | tuple) else [logs]
+    return written(output, lambda folder: write_log(several, folder, options, servers, model, complete, force, quiet))

@@ -9,7 +9,7 @@ import reprlib
 import sys
 import types
 import typing
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, ItemsView, Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, Protocol, TypeVar, get_args, get_origin
 
@@ -139,6 +139,8 @@ def _fitted_to_one(value: Any, kind: Any, inner: tuple[Any, ...]) -> Any:
             # A long series is neither copied nor looked through.
             return value if inner == (Any,) else [_item(item, inner[0], "the item {}") for item in value]
     elif kind in (Mapping, dict):
+        if isinstance(value, list | tuple | ItemsView) and {_is_pair(item) for item in value} == {True}:
+            value = dict(value)
         if isinstance(value, Mapping):
             return {
                 _item(key, inner[0], "the key {}"): _item(item, inner[1], "{} for", key) for key, item in value.items()
@@ -149,6 +151,10 @@ def _fitted_to_one(value: Any, kind: Any, inner: tuple[Any, ...]) -> Any:
     elif kind is Any or (is_frame(value) if kind is AnyFrame else isinstance(value, kind)):
         return value
     raise _Mismatch
+
+
+def _is_pair(item: object) -> bool:
+    return isinstance(item, tuple) and len(item) == 2 and isinstance(item[0], str)
 
 
 def _number(value: Any, kind: type) -> int | float:

@@ -56,7 +56,7 @@ def import_log(
     force: Force = False,
 ) -> None:
     """Turn a log from Ciw, simmer, vidigi, Slurm or process mining, or any table of visits, into a run."""
-    from tracesim.importers import api
+    from tracesim.api import import_log as api
 
     for setting in outcome_is or []:
         if "=" not in setting:

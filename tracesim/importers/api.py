@@ -27,7 +27,7 @@ from tracesim.importers.infer.servers import ServerCounts, given_servers, settle
 from tracesim.importers.layouts.outcomes import translate_outcomes
 from tracesim.importers.layouts.recognize import TABLES, header_score, recognize
 from tracesim.importers.layouts.visits import Visits
-from tracesim.importers.options import NO_COLUMN, ROLES, Columns, Options
+from tracesim.importers.options import ROLES, Options
 from tracesim.importers.read.columns import read_records
 from tracesim.importers.read.files import open_table
 from tracesim.importers.summary import ImportSummary
@@ -44,28 +44,18 @@ from tracesim.trace.writer import check_destination, creating, new_manifest
 _MODEL_FEATURES = CLASSIC_NETWORKS | ANY_ROUTING_RULE | {"choices"}
 
 
-def import_log(
-    logs: Any,
-    output: str | os.PathLike[str],
-    *,
-    columns: Columns | None = None,
-    outcome_is: Mapping[str, str] | None = None,
-    servers: ServerCounts | None = None,
-    model: ModelSource | None = None,
-    complete: bool = False,
-    time_unit: str = "seconds",
-    time_format: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    force: bool = False,
-    quiet: bool = False,
+def write_log(
+    logs: list[Any],
+    folder: Path,
+    options: Options,
+    servers: ServerCounts | None,
+    model: ModelSource | None,
+    complete: bool,
+    force: bool,
+    quiet: bool,
 ) -> Run:
-    """Do the work of `tracesim.import_log`. If it fails, `output` is left as it was."""
-    headings = {role: NO_COLUMN if name is None else str(name) for role, name in (columns or {}).items()}
-    meanings = {str(word): str(outcome).strip().lower() for word, outcome in (outcome_is or {}).items()}
-    options = Options(headings, encoding, decimal, time_format, time_unit, sheet, meanings)
-    folder, summary = Path(output), ImportSummary()
+    """Do the work of `tracesim.import_log`. If it fails, `folder` is left as it was."""
+    summary = ImportSummary()
     check_destination(folder, force)
     origin = "model" if isinstance(model, Mapping) else str(model)
     loaded = None if model is None else load_model(model)
@@ -73,7 +63,7 @@ def import_log(
         raise InputError(f"{origin}: it is not a queueing network. Give a model with sources and stations.")
     if loaded and (names := unhandled(loaded, _MODEL_FEATURES)):
         raise InputError(f"{origin}: an import cannot match a log to a model with {names}. Import without --model.")
-    layout, visits = _read(list(logs) if isinstance(logs, list | tuple) else [logs], options, summary)
+    layout, visits = _read(logs, options, summary)
     with _draft_folder(folder) as draft:
         manifest = _convert(layout, visits, loaded, origin, servers, complete, draft, summary)
         parts = [part for shard in manifest.shards for part in shard.parts]

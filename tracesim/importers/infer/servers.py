@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from tracesim.importers.infer.places import Places
 from tracesim.importers.read.records import MISSING
 from tracesim.importers.summary import ImportSummary
 
-ServerCounts = float | str | Mapping[str, float | str]
+ServerCounts = float | str | Mapping[Any, float | str]
 # Rounded times can show a server too many or too few for this share of the time.
 _SLACK = 0.01
 # Jobs must wait for this share of the time before their waits show anything.
