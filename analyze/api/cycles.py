@@ -10,8 +10,8 @@ import pyarrow as pa
 from analyze.intervals.method import IntervalOptions
 from analyze.intervals.segmented import SegmentedMeasure, work_for
 from analyze.measures.custom import MeasureLike, resolve_measures
-from analyze.pipeline.analysis import Request
 from analyze.pipeline.choices import find_scheme
+from analyze.pipeline.request import Request
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.scan.plan import TIME, Channel, Point
 from analyze.scan.scanner import Scanner, unneeded_columns

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import cast
 
 from analyze.measures.context import Context
-from analyze.measures.servers import server_levels, servers_of, shared_servers
+from analyze.measures.servers import server_levels, servers_of, with_shared_servers
 from analyze.scan.plan import Linear, Tally
 from tracesim.language.nodes import Apply, Constant, Expression, Number, ServerShare, Utilization, Variable
 
@@ -41,7 +41,6 @@ def _utilization(places: frozenset[int], context: Context) -> Expression:
     sharing = {n for n in stations if network.stations[n].discipline == "ps" and network.stations[n].servers}
     busy = _leaf(tally_sum("serving", (p for p in places if network.places[p].station not in sharing), 1 / servers))
     for number in sorted(sharing):
-        members = network.places_of(number)
-        served = tally_sum("serving", places & members, 1 / servers)
-        busy = Apply("+", (busy, shared_servers(network.stations[number], members, served)))
+        served = tally_sum("serving", places & network.places_of(number), 1 / servers)
+        busy = with_shared_servers(busy, network, number, served)
     return busy

@@ -19,12 +19,18 @@ def servers_of(station: Station, model: Model) -> int:
     return station.servers or sum(place.jobs for place in model.places)
 
 
-def shared_servers(station: Station, members: frozenset[int], served: Linear) -> Expression:
-    """Return the servers that some jobs, `served`, keep busy under processor sharing among the places `members`."""
-    own = Constant(station.servers or 0)
-    serving = Linear(tuple((Tally("serving", place), 1.0) for place in sorted(members)))
-    speed = Apply("/", (own, Apply("max", (own, cast(Expression, serving)))))
-    return Apply("*", (speed, cast(Expression, served)))
+def with_shared_servers(total: Expression, model: Model, station: int, served: Linear) -> Expression:
+    """Add the servers that some jobs, `served`, keep busy under processor sharing at a station."""
+    serving = [Tally("serving", place) for place in sorted(model.places_of(station))]
+    weights = {weight for _, weight in served.parts}
+    is_everyone = len(weights) == 1 and [tally for tally, _ in served.parts] == serving
+    if isinstance(total, Linear) and is_everyone and not model.log:
+        # The scan keeps count of all the busy servers, which is far quicker than a function of the state.
+        return cast(Expression, Linear((*total.parts, (Tally("sharing", station), weights.pop()))))
+    own = Constant(model.stations[station].servers or 0)
+    everyone = Linear(tuple((tally, 1.0) for tally in serving))
+    speed = Apply("/", (own, Apply("max", (own, cast(Expression, everyone)))))
+    return Apply("+", (total, Apply("*", (speed, cast(Expression, served)))))
 
 
 def server_levels(share: ServerShare, model: Model) -> tuple[Expression, Linear]:
@@ -32,19 +38,19 @@ def server_levels(share: ServerShare, model: Model) -> tuple[Expression, Linear]
     variables = {variable.name: n for n, variable in enumerate(model.state_variables())}
     laws = [(n, clock.pool) for n, clock in enumerate(model.clock_laws()) if clock.pool and clock.place in share.places]
     sign, active, duty = -1.0 if share.activity == "idle" else 1.0, [], []
-    shared: list[Expression] = []
+    shared: list[tuple[int, Linear]] = []
     for each in (pools_of(model)[number] for number in sorted(share.pools)):
         station, levels = model.stations[each.station], _levels(each, share, model, variables, laws)
         duty += levels["on_duty"]
         counted = ("serving", "down", "blocked") if share.activity == "idle" else (share.activity,)
         parts = [(tally, sign * weight) for activity in counted for tally, weight in levels[activity]]
         if station.discipline == "ps" and station.servers:
-            shared.append(shared_servers(station, frozenset(each.pool.serves), Linear(tuple(parts))))
+            shared.append((each.station, Linear(tuple(parts))))
         else:
             active += parts
     total = cast(Expression, Linear(tuple(active + duty * (share.activity == "idle"))))
-    for more in shared:
-        total = Apply("+", (total, more))
+    for number, served in shared:
+        total = with_shared_servers(total, model, number, served)
     return total, Linear(tuple(duty))
 
 

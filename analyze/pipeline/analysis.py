@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from analyze.intervals.gain import estimate_from
 from analyze.intervals.method import IntervalMethod, IntervalOptions, RunSize
@@ -14,6 +14,7 @@ from analyze.measures.ratios import build_estimand, every_passage
 from analyze.measures.starvation import starved_jobs
 from analyze.measures.support import check_support
 from analyze.pipeline.choices import find_scheme, methods_for, state_is_rare
+from analyze.pipeline.request import Request
 from analyze.refusals import StateNotRecurring, TooShort
 from analyze.results import Estimate
 from analyze.scan.describe import describe
@@ -32,36 +33,6 @@ from tracesim.model.features import require_handled
 from tracesim.parallel.workers import Workers
 
 
-@dataclass
-class Request:
-    """One measure under one scheme. `tiers` and then `fallbacks` are the ways that are still to be tried."""
-
-    measure: Measure
-    scheme: Scheme
-    tiers: list[list[Proposal]] = field(default_factory=list)
-    fallbacks: list[IntervalMethod] = field(default_factory=list)
-    refusals: list[NoAnswer] = field(default_factory=list)
-    # The tier being tried, and whether its state is to come from the late pilot.
-    tier: list[Proposal] = field(default_factory=list)
-    late: bool = False
-    segmented: SegmentedMeasure | None = None
-    candidate: CandidateState | None = None
-    # The last attempt that got as far as a scan.
-    scanned: tuple[SegmentedMeasure, Summary] | None = None
-    estimate: Estimate | None = None
-    observed: float | None = None
-    # Whether a scan of the whole run has shown that there is nothing to observe.
-    has_no_value: bool = False
-    # The request as it stood with an estimate that is used only if no fallback gives one.
-    reserve: "Request | None" = None
-
-    @property
-    def shortfall(self) -> TooShort | None:
-        """The refusal that a longer run is surest to lift, if there is one."""
-        short = [refusal for refusal in self.refusals if isinstance(refusal, TooShort)]
-        return max(reversed(short), key=lambda refusal: refusal.regenerates, default=None)
-
-
 class Analysis:
     def __init__(
         self, paths: list[Path], context: Context, options: IntervalOptions, workers: Workers | None = None
@@ -71,6 +42,7 @@ class Analysis:
         self.size = RunSize(self.pilot.events, len(paths), context.is_log, bool(context.model.period))
         self._windows = windows_for(self.size) if options.controls else None
         self._states: dict[Point, str] = {}
+        self._scanned_ahead: dict[tuple[Measure, str], tuple[SegmentedMeasure, Summary]] = {}
 
     def request(self, measure: Measure, scheme: Scheme, points_only: bool = False) -> Request:
         request = Request(measure, scheme)
@@ -114,6 +86,18 @@ class Analysis:
 
     def answer(self, requests: list[Request]) -> None:
         """Give each request an estimate, or leave it with its refusals."""
+        model, brief = self.context.model, Pilot(self.paths, brief=True)
+        # In a log, a GSMP or a period, batches are harder to trust, or points are rare by nature.
+        if brief.is_brief and model.stations and not (model.log or model.period):
+            for request in requests:
+                request.pilot = brief if any(method.steady_state for method in request.fallbacks) else None
+        self._try_all_ways(requests)
+        again = [request for request in requests if request.gave_up and not request.estimate]
+        for request in again:
+            vars(request).update(vars(self.request(request.measure, request.scheme)))
+        self._try_all_ways(again)
+
+    def _try_all_ways(self, requests: list[Request]) -> None:
         pending = requests
         while pending := self.choose(pending):
             self.scan(pending)
@@ -130,8 +114,10 @@ class Analysis:
         try:
             request.estimate = found = self._annotated(estimate_from(*request.scanned, self.options), request)
         except NoAnswer as refusal:
-            if isinstance(refusal, StateNotRecurring) and not request.late:
-                request.late = True
+            request.gave_up |= request.is_doubtful
+            is_late = request.pilot is self._late_pilot
+            if isinstance(refusal, StateNotRecurring) and not (is_late or request.is_doubtful):
+                request.pilot = self._late_pilot
                 request.tiers.insert(0, request.tier)
             # Its traceback would keep every array of the attempt alive.
             request.refusals.append(refusal.with_traceback(None))
@@ -150,21 +136,23 @@ class Analysis:
         for request in requests:
             request.segmented = request.candidate = None
         while undecided := [request for request in requests if request.tiers and request.segmented is None]:
-            late = undecided[0].late
-            undecided = [request for request in undecided if request.late == late]
+            pilot = undecided[0].pilot or self.pilot
+            undecided = [request for request in undecided if request.pilot is undecided[0].pilot]
+            # A late pilot has seen too little to say why there is no point.
+            judge = pilot if pilot.is_brief else self.pilot
             for request in undecided:
                 request.tier = request.tiers.pop(0)
             groups = [[proposal.rule for proposal in request.tier] for request in undecided]
-            candidates = (self._late_pilot if late else self.pilot).best(groups)
-            for request, seen in zip(undecided, candidates, strict=True):
+            for request, seen in zip(undecided, pilot.best(groups), strict=True):
                 try:
-                    proposal, request.candidate = self._most_frequent(request.tier, seen)
+                    proposal, request.candidate = self._most_frequent(request.tier, seen, judge)
                     how = proposal.scheme.text, proposal.counting, REGENERATIVE, request.candidate.point
                     request.segmented = SegmentedMeasure(
                         request.measure, *how, self.context, proposal.part, self._windows
                     )
                 except NoAnswer as refusal:
                     request.refusals.append(refusal.with_traceback(None))
+                    request.gave_up |= pilot.is_brief
         for request in requests:
             if request.segmented is None and request.fallbacks:
                 request.segmented = self.without_points(request.measure, request.fallbacks.pop(0))
@@ -180,11 +168,17 @@ class Analysis:
         return SegmentedMeasure(measure, method.name, counting, method, segmentation, self.context, windows=windows)
 
     def scan(self, requests: list[Request]) -> None:
-        scanned = scan_measures(
-            [request.segmented for request in requests if request.segmented], self.paths, self.workers
-        )
-        for request, (segmented, summary) in zip(requests, scanned, strict=True):
-            request.segmented, request.scanned = segmented, (segmented, summary)
+        """Where a state may prove too rare, the same scan also serves the fallback."""
+        chosen = [request.segmented for request in requests if request.segmented]
+        ready = [self._scanned_ahead.get((each.measure, each.scheme)) for each in chosen]
+        wanted = [each for each, found in zip(chosen, ready, strict=True) if not found]
+        ahead = [self.without_points(r.measure, r.fallbacks[0]) for r in requests if r.is_doubtful and r.fallbacks]
+        scanned = scan_measures(wanted + ahead, self.paths, self.workers)
+        self._scanned_ahead |= {(found[0].measure, found[0].scheme): found for found in scanned[len(wanted) :]}
+        fresh = iter(scanned)
+        for request, found in zip(requests, ready, strict=True):
+            request.scanned = found or next(fresh)
+            request.segmented = request.scanned[0]
 
     def first_choice(self, measure: Measure) -> SegmentedMeasure | None:
         """Return what `auto` would try first."""
@@ -193,16 +187,16 @@ class Analysis:
         return request.segmented
 
     def _most_frequent(
-        self, tier: list[Proposal], candidates: list[CandidateState | None]
+        self, tier: list[Proposal], candidates: list[CandidateState | None], pilot: Pilot
     ) -> tuple[Proposal, CandidateState]:
         seen = [(proposal, candidate) for proposal, candidate in zip(tier, candidates, strict=True) if candidate]
         if not seen:
-            raise no_point(tier[-1], self.context, self.pilot)
+            raise no_point(tier[-1], self.context, pilot)
         proposal, candidate = max(seen, key=lambda pair: pair[1].rate)
         whole = candidate.probed > self.pilot.events
         cycles = max(0, candidate.count - 1) if whole else candidate.rate * self.pilot.events
         if not whole and not self.pilot.recurs(candidate):
-            raise no_recurrence(proposal, self.context, self.pilot, candidate)
+            raise no_recurrence(proposal, self.context, pilot, candidate)
         if cycles < self.options.min_cycles / 2:
             raise too_few_cycles(round(cycles), self.options.min_cycles)
         for job_type in proposal.marked_types:

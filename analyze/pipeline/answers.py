@@ -8,8 +8,9 @@ from analyze.intervals.method import IntervalOptions
 from analyze.intervals.stopping import Target
 from analyze.measures.caveats import caveats
 from analyze.measures.context import Context
-from analyze.pipeline.analysis import Analysis, Request, events_to_add
+from analyze.pipeline.analysis import Analysis, events_to_add
 from analyze.pipeline.observed import observe
+from analyze.pipeline.request import Request
 from analyze.results import Estimate
 from analyze.scan.paths import Path
 from analyze.schemes.options import Scheme

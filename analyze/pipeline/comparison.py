@@ -6,10 +6,10 @@ from itertools import groupby
 
 from analyze.measures.context import Context
 from analyze.measures.custom import MeasureLike, resolve_measures
-from analyze.pipeline.analysis import Request
 from analyze.pipeline.choices import COMPARED, find_scheme
 from analyze.pipeline.compared_measures import compared_measures, for_super_cycles
 from analyze.pipeline.ranking import same_cycles, with_ratios
+from analyze.pipeline.request import Request
 from analyze.pipeline.saved_run import RunAnalysis
 from analyze.results import Estimate
 from analyze.scan.sections import in_sections

@@ -8,7 +8,8 @@ from analyze.intervals.registry import REPLICATIONS
 from analyze.intervals.segmented import SegmentedMeasure, scan_measures
 from analyze.measures.ratios import QuantileTerm
 from analyze.measures.support import check_support
-from analyze.pipeline.analysis import Analysis, Request
+from analyze.pipeline.analysis import Analysis
+from analyze.pipeline.request import Request
 from analyze.scan.estimand import Estimand
 from analyze.scan.histogram import Histogram
 from analyze.scan.plan import ALL_JOBS, HistogramSpec

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from analyze.estimators.critical import normal
 from analyze.estimators.variance_ratios import LeftOut, left_out, log_ratio_error, ratio_interval
-from analyze.pipeline.analysis import Request
+from analyze.pipeline.request import Request
 from analyze.results import Estimate
 from analyze.scan.plan import ALL_JOBS
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any, TypeGuard, cast
 
 from analyze.intervals.method import IntervalOptions
-from analyze.pipeline.analysis import Request
 from analyze.pipeline.answers import PathAnalysis
+from analyze.pipeline.request import Request
 from analyze.scan.paths import saved_paths
 from analyze.schemes.options import Scheme
 from tracesim.boundary.arguments import AnyFrame

@@ -31,7 +31,7 @@ def station_legend(results: Sequence[Estimate]) -> str:
     answered = [result for result in results if result.estimate is not None]
     if not answered:
         return "These are the plain averages over the run."
-    legend = f"± is the half-width of the {100 * results[0].level:g}% interval."
+    legend = f"± is the margin of error at the {100 * results[0].level:g}% level."
     if others := " or ".join(dict.fromkeys(result.scheme for result in answered if not result.regenerative)):
         some = f"Figures with {_MARK}" if any(result.regenerative for result in answered) else "All"
         legend += f" {some} are from {others}, not from regeneration."

@@ -24,10 +24,10 @@ NO_TRIGGER = -1
 # `slot` counts the events of this batch, and `present` the jobs in the network. The fields `first_...` say where those
 # tallies begin, and `first_level` where the sampled levels do among the weighted sums. `room` is the most cycles in a
 # batch. The pilot skips a shard's events up to `pilot_from`, and numbers them on from `pilot_offset`. So many
-# `periods` have passed, and the next `edge` of a window comes at `edge_time`.
+# `periods` have passed, and the next `edge` of a window comes at `edge_time`. Shared servers are counted if `shares`.
 CORE = record(
-    "slot present first_variable first_trigger first_move first_arrival first_level salt samples room pilot_offset "
-    "pilot_from edge periods",
+    "slot present first_variable first_trigger first_move first_arrival first_shared first_level salt samples shares "
+    "room pilot_offset pilot_from edge periods",
     "base edge_time period",
 )
 # At that offset in each period the window of a channel, or else of a track, opens or closes.

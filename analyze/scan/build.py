@@ -89,8 +89,9 @@ def build_accumulators(
     tallies[accumulators.TIME_TALLY, accumulators.LEVEL] = 1
     core = np.zeros(1, accumulators.CORE)
     core["samples"], core["first_level"] = bool(plan.samples), len(channels) + len(needs)
-    for name in ("first_variable", "first_trigger", "first_move", "first_arrival"):
+    for name in ("first_variable", "first_trigger", "first_move", "first_arrival", "first_shared"):
         core[name] = getattr(index, name)
+    core["shares"] = any(index.first_shared <= n < index.size for entry in entries for n, _ in entry)
     core["room"] = room = min(_MOST_CYCLES, max(_FEWEST_CYCLES, _SUMS // max(1, len(channels)))) + _PADDING
     constraints = [
         (numbers[constraint.track], _MODES[constraint.mode], constraint.age)

@@ -1,6 +1,6 @@
 """The compiled scan: it replays rows, keeps the tallies, and ends each segmentation's cycles."""
 
-from analyze.scan.accumulators import VALUE, Accumulators, close_batch, end_cycle, sample_levels, shift
+from analyze.scan.accumulators import LEVEL, VALUE, Accumulators, close_batch, end_cycle, sample_levels, shift
 from analyze.scan.gsmp import Lanes, follow_trigger, follow_variable
 from analyze.scan.network.passages import JobPassages, follow_clock, follow_move
 from analyze.scan.points import ends_cycle
@@ -26,10 +26,10 @@ def scan_rows(
 ) -> int:
     """Scan from `row` until the rows end or `acc` is full, and return the row to go on from.
 
-    A network has `jobs` and a GSMP has `lanes`. Only a detailed replay, which looks at single jobs and
+    A network has `jobs` and a GSMP has `lanes`. Only a scan that follows passages, or looks at single jobs and
     clocks, has a `splitter`. The code for what is None is not compiled.
     """
-    core, tallies, detailed = acc.core[0], acc.tallies, splitter is not None
+    core, tallies, detailed = acc.core[0], acc.tallies, splitter is not None and state.core[0].detailed != 0
     # Local copies stay in registers.
     base, present, now, full, core.slot = core.base, core.present, core.base, False, 0
     while row < len(rows.time) and not full:
@@ -50,7 +50,7 @@ def scan_rows(
                 tallies[(core.first_arrival if before == ABSENT else core.first_move) + rows.to[row], VALUE] += 1
                 arrived += (before == ABSENT) & (after != ABSENT)
                 present += (after != ABSENT) - (before != ABSENT)
-                _count_job(acc, before, after, elapsed)
+                _count_job(acc, state, before, after, elapsed)
                 if splitter is not None and len(acc.tracks):
                     follow_move(acc, state, jobs, rows, row, trigger, before, after)
             if has_variable(rows, row):
@@ -62,7 +62,7 @@ def scan_rows(
             if rows.clock[row] != NOTHING:
                 before, after = apply_clock(state, rows, row, detailed)
                 if jobs is not None and after != ABSENT:
-                    _count_job(acc, before, after, elapsed)
+                    _count_job(acc, state, before, after, elapsed)
                     if splitter is not None and len(acc.tracks):
                         follow_clock(acc, state, jobs, rows.clock_job[row], before, after)
                 if lanes is not None and lanes.drawn_by_code[rows.clock[row]]:
@@ -84,8 +84,21 @@ def scan_rows(
 
 
 @inline
-def _count_job(acc: Accumulators, before: int, after: int, elapsed: float) -> None:
+def _count_job(acc: Accumulators, state: ReplayState, before: int, after: int, elapsed: float) -> None:
+    if acc.core[0].shares:
+        _count_sharing(acc, state, before, -1.0, elapsed)
+        _count_sharing(acc, state, after, 1.0, elapsed)
     if before != ABSENT:
         shift(acc.tallies, before, -1.0, elapsed)
     if after != ABSENT:
         shift(acc.tallies, after, 1.0, elapsed)
+
+
+@inline
+def _count_sharing(acc: Accumulators, state: ReplayState, situation: int, change: float, elapsed: float) -> None:
+    if state.situations[situation].shares:
+        node = state.situations[situation].node
+        jobs = acc.core[0].first_shared + 2 * node
+        acc.tallies[jobs, LEVEL] += change
+        busy = min(acc.tallies[jobs, LEVEL], state.stations[node].servers)
+        shift(acc.tallies, jobs + 1, busy - acc.tallies[jobs + 1, LEVEL], elapsed)

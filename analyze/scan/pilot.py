@@ -15,6 +15,10 @@ from tracesim.theory.recurrence import HOPELESS, POSSIBLE, forecast
 STAGES = (2**16, 2**19, 2**22)
 # A state that the user names may be much rarer than the best one.
 _LONGEST = 2**25
+# A brief pilot takes this many events, or this part of a longer run.
+_BRIEF, _BRIEF_SHARE = 2**17, 64
+# It gives up where the model forecasts fewer points in the run, which leaves room for an error of a factor of 50.
+_FEWEST_FORECAST = 10
 _FEWEST_VISITS, ENOUGH_VISITS = 8, 100
 _JOBS_LOOKED_AT_PER_EVENT = 64
 _MOST_JOBS_LOOKED_AT = 2**27
@@ -38,12 +42,16 @@ class CandidateState:
 
 
 class Pilot:
-    """A `late` pilot looks only at the second half of the first shard, past a long warm-up."""
+    """A `late` pilot looks only at the second half of the first shard, past a long warm-up. A `brief` one looks only
+    for states that would give the run some hundreds of cycles, and is for measures that can do without."""
 
-    def __init__(self, paths: list[Path], late: bool = False) -> None:
+    def __init__(self, paths: list[Path], late: bool = False, brief: bool = False) -> None:
         self.paths = paths[:1] if late else paths
         self._skipped = paths[0].events // 2 if late else 0
         self.events = sum(path.events for path in paths)
+        longest = max(_BRIEF, self.events // _BRIEF_SHARE) if brief else STAGES[-1]
+        self.is_brief = longest < min(self.events, STAGES[-1])
+        self._stages = (*(n for n in STAGES if 2 * n <= longest), longest) if self.is_brief else STAGES
         self._found: dict[tuple[Rule, int], list[CandidateState]] = {}
 
     def best(self, groups: list[list[Rule]]) -> list[list[CandidateState | None]]:
@@ -63,7 +71,7 @@ class Pilot:
     def _best(self, groups: list[list[Rule]]) -> list[list[CandidateState | None]]:
         results: list[list[CandidateState | None]] = [[] for _ in groups]
         pending = list(range(len(groups)))
-        for events in (*STAGES, _LONGEST):
+        for events in (*self._stages, _LONGEST):
             self._probe([rule for n in pending for rule in groups[n]], events)
             for n in list(pending):
                 results[n] = [self._first(rule, events) for rule in groups[n]]
@@ -75,14 +83,15 @@ class Pilot:
                     # A path lingers near its recent states, so a few visits are no sign that one recurs.
                     results[n] = [None] * len(groups[n])
                     pending.remove(n)
-                elif events >= min(self.events, _LONGEST if named else STAGES[-1]):
+                elif events >= min(self.events, _LONGEST if named else self._stages[-1]):
                     pending.remove(n)
         return results
 
     def _is_hopeless(self, rule: Rule, events: int) -> bool:
         """Whether the model forecasts so few points that the pilot should stop, or distrust those that it saw."""
         found = forecast(self.paths[0].model, rule.part, rule.split)
-        return found is not None and found.rate < (POSSIBLE / 10 if events >= self.events else HOPELESS)
+        least = POSSIBLE / 10 if events >= self.events else HOPELESS
+        return found is not None and found.rate < (_FEWEST_FORECAST / self.events if self.is_brief else least)
 
     def ranking(self, rule: Rule, events: int) -> list[CandidateState]:
         """Return the states that meet the rule in that many events, the most frequent first."""

@@ -20,10 +20,10 @@ class Track:
 
 @dataclass(frozen=True)
 class Tally:
-    """Something that the scan keeps count of, at a place, or for a law, a variable, a timer or a track.
+    """Something that the scan keeps count of, at a place, or for a station, a law, a variable, a timer or a track.
 
     Levels, which are integrated over time: time, present, serving, waiting (not in service), blocked, running (jobs
-    under a law's clock), variable, underway.
+    under a law's clock), sharing (a station's busy servers under processor sharing), variable, underway.
     Counts: completed, abandoned, admitted, arrived (admitted from outside), dropped (and gone), refused (dropped from
     outside), diverted (dropped and sent on), fired, ended, and summed (the durations of the passages that ended).
     """

@@ -51,7 +51,8 @@ def ends_cycle(
             if rule.work > rule.budget or event <= acc.core[0].pilot_from:
                 return False
             rule.probed += 1
-        elif part.key != rule.key:
+        elif (part.key != rule.key) | (part.changed_in != event):
+            # One test for both, since a part can stay in the state while events happen elsewhere.
             return False
         if part.changed_in != event or (part.aged != part.new and not rule.split) or (rule.empty and not finds_empty):
             return False

@@ -16,11 +16,21 @@ from tracesim.language.nodes import Apply, Constant, Expression
 
 
 class Observations(NamedTuple):
-    """Values with their weights, and the event of the batch by which each was complete."""
+    """Values with their weights, and the event of the batch by which each was complete, unless each has one."""
 
     values: np.ndarray
     weights: np.ndarray
-    slots: np.ndarray
+    slots: np.ndarray | None = None
+
+    def running_sum(self) -> np.ndarray:
+        """Return the weighted sum of the first 0, 1, 2 and so on."""
+        sums = np.zeros(len(self.values) + 1)
+        np.cumsum(self.values * self.weights, out=sums[1:])
+        return sums
+
+    def count_by(self, events: np.ndarray) -> np.ndarray:
+        """Return how many were complete by the end of each of these events."""
+        return events + 1 if self.slots is None else np.searchsorted(self.slots, events, "right")
 
 
 class Sampler:
@@ -36,7 +46,7 @@ class Sampler:
             times = acc.times[: events + 1]
             spans = spans_within(times, sample.window, self._period) if sample.window else np.diff(times)
             values = evaluate(sample.expression, lambda level: acc.levels[self._levels[cast(Linear, level)], :events])
-            return [Observations(np.where(spans > 0, _one_each(values, events), 0.0), spans, np.arange(events))]
+            return [Observations(np.where(spans > 0, _one_each(values, events), 0.0), spans)]
         found = []
         for track, weight in sample.tracks:
             number = self._tracks[track]

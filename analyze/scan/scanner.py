@@ -79,8 +79,9 @@ class Scanner:
         self._tallies, self.acc = tally_index_of(model), build_accumulators(plan, model, state_counts)
         salt = np.random.SeedSequence([seed, _SPLITTING_STREAM], spawn_key=(shard,)).generate_state(1, np.uint64)
         self.acc.core["salt"] = salt.view(np.int64)
-        self._is_detailed = bool(tracks or self.acc.segmentations["walks"].any())
-        self.state = start_replay(model, self._is_detailed, plan_parts(plan))
+        walks = bool(self.acc.segmentations["walks"].any())
+        self._follows_jobs = walks or bool(tracks)
+        self.state = start_replay(model, walks, plan_parts(plan))
         self.follower: Follower = _FOLLOWERS[model.kind](model, tracks, self.acc)
         self._splitter = build_splitter(laws, codebook_of(model).of_laws[0], rigid_clocks(model), rules, 0)
         self._sampler = Sampler(plan, any(law.has_atoms for law in laws.values()), model.period)
@@ -124,7 +125,7 @@ class Scanner:
         while row < size:
             first_event = int(self.state.core[0]["event"])
             acc.segmentations["count"] = acc.tracks["count"] = 0
-            splitter = self._splitter if self._is_detailed else None
+            splitter = self._splitter if self._follows_jobs else None
             row = scan_rows(acc, self.state, splitter, self.follower.jobs, self.follower.lanes, rows, row)
             self.follower.check()
             if acc.core[0]["samples"]:
@@ -155,12 +156,12 @@ class Scanner:
             # A value that is not finite spoils only its own measure, whose estimate then says so.
             with np.errstate(all="ignore"):
                 observed = self._sampler.observe(acc, sample)
-                running = np.cumsum(sum(np.bincount(o.slots, o.values * o.weights, events) for o in observed))
+                running = [each.running_sum() for each in observed]
                 for segmentation, row in uses:
                     count = acc.segmentations[segmentation]["count"]
-                    sums = np.diff(
-                        running[acc.ends[segmentation, :count]], prepend=-self._open_samples[row], append=running[-1]
-                    )
+                    ends = np.append(acc.ends[segmentation, :count], events - 1)
+                    totals = sum(so_far[each.count_by(ends)] for each, so_far in zip(observed, running, strict=True))
+                    sums = np.diff(totals, prepend=-self._open_samples[row])
                     acc.sums[row, :count], self._open_samples[row] = sums[:-1], sums[-1]
         for histogram_spec, histogram in zip(self._plan.histogram_specs, self.histograms, strict=True):
             for observations in self._sampler.observe(acc, histogram_spec.of, histogram_spec.centre):

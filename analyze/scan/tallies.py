@@ -1,7 +1,8 @@
 """Where the scan keeps the model's own tallies.
 
 After time there is one for the jobs in each situation, one for each variable, one for each trigger, and two for each
-kind of move: made by a job that was inside, and by one from outside.
+kind of move: made by a job that was inside, and by one from outside. Last, each station has two for processor
+sharing: the jobs that share its servers, and the servers that they keep busy.
 """
 
 import numpy as np
@@ -20,7 +21,10 @@ class TallyIndex:
         self._codebook, self._situations = codebook_of(model), situations_of(model).table
         self._running = situations_of(model).running
         sizes = [len(self._situations), *(len(self._codebook.labels[c]) for c in ("variable", "trigger", "to", "to"))]
-        self.first_variable, self.first_trigger, self.first_move, self.first_arrival, self.size = np.cumsum(sizes)
+        self.first_variable, self.first_trigger, self.first_move, self.first_arrival, self.first_shared = np.cumsum(
+            sizes
+        )
+        self.size = self.first_shared + 2 * len(model.stations)
         self._at_place: list[list[int]] = [[] for _ in range(len(model.places) + 1)]
         for number, place in enumerate(self._situations["place"].tolist()):
             self._at_place[place].append(number)
@@ -33,6 +37,8 @@ class TallyIndex:
             return [self.first_variable + codebook.of_variables[number]]
         if tally.kind == "running":
             return [self._running[number]]
+        if tally.kind == "sharing":
+            return [self.first_shared + 2 * number + 1]
         if tally.kind == "fired":
             return [self.first_trigger + codebook.of_timers[number]["trigger"]]
         codes, present, status = codebook.of_places[number], self._at_place[number], self._situations["status"]

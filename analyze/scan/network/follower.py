@@ -33,7 +33,7 @@ class NetworkFollower:
 
     def prepare(self, state: ReplayState, rows: Rows) -> None:
         jobs = self.jobs
-        if extra := len(state.jobs) - len(jobs.waits):
+        if extra := len(state.situation_of) - len(jobs.waits):
             jobs = jobs._replace(waits=grown(jobs.waits, extra), beginnings=grown(jobs.beginnings, extra))
         self.jobs = jobs._replace(picks=self._conditions.roles(rows)) if self._conditions else jobs
 
