@@ -37,7 +37,7 @@ def compare(
     columns
         For a frame, the heading of each role, as in `tracesim.import_log`.
     schemes
-        One scheme or several. By default all of them.
+        One scheme or several. By default all of them, and splitting at larger values of λ too where it has one.
     scales
         Multiples of λ_f at which to try each scheme. With no scheme named, that is splitting at Moka and Juneja's
         points, where one source's arrival finds the network empty.

@@ -81,11 +81,12 @@ def test_a_wrong_type_is_refused_by_name(name, run, tmp_path, monkeypatch):
     [
         ({"level": "95%"}, "level= takes a number, but got '95%' (str)."),
         ({"by": 2.5}, "by= takes a whole number or None, but got 2.5 (float)."),
+        ({"workers": float("nan")}, "workers= takes a whole number or None, but got nan (float)."),
         ({"extend": "false"}, "extend= takes True or False, but got 'false' (str)."),
         (
             {"measures": ["number()", 3]},
             "measures= takes text, a Passage, a Function, a Quantile, a list of these or None, but got a list with "
-            "the item 3 (int).",
+            "3 (int) in it.",
         ),
     ],
 )

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import inspect
+import math
 import numbers
 import os
 import reprlib
@@ -42,7 +43,7 @@ _TRUE_TO_ITS_WORD = ("", "1", "true", "yes", "y", "on")
 # Programs rely on these, though the annotations do not promise them.
 _EMPTY_IS_DEFAULT = ("columns", "measures", "outcome_is", "progress", "scales", "schemes", "settings", "stopping")
 _NONE_IS_DEFAULT = ("max_events", "name", "start")
-_MAY_BE_FRACTIONS = ("min_cycles", "workers")
+_ROUNDED_UP = ("min_cycles", "workers")
 
 
 class _Mismatch(Exception):
@@ -82,7 +83,9 @@ def checked_arguments(
             given.arguments[name] = tuple(checked_argument(f"each of *{name}", item, hints[name]) for item in value)
         elif parameter.default is not parameter.empty and _means_default(name, value):
             given.arguments[name] = parameter.default
-        elif name in hints and not (name in _MAY_BE_FRACTIONS and isinstance(value, numbers.Real)):
+        elif name in _ROUNDED_UP and isinstance(value, numbers.Real) and 1 < float(value) < math.inf:
+            given.arguments[name] = math.ceil(value)
+        elif name in hints:
             given.arguments[name] = checked_argument(f"{name}=", value, hints[name])
     return given
 
@@ -137,7 +140,7 @@ def _fitted_to_one(value: Any, kind: Any, inner: tuple[Any, ...]) -> Any:
     elif kind in _LISTS:
         if isinstance(value, Iterable) and not isinstance(value, str | bytes | type) and not is_frame(value):
             # A long series is neither copied nor looked through.
-            return value if inner == (Any,) else [_item(item, inner[0], "the item {}") for item in value]
+            return value if inner == (Any,) else [_item(item, inner[0], "{} in it") for item in value]
     elif kind in (Mapping, dict):
         if isinstance(value, list | tuple | ItemsView) and {_is_pair(item) for item in value} == {True}:
             value = dict(value)
@@ -188,7 +191,11 @@ def _described(hint: Any) -> str:
         kind, inner = get_origin(choice) or choice, get_args(choice)
         if kind in _LISTS:
             each = "" if inner == (Any,) else f" (each item {_described(inner[0])})"
-            words.append("a list of these" if set(_choices(inner[0])) <= set(choices) else f"a list{each}")
+            words.append(
+                "a list of these"
+                if set(_choices(inner[0])) == set(choices) - {choice, types.NoneType}
+                else f"a list{each}"
+            )
         elif kind in (Mapping, dict):
             roles = zip(("key", "value"), inner, strict=True)
             parts = [f"each {role} {_described(wanted)}" for role, wanted in roles if wanted is not Any]
