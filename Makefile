@@ -3,6 +3,12 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 READY_DEV := $(VENV)/.ready-dev
+# Runs a command that can be silent for long, and says every five seconds that it is still at work.
+announced = @echo "$(1)."; \
+	(n=0; while sleep 5 >/dev/null 2>&1 && kill -0 $$$$ 2>/dev/null; do echo "$(1), $$((n += 5)) s so far."; done) & \
+	$(2); status=$$?; kill $$!; exit $$status
+install_package = $(call announced,Installing tracesim and the libraries that it needs,\
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable $(1))
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 KERNEL_TESTS := tests/engine/check_bounds.py tests/engine/test_engine_*.py tests/engine/test_wide.py tests/gsmp \
 	tests/engine/test_routing.py tests/engine/test_parquet.py $(addprefix tests/analysis/test_,points.py replay.py parts.py \
@@ -13,14 +19,14 @@ KERNEL_TESTS := tests/engine/check_bounds.py tests/engine/test_engine_*.py tests
 install: $(READY)
 
 $(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+	$(call announced,Making the virtual environment $(VENV),$(PYTHON) -m venv $(VENV))
 
 $(READY): pyproject.toml requirements.lock | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable .
+	$(call install_package,.)
 	touch $@
 
 $(READY_DEV): pyproject.toml requirements.lock | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable ".[dev]"
+	$(call install_package,".[dev]")
 	touch $@ $(READY)
 
 demo: $(READY)
@@ -46,12 +52,12 @@ lint: $(READY_DEV)
 	$(BIN)/lint-imports
 
 bench: $(READY_DEV)
-	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable ".[bench]"
+	$(call install_package,".[bench]")
 	$(BIN)/python tests/bench/speed.py
 	$(BIN)/python tests/bench/import_speed.py
 
 coverage: $(READY)
-	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable ".[bench]"
+	$(call install_package,".[bench]")
 	$(BIN)/python tests/bench/coverage_study.py
 
 lock: | $(BIN)/python
