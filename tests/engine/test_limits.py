@@ -47,7 +47,7 @@ def test_erlang_phases_past_the_limit_are_a_gamma_law(tmp_path):
     assert load_model(drawn).places[0].services == load_model(law("gamma", 101)).places[0].services
 
 
-def test_the_routes_of_sources_and_joins_count_among_the_targets(monkeypatch):
+def test_the_routes_of_sources_count_among_the_targets(monkeypatch):
     monkeypatch.setattr(limits, "BRANCHES", 100)
     model = served_in(exponential(1), count=10)
 
@@ -57,6 +57,13 @@ def test_the_routes_of_sources_and_joins_count_among_the_targets(monkeypatch):
     load_model(with_sources(9))
     for count in (10, 4000):
         assert "limit of 100 targets" in refusal(with_sources(count))
+
+
+def test_a_speed_or_a_profile_cannot_carry_a_mean_past_its_limits():
+    slow = served_in(exponential(1e20), pools={"day": {"speed": 1e-3}})
+    load_model(slow)
+    assert "the speed of server.day makes a mean of 1e+25" in refusal(slow, {"server.day.speed": 1e-5})
+    assert "profile makes a mean of 1e-30" in refusal("mm1", {"period": 1, "arrivals.profile": [0, 1e30 / 0.9]})
 
 
 def test_a_file_of_too_many_durations(tmp_path, monkeypatch):

@@ -106,6 +106,8 @@ def test_a_file_of_durations_as_people_save_it(tmp_path, content):
         ("seconds\nabout 900\n1.5\n2\n", "line 2"),
         ("1,5\n2,7\n3,4\n", "decimal mark or a separator"),
         ("time\nNA\n1\n", "line 2"),
+        ("id,duration\n1,0.5\n2,3\nTotal,3.5\n", "line 4: this seems to sum up"),
+        ("0.5\n1\n" * 6 + "9\n", "line 13: this seems to sum up"),
     ],
 )
 def test_an_ambiguous_file_of_durations_is_refused(tmp_path, content, words):

@@ -228,6 +228,7 @@ def test_a_replication_in_which_nothing_happens_is_left_out(number, row, complet
 @pytest.mark.parametrize(
     "text",
     [
+        "size,duration\naverage,0.5\nlarge,1.25\naverage,3\n",
         ",0\n0,0.5\n1,1.25\n2,3\n",
         '"x"\n0.5\n1.25\n3\n',
         'who,took\n"1","Lee, A",0.5\n"2",b,1.25\n"3",c,3\n',

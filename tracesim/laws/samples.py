@@ -27,6 +27,9 @@ _DURATION_HEADING = re.compile(
 )
 # What pandas, R and people call a column that only numbers the rows.
 _INDEX_HEADING = re.compile(r"|unnamed0|x|n|no|nr|index|row|(job|customer|patient|call)(id|no|number)?|id")
+_SUMMARY_LABEL = re.compile(r"(grand)?totals?|sum|average|mean")
+# With fewer durations, the last could be the sum of the others by chance.
+_FEWEST_SUMMED = 10
 
 
 class _Cells(NamedTuple):
@@ -42,6 +45,19 @@ def read_sample(path: Path, column: str | None = None) -> list[float]:
     table = _from_table(path, lines, column)
     cells = table if table and table.texts else _from_lines(path, lines)
     del lines
+    values = _durations(path, cells)
+    if len(values) > _FEWEST_SUMMED and values[-1] > 0 and math.isclose(2 * values[-1], sum(values), rel_tol=1e-4):
+        raise _summary_row(path, cells.lines[-1])
+    return values
+
+
+def _summary_row(path: Path, number: int) -> InputError:
+    return InputError(
+        f"{path}, line {number}: this seems to sum up the rows above it. Remove it, or move it up if it is a duration."
+    )
+
+
+def _durations(path: Path, cells: _Cells) -> list[float]:
     if "," in "".join(cells.texts):
         _check_commas(path, cells)
     else:
@@ -124,6 +140,11 @@ def _column(path: Path, lines: list[str], skipped: int, mark: str, header: list[
     for number, row in rows():
         texts.append(row[chosen[0]].strip())
         numbers.append(number)
+    # A word such as "average" that also labels earlier rows is a kind of job.
+    for n, label in enumerate(row if texts else []):
+        above = itertools.islice(rows(), len(texts) - 1)
+        if _SUMMARY_LABEL.fullmatch(_key(label)) and all(earlier[n] != label for _, earlier in above):
+            raise _summary_row(path, number)
     return _Cells(texts, numbers)
 
 

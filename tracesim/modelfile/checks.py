@@ -14,6 +14,7 @@ from tracesim.model.topology import timeless_loop
 
 def check_network(network: Network, root: Entry) -> None:
     _check_sizes(network, root)
+    _check_speeds(network, root)
     _check_jobs(network, root)
     _check_blocking(network, root)
     try:
@@ -72,6 +73,26 @@ def _check_sizes(network: Network, root: Entry) -> None:
             f"its profiles and shifts change at more than the limit of {limits.PARTS_OF_PERIOD:,} moments of the "
             "period. Give the lists the same length."
         )
+
+
+def _check_speeds(network: Network, root: Entry) -> None:
+    """A profile or a pool's speed must not carry a mean past its limits."""
+    means = [(f"sources.{s.name}.profile", s.interarrival.mean / max(s.profile)) for s in network.sources if s.profile]
+    means += [
+        (f"the speed of {pool.name}", service.law.mean / pool.speed)
+        for station in network.stations
+        for pool in station.pools
+        if pool.speed != 1
+        for place in pool.serves
+        for service in network.places[place].services
+        if service.law.mean
+    ]
+    for cause, mean in means:
+        if not limits.SMALLEST_DURATION <= mean <= limits.LARGEST_DURATION:
+            raise root.error(
+                f"{cause} makes a mean of {mean:.3g}, outside the limits of {limits.SMALLEST_DURATION:g} to "
+                f"{limits.LARGEST_DURATION:g}. Use a value nearer to 1, or another unit of time."
+            )
 
 
 def _check_jobs(network: Network, root: Entry) -> None:
