@@ -128,6 +128,8 @@ def cached(dispatcher: Any, name: str) -> Any:
                 return load_or_compile(signature)
 
     dispatcher.compile = compile_with_notices
+    # A first call would search all installed packages for extensions of numba, and import those that it found.
+    dispatcher._compilation_chain_init_hook = lambda: None
     return dispatcher
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from typing import Any
 
 from msgspec import Struct
@@ -150,5 +151,6 @@ def _moment(law: Law, k: int) -> float:
                 first, second = 1 / rate + onward * first, 2 / rate**2 + onward * (2 * first / rate + second)
             return first if k == 1 else second
         case "empirical":
-            return math.fsum(law["values"] if k == 1 else (value**k for value in law["values"])) / law.sample_size
+            values = law["values"]
+            return math.fsum(values if k == 1 else map(operator.mul, values, values)) / len(values)
     return math.nan
