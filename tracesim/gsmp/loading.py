@@ -70,14 +70,18 @@ def rebuild(process: Process, resuming: bool) -> tuple[Declarations, str | None]
     try:
         if "built_in" in recipe:
             module = BUILT_IN[recipe["built_in"]]
-            declared = declarations_of(module.build(msgspec.convert(recipe["parameters"], module.PARAMETERS)))
+            parameters = msgspec.convert(recipe["parameters"], module.PARAMETERS)
+            # Each port and slot has a variable, so a wrong number of them is refused before it can fill the memory.
+            if any(isinstance(n, int) and n > len(process.variables) for n in msgspec.structs.astuple(parameters)):
+                raise ValueError
+            declared = declarations_of(module.build(parameters))
             origin = module.__name__
         else:
             with _loading:
                 known = _executed.get(_key(recipe))
                 source = _unchanged_source(recipe) if resuming or known is None else ""
                 declared, origin = known or _execute(dict(recipe), source), None
-    except (KeyError, msgspec.ValidationError):
+    except (LookupError, ValueError, TypeError, AttributeError, ArithmeticError):
         raise InputError(f"the run does not say how to simulate '{process.name}'. Generate it again.") from None
     again = declared.describe(process.name, {})
     if (again.variables, again.events) != (process.variables, process.events):

@@ -62,6 +62,12 @@ def require_handled(model: Model, handled: frozenset[str], method: str) -> None:
         raise NoAnswer(f"{method} does not handle {names}.")
 
 
+def needs_systems(model: Model) -> bool:
+    """Whether its engine keeps the state of forks, regions, pools, failures and the period."""
+    reading_free = {key for key, rule in ROUTING_RULES.items() if rule.reads_free}
+    return not (SYSTEMS | reading_free).isdisjoint(features(model))
+
+
 def _features(element: Struct, user: str) -> Iterator[tuple[str, str]]:
     user = getattr(element, "name", user)
     for field, has_choices in _fields(type(element)):

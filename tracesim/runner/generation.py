@@ -22,7 +22,8 @@ from tracesim.runner.goals import further_goals
 from tracesim.runner.recorder import recording
 from tracesim.runner.start import check_resumable, start_simulator
 from tracesim.trace.manifest import Goal, Manifest, Part, Shard, part_name, write_manifest
-from tracesim.trace.parts import Layout, PartWriter, read_snapshot
+from tracesim.trace.parts import Layout, PartWriter
+from tracesim.trace.reading import sound_snapshot
 from tracesim.trace.run import Run, open_run
 from tracesim.trace.writer import changing, creating, new_manifest, remove_strays, remove_wide
 
@@ -113,8 +114,7 @@ def _write_part(
     if not folder.is_dir():
         raise InputError(f"{folder}: a worker cannot see this folder. Put the run where all workers share it.")
     if simulator is None:
-        snapshot = read_snapshot(folder, shard.parts[-1]) if shard.parts else None
-        simulator = start_simulator(start.model, start.seed, number, snapshot, start.paired)
+        simulator = _resume(folder, start, number, shard)
     events = limits.EVENTS if shard.goal.events is None else shard.goal.events
     writer, finished = PartWriter(Layout(start.model)), False
     while writer.rows < PART_ROWS and not finished:
@@ -128,6 +128,18 @@ def _write_part(
         # On a cluster the part is in this machine's cache, which the caller cannot sync.
         sync(draft)
     return _Written(part, finished, simulator.halted, simulator if hand_on else None)
+
+
+def _resume(folder: Path, start: _Start, number: int, shard: Shard) -> Simulator:
+    snapshot = sound_snapshot(folder, shard.parts[-1], start.model, start.paired) if shard.parts else None
+    try:
+        return start_simulator(start.model, start.seed, number, snapshot, start.paired)
+    except ValueError:
+        # Only the engine knows how many streams of random numbers a job has.
+        if not (snapshot and start.paired):
+            raise
+        path = folder / shard.parts[-1].file
+        raise InputError(f"{path}: its keys do not fit the run's model. Generate the run again.") from None
 
 
 def _fill(folder: Path, manifest: Manifest, pool: Workers, progress: Progress | None) -> None:

@@ -1,7 +1,7 @@
 """The manifest: what a run is, and which parts belong to it."""
 
+import itertools
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -17,9 +17,11 @@ from tracesim.files.textfile import read_text
 from tracesim.model.kinds import Model
 from tracesim.model.routing.registry import ROUTING_RULES
 from tracesim.trace.migration import FORMAT_VERSION, migrate
+from tracesim.trace.soundness.fields import LARGEST_COUNT, Unsound, require, require_range
+from tracesim.trace.soundness.models import check_model
 
-_PART_NAME = re.compile(r"part-\d+-\d+\.parquet")
 _LARGEST_BYTES = 2**30
+_MOST_ROWS = 2**32
 
 
 class DamagedManifest(InputError):
@@ -154,13 +156,35 @@ def _read(path: Path) -> Manifest:
         manifest = msgspec.convert(document, Manifest)
     except (msgspec.DecodeError, RecursionError, LookupError, TypeError, AttributeError) as error:
         raise (_too_new if "unknown field" in str(error) else _damaged)(path, str(error)) from None
-    for part in (part for shard in manifest.shards for part in shard.parts):
-        if not _PART_NAME.fullmatch(part.file):
-            raise _damaged(path, f"'{part.file}' is not a part's name, and may lie outside the run's folder")
-    for route in [s.route for s in manifest.model.sources] + [p.route for p in manifest.model.places]:
+    routes = [source.route for source in manifest.model.sources]
+    for route in routes + [route for place in manifest.model.places for route in place.routes]:
         if route.rule not in (None, *ROUTING_RULES):
             raise _too_new(path, f"the routing rule {route.rule}")
+    try:
+        check_model(manifest.model)
+        _check_shards(manifest)
+    except Unsound as error:
+        raise _damaged(path, f"its checksum matches, but {error}") from None
     return manifest
+
+
+def _check_shards(manifest: Manifest) -> None:
+    is_log = manifest.model.log is not None
+    require_range(manifest.format_version, 1, FORMAT_VERSION, "format_version")
+    require((manifest.seed is None) == is_log, "seed", "null for an imported log, and only there")
+    require_range(manifest.seed, 0, 2**64, "seed")
+    require(manifest.shards or is_log, "shards", "a list with at least one")
+    for number, shard in enumerate(manifest.shards):
+        where = f"shards[{number}]"
+        require((shard.goal.events is None) != (shard.goal.time is None), f"{where}.goal", "either events or a time")
+        require_range(shard.goal.events, 0, LARGEST_COUNT, f"{where}.goal.events")
+        require((shard.goal.time or 0) >= 0, f"{where}.goal.time", "at least 0")
+        for n, part in enumerate(shard.parts):
+            if part.file != part_name(number, n):
+                raise Unsound(f"{part.file!r} is not that part's name, and may lie outside the run's folder")
+            require_range(part.events, 0, min(part.rows, _MOST_ROWS), f"{where}.parts[{n}].events")
+        times = itertools.pairwise([0.0, *(part.end_time for part in shard.parts)])
+        require(all(earlier <= later for earlier, later in times), f"{where}.parts", "in order of time")
 
 
 def _damaged(path: Path, fault: str) -> DamagedManifest:

@@ -3,6 +3,7 @@
 import itertools
 import os
 import shutil
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,13 +15,13 @@ from tracesim.trace.manifest import (
     Manifest,
     Part,
     Shard,
-    checksum,
     part_name,
     read_backup,
     read_manifest,
     write_manifest,
 )
-from tracesim.trace.parts import part_fault
+from tracesim.trace.parts import Layout, part_fault
+from tracesim.trace.reading import sound_rows, sound_snapshot
 from tracesim.trace.writer import WIDE_FOLDER, locked
 
 _ASIDE = "set-aside"
@@ -130,9 +131,9 @@ def _part_files(folder: Path) -> set[str]:
 
 def _faults(folder: Path, manifest: Manifest, present: set[str], progress: Progress) -> dict[str, str]:
     parts = [part for shard in manifest.shards for part in shard.parts]
-    faults = {}
+    faults, layout = {}, Layout(manifest.model)
     for done, part in enumerate(parts, 1):
-        if fault := part_fault(folder, part) or _content_fault(folder, part):
+        if fault := part_fault(folder, part) or _content_fault(folder, part, manifest, layout):
             faults[part.file] = fault
         if progress:
             progress(done / len(parts))
@@ -147,12 +148,14 @@ def _faults(folder: Path, manifest: Manifest, present: set[str], progress: Progr
     return faults | dict.fromkeys(sorted(present - expected), foreign)
 
 
-def _content_fault(folder: Path, part: Part) -> str | None:
+def _content_fault(folder: Path, part: Part, manifest: Manifest, layout: Layout) -> str | None:
+    """Read a part as the other commands would."""
     try:
-        sound = checksum((folder / part.file).read_bytes()) == part.checksum
-    except OSError as error:
-        return f"it cannot be read ({error.strerror})"
-    return None if sound else "its checksum does not match, so it is damaged or belongs to another run"
+        sound_snapshot(folder, part, manifest.model, None if manifest.seed is None else manifest.paired)
+        deque(sound_rows(folder, part, manifest.model, layout), maxlen=0)
+    except InputError as error:
+        return str(error).removeprefix(f"{folder / part.file}: ").partition(". Restore the file")[0]
+    return None
 
 
 def _sound_start(shard: Shard, faults: dict[str, str]) -> Shard:

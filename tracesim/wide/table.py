@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from tracesim.errors import InputError
-from tracesim.trace.parts import Layout, Snapshot, read_rows, read_snapshot
+from tracesim.trace.parts import Layout, Snapshot
+from tracesim.trace.reading import sound_rows, sound_snapshot
 from tracesim.trace.rows import START, Rows, slice_rows
 from tracesim.trace.run import Run, manifest_of, model_of
 from tracesim.wide.columns import Column, ColumnReplay
@@ -105,16 +106,16 @@ class EventTable:
         return pa.RecordBatch.from_arrays(arrays, schema=self.schema)
 
     def _shard_pieces(self, shard: int, first: int, end: int) -> Iterator[Piece]:
-        parts = manifest_of(self._run).shards[shard].parts
+        model, parts = model_of(self._run), manifest_of(self._run).shards[shard].parts
         before = [0, *itertools.accumulate(part.events for part in parts)]
         number = max(n for n in range(len(parts)) if before[n] <= first)
         snapshot: Snapshot = {}
-        while number and not (snapshot := read_snapshot(self._run.path, parts[number - 1])):
+        while number and not (snapshot := sound_snapshot(self._run.path, parts[number - 1], model)):
             number -= 1
         self._replay.restart(snapshot)
         done = before[number]
         for part in range(number, len(parts)):
-            for rows in read_rows(self._run.path, parts[part], self._layout):
+            for rows in sound_rows(self._run.path, parts[part], model, self._layout):
                 edges = np.append(np.flatnonzero(rows.trigger > START), len(rows.time))
                 size = len(edges) - 1
                 skipped = min(size, max(0, first - done))
