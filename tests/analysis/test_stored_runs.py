@@ -1,4 +1,4 @@
-"""Runs and a model file stored in format version 1 keep opening. They are never regenerated."""
+"""Stored runs and model files keep opening. They are never regenerated."""
 
 import json
 import shutil
@@ -7,21 +7,27 @@ import pytest
 
 import analyze
 import tracesim
-from support import ROOT, command
-from trace_support import assert_leading_events
+from support import ROOT
+from trace_support import assert_leading_events, assert_same_events
 from tracesim.modelfile.load import load_model
 from tracesim.trace.run import model_of
+from tracesim.trace.verify import verify_run
 
 RUNS = ROOT / "data" / "runs"
-RECORDED = json.loads((RUNS / "estimates.json").read_text())
+RECORDED = {
+    version: json.loads((RUNS / name).read_text()) for version, name in ((1, "estimates.json"), (2, "estimates-2.json"))
+}
+# The runs of version 2 that were simulated, with their model files.
+MODELS = {name: f"{name}.toml" for name in ("forks", "pools", "periodic", "paired", "closed", "ring")}
+MODELS |= {"paired-ring": "ring.toml", "jmt": "jmt.jsimg"}
 
 
-@pytest.mark.parametrize("kind", ["network", "gsmp", "imported"])
-def test_a_stored_run_is_whole_and_gives_its_recorded_estimates(kind):
-    assert json.loads((RUNS / kind / "manifest.json").read_text())["format_version"] == 1
-    assert command("tracesim", "verify", RUNS / kind).returncode == 0
+@pytest.mark.parametrize(("version", "kind"), [(version, kind) for version in RECORDED for kind in RECORDED[version]])
+def test_a_stored_run_is_whole_and_gives_its_recorded_estimates(version, kind):
+    assert json.loads((RUNS / kind / "manifest.json").read_text())["format_version"] == version
+    assert "all sound" in verify_run(RUNS / kind)
     assert len(tracesim.events_frame(RUNS / kind)) == tracesim.open_run(RUNS / kind).events
-    for recorded in RECORDED[kind]:
+    for recorded in RECORDED[version][kind]:
         [result] = analyze.estimate(RUNS / kind, recorded["measure"], scheme=recorded["scheme"], estimator="classical")
         assert result.cycles == recorded["cycles"]
         assert (result.estimate, result.std_error) == pytest.approx(
@@ -36,5 +42,18 @@ def test_a_stored_run_can_be_extended(kind, tmp_path):
     assert_leading_events(RUNS / kind, copy)
 
 
-def test_the_stored_model_file_still_means_the_model_of_its_run():
-    assert load_model(RUNS / "network.toml") == model_of(tracesim.open_run(RUNS / "network"))
+@pytest.mark.parametrize("kind", MODELS)
+def test_a_stored_run_extends_to_the_events_of_one_generated_whole(kind, tmp_path):
+    longer = tracesim.extend(shutil.copytree(RUNS / kind, tmp_path / kind), events=500)
+    options = {"events": longer.events, "seed": longer.seed, "shards": longer.shards, "paired": longer.paired}
+    assert longer.paired == kind.startswith("paired")
+    assert_same_events(longer, tracesim.generate(RUNS / MODELS[kind], tmp_path / "whole", **options))
+
+
+@pytest.mark.parametrize(("kind", "file"), [("network", "network.toml"), *MODELS.items()])
+def test_a_stored_model_file_still_means_the_model_of_its_run(kind, file):
+    assert load_model(RUNS / file) == model_of(tracesim.open_run(RUNS / kind))
+
+
+def test_a_stored_log_keeps_the_laws_of_its_model():
+    assert model_of(tracesim.open_run(RUNS / "known-laws")).log.laws == load_model(RUNS / "known-laws.toml").laws()
