@@ -81,9 +81,8 @@ def mutations(document, rng, tries):
     """Yield `tries` changed copies of some JSON data for each kind of field, with a description."""
     kinds = {}
     for path, value in fields(document):
-        kinds.setdefault(tuple(key for key in path if isinstance(key, str)) + (isinstance(path[-1], int),), []).append(
-            (path, value)
-        )
+        keys = [key for key in path if isinstance(key, str)]
+        kinds.setdefault((*keys, isinstance(path[-1], int)), []).append((path, value))
     for found in kinds.values():
         for _ in range(tries):
             path, value = rng.choice(found)

@@ -171,12 +171,13 @@ def _read(path: Path) -> Manifest:
 def _check_shards(manifest: Manifest) -> None:
     is_log = manifest.model.log is not None
     require_range(manifest.format_version, 1, FORMAT_VERSION, "format_version")
-    require((manifest.seed is None) == is_log, "seed", "null for an imported log, and only there")
+    require(manifest.seed is None or not is_log, "seed", "null for an imported log")
     require_range(manifest.seed, 0, 2**64, "seed")
     require(manifest.shards or is_log, "shards", "a list with at least one")
     for number, shard in enumerate(manifest.shards):
         where = f"shards[{number}]"
-        require((shard.goal.events is None) != (shard.goal.time is None), f"{where}.goal", "either events or a time")
+        has_goal = (shard.goal.events is None) != (shard.goal.time is None)
+        require(has_goal or manifest.seed is None, f"{where}.goal", "either events or a time")
         require_range(shard.goal.events, 0, LARGEST_COUNT, f"{where}.goal.events")
         require((shard.goal.time or 0) >= 0, f"{where}.goal.time", "at least 0")
         for n, part in enumerate(shard.parts):
