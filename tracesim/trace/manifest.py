@@ -16,9 +16,9 @@ from tracesim.files.run_folder import BACKUP, MANIFEST, PARTS
 from tracesim.files.textfile import read_text
 from tracesim.model.kinds import Model
 from tracesim.model.routing.registry import ROUTING_RULES
+from tracesim.model.soundness.fields import LARGEST_COUNT, Unsound, require, require_range
+from tracesim.model.soundness.models import check_model
 from tracesim.trace.migration import FORMAT_VERSION, migrate
-from tracesim.trace.soundness.fields import LARGEST_COUNT, Unsound, require, require_range
-from tracesim.trace.soundness.models import check_model
 
 _LARGEST_BYTES = 2**30
 _MOST_ROWS = 2**32

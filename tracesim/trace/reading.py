@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from tracesim.model.kinds import Model
 from tracesim.model.network import Network
+from tracesim.model.soundness.fields import Fields, Unsound, require
 from tracesim.trace.codebook import codebook_of
 from tracesim.trace.manifest import Part
 from tracesim.trace.parts import Layout, Snapshot, damage, read_rows, read_snapshot
 from tracesim.trace.rows import NOTHING, Rows, count_events
 from tracesim.trace.soundness.engine_state import check_draws, check_network_engine, check_process_engine
-from tracesim.trace.soundness.fields import Fields, Unsound, require
 from tracesim.trace.soundness.snapshots import check_state, highest_job_number
 
 

@@ -8,8 +8,8 @@ from tracesim.model.features import needs_systems
 from tracesim.model.network import Network
 from tracesim.model.pools import has_plain_servers
 from tracesim.model.routing.registry import ROUTING_RULES
+from tracesim.model.soundness.fields import LARGEST_COUNT, Fields
 from tracesim.trace.codebook import BLOCKED, PAUSED, SERVING, WAITING
-from tracesim.trace.soundness.fields import LARGEST_COUNT, Fields
 from tracesim.trace.soundness.snapshots import ListedJobs, highest_job_number
 from tracesim.trace.soundness.system_state import check_systems
 

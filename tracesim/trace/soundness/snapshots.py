@@ -6,9 +6,9 @@ import numpy as np
 
 from tracesim import limits
 from tracesim.model.kinds import Model
+from tracesim.model.soundness.fields import Fields
 from tracesim.trace.codebook import BLOCKED, NONE, PAUSED, SERVING, STATUS_NAMES, WAITING, codebook_of
 from tracesim.trace.manifest import Part
-from tracesim.trace.soundness.fields import Fields
 
 
 class ListedJobs(NamedTuple):

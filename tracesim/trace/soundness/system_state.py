@@ -5,9 +5,9 @@ import numpy as np
 from tracesim.model.network import Network
 from tracesim.model.period import part_starts
 from tracesim.model.pools import has_plain_servers, pools_of
+from tracesim.model.soundness.fields import LARGEST_COUNT, Fields
 from tracesim.model.topology import task_places
 from tracesim.trace.codebook import BLOCKED, NONE, PAUSED, SERVING, WAITING
-from tracesim.trace.soundness.fields import LARGEST_COUNT, Fields
 from tracesim.trace.soundness.snapshots import ListedJobs
 
 

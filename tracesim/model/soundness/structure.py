@@ -5,8 +5,8 @@ import graphlib
 from tracesim import limits
 from tracesim.model.elements import EXIT
 from tracesim.model.network import Network
+from tracesim.model.soundness.fields import Unsound, require, require_range
 from tracesim.model.topology import routed, station_places
-from tracesim.trace.soundness.fields import Unsound, require, require_range
 
 
 def check_regions(network: Network) -> None:

@@ -11,10 +11,10 @@ from tracesim.model.network import Network
 from tracesim.model.period import part_starts, timetables
 from tracesim.model.process import Process
 from tracesim.model.routing.registry import ROUTING_RULES
+from tracesim.model.soundness.fields import Unsound, require, require_range
+from tracesim.model.soundness.laws import check_law, check_shares
+from tracesim.model.soundness.structure import check_forks, check_regions
 from tracesim.model.topology import station_places
-from tracesim.trace.soundness.fields import Unsound, require, require_range
-from tracesim.trace.soundness.laws import check_law, check_shares
-from tracesim.trace.soundness.structure import check_forks, check_regions
 
 _LOWEST_PRIORITY = 10**6
 

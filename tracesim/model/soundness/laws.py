@@ -4,7 +4,7 @@ import math
 
 from tracesim import limits
 from tracesim.laws.law import Law
-from tracesim.trace.soundness.fields import require
+from tracesim.model.soundness.fields import require
 
 _LISTS = ("weights", "rates", "onward", "values")
 _MAY_BE_ZERO = ("value", "values", "low", "mode", "high", "onward")
