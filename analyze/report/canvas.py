@@ -8,6 +8,8 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from analyze.report.diagram.shapes import TextLine
+
 COLOURS = ("#1f6fb4", "#d1495b", "#2a9d68", "#e08e0b", "#7b5ea7", "#555555")
 
 
@@ -28,21 +30,25 @@ def new_plot(height: float, rows: int = 1, columns: int = 1, **options: Any) -> 
     return figure, axes
 
 
-def new_panels(titles: list[str], height: float) -> tuple[Plot, list[Any]]:
-    """Return a figure with a panel of that height for each title, two abreast."""
-    columns = min(len(titles), 2)
+def new_panels(titles: list[str], height: float, abreast: int = 2) -> tuple[Plot, list[Any]]:
+    """Return a figure with a panel of that height for each title."""
+    columns = min(len(titles), abreast)
     rows = -(-len(titles) // columns)
     figure, axes = new_plot(0.6 + height * rows, rows, columns)
     for axis, title in zip(axes, titles, strict=False):
-        axis.set_title(literal(title), loc="left", fontsize=10, fontweight="bold")
+        set_title(axis, title, 660 / columns - 40)
     for axis in axes[len(titles) :]:
         axis.remove()
     return figure, axes[: len(titles)]
 
 
-def literal(name: str) -> str:
-    """Keep matplotlib from reading a name as mathematics, and XML from meeting a control character."""
-    return "".join(char if char.isprintable() else "?" for char in name[:90]).replace("$", r"\$")
+def set_title(axis: Any, title: str, widest: float = 520) -> None:
+    axis.set_title(literal(title, widest), loc="left", fontsize=10, fontweight="bold")
+
+
+def literal(name: str, widest: float = 600) -> str:
+    """Fit a name into so many points. Keep it from being read as mathematics, and control characters from the XML."""
+    return TextLine(name, 10, is_bold=True).fitted(widest).text.replace("$", r"\$")
 
 
 def to_svg(figure: Figure) -> str:

@@ -2,52 +2,36 @@
 
 import contextlib
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from analyze.intervals.gain import estimate_from
 from analyze.intervals.segmented import scan_measures
+from analyze.measures.custom import resolve_measures
+from analyze.measures.defaults import station_table_measures
 from analyze.measures.levels import lowered
 from analyze.pipeline.analysis import Request
 from analyze.pipeline.choices import COMPARED, find_scheme
 from analyze.pipeline.comparison import chosen_schemes, side_by_side
 from analyze.pipeline.saved_run import RunAnalysis
+from analyze.report import stretches
+from analyze.report.usage import usages, value_of
 from analyze.results import Estimate
 from analyze.scan.paths import beginning
-from analyze.scan.plan import (
-    TIME,
-    Channel,
-    FixedEvents,
-    HistogramSpec,
-    Linear,
-    Plan,
-    Point,
-    Sampled,
-    Segmentation,
-    Track,
-)
-from analyze.scan.scanner import Scanner
+from analyze.scan.plan import HistogramSpec, Linear, Point, Sampled, Track
 from analyze.scan.summary import Work, summarize
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Apply, Constant, Mean, Measure, Passage, Share, Stay, passage_of
 from tracesim.language.resolve import Resolver
 from tracesim.language.syntax import spell
 from tracesim.laws.splitting import Component, splitting_of
+from tracesim.model.kinds import Model
 
 SCALES = (1.0, 1.25, 1.5, 2.0, 3.0)
-_SAMPLE_EVENTS = 2**20
+_MOST_COMPARED, _CHARTED = 4, 2
 _HALVINGS = 9
+_STAYS = {"wait": "wait at", "visit": "time at", "passage": "time through", "answer": "time to service at"}
 _PROBABILITIES = (0.001, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.87, 0.92, 0.96, 0.98, 0.995)
-
-
-class PathStretch(NamedTuple):
-    """A level of the state from each of `times` to the next, and the times of each scheme's points."""
-
-    label: str
-    times: np.ndarray
-    levels: np.ndarray
-    points: dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -60,71 +44,79 @@ class Curve:
 
 
 class Findings:
-    def __init__(self, run_analysis: RunAnalysis, measures: list[Measure], compared: list[Measure]) -> None:
+    """`estimates` are for the measures. They are the page's questions unless they are just those of the `stations`."""
+
+    def __init__(self, run_analysis: RunAnalysis, measures: list[Measure], is_default: bool) -> None:
         self._run_analysis, self._context, self._paths = run_analysis, run_analysis.context, run_analysis.analysis.paths
-        self._auto = find_scheme("auto", self._context)
-        schemes = [find_scheme(name, self._context) for name in COMPARED]
-        requests = run_analysis.ask([(m, self._auto) for m in measures] + [(m, s) for m in compared for s in schemes])
-        self._main, self._compared = requests[: len(measures)], requests[len(measures) :]
+        self.model, self._auto = self._context.model, find_scheme("auto", self._context)
+        self.has_questions = not (is_default and self.model.places) or bool(self.model.measures)
+        self.tabled = station_table_measures(self.model)
+        self._main = self._ask(measures)
+        self._requests = {request.measure.text: request for request in self._main}
+        # In a scan of their own, so that they cannot change the answers to the questions.
+        missing = [text for text in self.tabled if text not in self._requests]
+        self._requests |= {
+            r.measure.text: r for r in self._ask(resolve_measures(missing, self.model) if missing else [])
+        }
+        results = {text: run_analysis.result(request) for text, request in self._requests.items()}
         self.estimates = [run_analysis.result(request) for request in self._main]
+        self.stations = [results[text] for text in self.tabled]
+        self.usages = usages(self.model, results)
+        self.busiest = [usage for usage in self.usages if not usage.is_region]
+        self._questions = self._main if self.has_questions else []
+        # In the order in which their warnings matter.
+        first = [r.measure.text for r in self._questions] + [r.measure for u in self.usages for r in u.results.values()]
+        self.everything = [results[text] for text in dict.fromkeys([*first, *results])]
+        self.has_intervals = any(not result.refusal for result in self.everything)
+        subjects = self._questions or self._of_busiest(1, "number", "visit") or self._main
+        self._featured = next(
+            (r for r in subjects + list(self._requests.values()) if r.estimate and r.estimate.std_error), None
+        )
+        schemes = [find_scheme(name, self._context) for name in COMPARED]
+        self._compared = run_analysis.ask([(r.measure, s) for r in subjects[:_MOST_COMPARED] for s in schemes], False)
         self.comparison = side_by_side(run_analysis, self._compared, len(schemes))
-        answered = [request for request in self._main if request.estimate]
-        self._featured = next((r for r in answered if r.measure in compared), answered[0] if answered else None)
+
+    def _ask(self, measures: list[Measure], with_observed: bool = True) -> list[Request]:
+        return self._run_analysis.ask([(m, self._auto) for m in measures], with_observed) if measures else []
+
+    def _of_busiest(self, stations: int, *columns: str) -> list[Request]:
+        rows = (usage.results for usage in self.busiest[:stations])
+        return [self._requests[row[column].measure] for row in rows for column in columns if column in row]
+
+    def main_measures(self, most: int) -> list[Measure]:
+        """Return the questions or the stations' measures. If those are over `most`, take the busiest stations'."""
+        if self._questions or len(self._main) <= most:
+            return [request.measure for request in self._main]
+        whole = [self._requests[text] for text in ("number()", "passage()") if text in self._requests]
+        return [request.measure for request in whole + self._of_busiest(most, "utilization", "visit")]
 
     def _points(self) -> dict[str, Point]:
-        """Return each scheme's points for the compared measure that the most schemes can answer."""
-        by_measure: dict[str, dict[str, Point]] = {}
+        """Return the points for the compared measure that has the most kinds, each named by the schemes that use it."""
+        by_measure: dict[str, dict[Point, list[str]]] = {}
         for request in self._compared:
-            if request.estimate and request.candidate:
-                by_measure.setdefault(request.measure.text, {})[request.scheme.text] = request.candidate.point
-        return max(by_measure.values(), key=lambda points: len(set(points.values())), default={})
+            if request.estimate and request.candidate and request.scheme.scale == 1:
+                users = by_measure.setdefault(request.measure.text, {}).setdefault(request.candidate.point, [])
+                users.append(request.scheme.text)
+        return {", ".join(names): point for point, names in max(by_measure.values(), key=len, default={}).items()}
 
-    def _stretches(
-        self, segmentations: dict[Segmentation, tuple[Channel, ...]], events: int
-    ) -> dict[Segmentation, np.ndarray]:
-        """Return the sums of every stretch among the first events of the first shard."""
-        path = beginning(self._paths[0], events)
-        scanner = Scanner(path.model, Plan(tuple(segmentations.items())), path.seed, path.shard)
-        found = {segmentation: [np.zeros((len(channels), 0))] for segmentation, channels in segmentations.items()}
-        for rows in path.rows():
-            for batch in scanner.feed(rows):
-                for segmentation, stretches in zip(segmentations, batch, strict=True):
-                    found[segmentation].append(stretches.sums[:, : stretches.size].copy())
-        return {segmentation: np.hstack(parts) for segmentation, parts in found.items()}
-
-    def path(self) -> PathStretch | None:
-        label, points = self._level_text(), self._points()
-        if not self._paths or not self._paths[0].events or label is None:
+    def path(self) -> stretches.PathStretch | None:
+        """Return a stretch after the warm-up, or the whole of a path that is not known to settle."""
+        texts = [request.measure.text for request in self._of_busiest(_CHARTED, "number")]
+        texts = texts if self.model.places else list(map(spell, self.model.variable_names()))[:1]
+        levels = {text: lowered(Resolver(self.model).expression(text), self._context) for text in texts}
+        linear = {text: level for text, level in levels.items() if isinstance(level, Linear)}
+        if not (self._paths and self._paths[0].events and linear):
             return None
-        level = lowered(Resolver(self._context.model).expression(label), self._context)
-        assert isinstance(level, Linear)
+        if self._run_analysis.obstacle or not self.has_intervals:
+            return stretches.whole_path(self._paths[0], linear)
         spacing = max((1 / r.candidate.rate for r in self._compared if r.estimate and r.candidate), default=0)
-        shown = int(min(max(4 * spacing, 200), 1000))
-        sums = self._stretches({FixedEvents(1): (TIME, level)} | dict.fromkeys(points.values(), (TIME,)), 20 * shown)
-        spans, areas = sums[FixedEvents(1)]
-        times = np.append(0.0, np.cumsum(spans))
-        marks = {name: np.cumsum(sums[point][0]) for name, point in points.items()}
-        # Points come in bursts, so look for a window in which every scheme has a few.
-        starts = np.arange(0, max(1, len(spans) - shown), shown // 4)
-        bounds = times[starts], times[np.minimum(starts + shown, len(spans))]
-        scores = [
-            np.minimum(np.searchsorted(at, bounds[1]) - np.searchsorted(at, bounds[0]), 5) for at in marks.values()
-        ]
-        first = int(starts[np.argmax(np.min(scores, axis=0))]) if scores else 0
-        window = first + np.flatnonzero(spans[first : first + shown] > 0)
-        if not len(window):
-            return None
-        edges = np.append(times[window], times[window[-1] + 1])
-        inside = {name: at[(at >= edges[0]) & (at <= edges[-1])] for name, at in marks.items()}
-        return PathStretch(label, edges, np.round(areas[window] / spans[window]), inside)
+        return stretches.stretch_after(self._warm_up(), self._paths[0], linear, self._points(), spacing)
 
-    def _level_text(self) -> str | None:
-        model = self._context.model
-        if not model.stations:
-            return next(map(spell, model.variable_names()), None)
-        if model.sources:
-            return "number()"
-        return f"number({spell(next((s for s in model.stations if s.servers), model.stations[0]).name)})"
+    def _warm_up(self) -> int:
+        """Return a number of the first shard's events that is past what any estimate leaves out at its start."""
+        events = self._paths[0].events
+        left_out = max((result.events_left_out or 0 for result in self.everything), default=0)
+        return min(max(left_out, min(events // 4, stretches.SAMPLE_EVENTS)), events // 2)
 
     def narrowing(self) -> Curve | None:
         """Estimate again from the first half of every shard, the first quarter, and so on."""
@@ -141,7 +133,7 @@ class Findings:
             except NoAnswer:
                 break
             curve.positions.insert(0, sum(path.events for path in paths))
-        return curve
+        return curve if len(curve.positions) > 2 else None
 
     def sweep(self) -> Curve | None:
         """Split at several multiples of λ_f, where any clock has an exponential part."""
@@ -162,36 +154,46 @@ class Findings:
         return None
 
     def distributions(self) -> list[Curve]:
-        """Estimate P(x <= c) along each of up to two passage times."""
-        found: dict[Passage, str] = {}
-        for request in self._compared + self._main:
-            for _, term in request.measure.terms:
-                if not isinstance(term, Share) and (passage := passage_of(term)):
-                    bare = request.measure == Measure(request.measure.text, ((1.0, Mean(passage)),))
-                    found.setdefault(passage, request.measure.text if bare else f"the time in {request.measure.text}")
+        """Estimate P(x <= c) along the first times that the questions name, and along those at the busiest stations."""
+        # Where nobody waits, the visit says more.
+        rows = [usage.results for usage in self.busiest[:_CHARTED]]
+        times = [row.get("wait" if value_of(row.get("wait")) else "visit") for row in rows]
+        found = dict(_passages(self._questions, self.model)[:_CHARTED])
+        covered = [passage.places for passage in found if isinstance(passage, Stay)]
+        usual = _passages([self._requests[time.measure] for time in times if time], self.model)
+        found |= {stay: label for stay, label in usual if isinstance(stay, Stay) and stay.places not in covered}
         curves = []
-        for passage, label in list(found.items())[:2] if not self._run_analysis.obstacle else ():
+        for passage, label in found.items() if not self._run_analysis.obstacle else ():
             with contextlib.suppress(NoAnswer):
                 curves.append(self._distribution(passage, label))
-        return [curve for curve in curves if curve.estimates]
+        return [curve for curve in curves if len(curve.estimates) > 2]
 
     def _distribution(self, passage: Passage, label: str) -> Curve:
         # The time to an answer may be endless, so the waits set the scale for it.
         like = replace(passage, kind="wait") if isinstance(passage, Stay) and passage.kind == "answer" else passage
-        histogram_spec = HistogramSpec(Sampled(like, ((Track(self._context.checked(like)), 1.0),)), 0.0)
-        histogram = summarize(
-            Work({}, (histogram_spec,)), [beginning(self._paths[0], _SAMPLE_EVENTS)], None
-        ).histograms[histogram_spec]
+        spec = HistogramSpec(Sampled(like, ((Track(self._context.checked(like)), 1.0),)), 0.0)
+        sample = beginning(self._paths[0], stretches.SAMPLE_EVENTS)
+        histogram = summarize(Work({}, (spec,)), [sample], None).histograms[spec]
         limits = sorted({histogram.quantile(p) for p in _PROBABILITIES}) if histogram.weight else []
         measures = [Measure(label, ((1.0, Mean(Apply("<=", (passage, Constant(limit))))),)) for limit in limits]
-        requests: list[Request] = self._run_analysis.ask(
-            [(measure, self._auto) for measure in measures], with_observed=False
-        )
+        requests = self._ask(measures, with_observed=False)
         answered = {limit: r.estimate for limit, r in zip(limits, requests, strict=True) if r.estimate}
         return Curve(label, list(answered), list(answered.values()))
 
     def cycle_lengths(self) -> dict[str, np.ndarray]:
-        points = self._points()
-        sums = self._stretches(dict.fromkeys(points.values(), (TIME,)), _SAMPLE_EVENTS) if points else {}
-        names = {point: " = ".join(name for name in points if points[name] == point) for point in points.values()}
-        return {name: sums[point][0, 1:] for point, name in names.items() if (sums[point][0, 1:] > 0).any()}
+        return stretches.cycle_lengths(self._paths[0], points) if (points := self._points()) else {}
+
+
+def _passages(requests: list[Request], model: Model) -> list[tuple[Passage, str]]:
+    """Return the different times that these measures are about, each with a label."""
+    names = {places: name for name, places in reversed(model.place_names().items())}
+    found: dict[Passage, str] = {}
+    for measure in (request.measure for request in requests):
+        for _, term in measure.terms:
+            if not isinstance(term, Share) and (passage := passage_of(term)):
+                label = measure.text if measure.terms == ((1.0, Mean(passage)),) and not measure.formula else ""
+                if isinstance(passage, Stay) and passage.places in names and label not in model.measures:
+                    label = f"{_STAYS[passage.kind]} {names[passage.places]}"
+                    label += f", if {' or '.join(sorted(passage.outcomes))}" if passage.outcomes else ""
+                found.setdefault(passage, label or f"the time in {measure.text}")
+    return list(found.items())

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from analyze.report.tables import NONE, figure, plus_minus, rounded
+from analyze.report.tables import NONE, Table, figure, plus_minus, rounded
 from analyze.results import Estimate
 from tracesim.model.elements import JmtResult
 from tracesim.terminal import table
@@ -11,12 +11,16 @@ STALE = "JMT's results are as the file holds them. They may be stale: the model 
 
 
 def jmt_text(results: Sequence[Estimate], stored: Mapping[str, JmtResult]) -> str:
+    return f"{table(*jmt_table(results, stored))}\n{STALE}"
+
+
+def jmt_table(results: Sequence[Estimate], stored: Mapping[str, JmtResult]) -> Table:
     """`stored` has a result for each of `results`."""
     rows = []
     for result in results:
         theirs = stored[result.measure]
         rows.append([result.measure, plus_minus(result), *_figures(theirs), _remark(result, theirs)])
-    return f"{table(['measure', 'tracesim', 'JMT', 'its interval', ''], rows, left=(0, 4))}\n{STALE}"
+    return ["measure", "tracesim", "JMT", "its interval", ""], rows, (0, 4)
 
 
 def _figures(result: JmtResult) -> tuple[str, str]:
