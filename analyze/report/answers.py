@@ -13,7 +13,7 @@ from analyze.report.remarks import remarks
 from analyze.report.station_table import station_legend, station_tables
 from analyze.report.summary import no_answer
 from analyze.report.tables import Table, figure_cells, html_table
-from analyze.report.usage import Usage
+from analyze.report.usage import Usage, value_of
 from tracesim.errors import counted
 from tracesim.model.kinds import Model
 
@@ -50,7 +50,7 @@ def network(model: Model, usages: Sequence[Usage]) -> str:
 
 
 def stations(findings: Findings) -> str:
-    if not findings.stations:
+    if all(value_of(result) is None for result in findings.stations):
         return ""
     tables, rest = station_tables(findings.model, findings.stations), ""
     if all(result.refusal for result in findings.stations):

@@ -1,25 +1,32 @@
 """What the report shows, as numbers."""
 
 import contextlib
+import functools
+import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analyze.intervals.gain import estimate_from
 from analyze.intervals.segmented import scan_measures
-from analyze.measures.custom import resolve_measures
-from analyze.measures.defaults import station_table_measures
+from analyze.measures.custom import MeasureLike, resolve_measures
+from analyze.measures.defaults import default_measures, station_table_measures
 from analyze.measures.levels import lowered
 from analyze.pipeline.analysis import Request
-from analyze.pipeline.choices import COMPARED, find_scheme
-from analyze.pipeline.comparison import chosen_schemes, side_by_side
+from analyze.pipeline.choices import find_scheme
+from analyze.pipeline.compared_measures import for_super_cycles
+from analyze.pipeline.comparison import chosen_schemes, compare_schemes
+from analyze.pipeline.ranking import sharing_cycles
 from analyze.pipeline.saved_run import RunAnalysis
 from analyze.report import stretches
 from analyze.report.usage import usages, value_of
 from analyze.results import Estimate
 from analyze.scan.paths import beginning
+from analyze.scan.pilot import CandidateState
 from analyze.scan.plan import HistogramSpec, Linear, Point, Sampled, Track
 from analyze.scan.summary import Work, summarize
+from analyze.schemes.registry import OWN_OPTIONS
 from tracesim.errors import NoAnswer
 from tracesim.language.nodes import Apply, Constant, Mean, Measure, Passage, Share, Stay, passage_of
 from tracesim.language.resolve import Resolver
@@ -46,12 +53,14 @@ class Curve:
 class Findings:
     """`estimates` are for the measures. They are the page's questions unless they are just those of the `stations`."""
 
-    def __init__(self, run_analysis: RunAnalysis, measures: list[Measure], is_default: bool) -> None:
+    def __init__(self, run_analysis: RunAnalysis, measures: MeasureLike | Iterable[MeasureLike] | None) -> None:
         self._run_analysis, self._context, self._paths = run_analysis, run_analysis.context, run_analysis.analysis.paths
         self.model, self._auto = self._context.model, find_scheme("auto", self._context)
-        self.has_questions = not (is_default and self.model.places) or bool(self.model.measures)
+        self._is_default, asked = not measures, measures or default_measures(self.model)
+        self._asked = list(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else [asked]
+        self.has_questions = bool(measures or self.model.measures or not self.model.places)
         self.tabled = station_table_measures(self.model)
-        self._main = self._ask(measures)
+        self._main = self._ask(resolve_measures(self._asked, self.model))
         self._requests = {request.measure.text: request for request in self._main}
         # In a scan of their own, so that they cannot change the answers to the questions.
         missing = [text for text in self.tabled if text not in self._requests]
@@ -65,16 +74,12 @@ class Findings:
         self.busiest = [usage for usage in self.usages if not usage.is_region]
         self._questions = self._main if self.has_questions else []
         # In the order in which their warnings matter.
-        first = [r.measure.text for r in self._questions] + [r.measure for u in self.usages for r in u.results.values()]
-        self.everything = [results[text] for text in dict.fromkeys([*first, *results])]
+        by_load = [result for usage in self.usages for result in usage.results.values()]
+        self.everything = list(dict.fromkeys(self.estimates * self.has_questions + by_load + self.stations))
         self.has_intervals = any(not result.refusal for result in self.everything)
-        subjects = self._questions or self._of_busiest(1, "number", "visit") or self._main
-        self._featured = next(
-            (r for r in subjects + list(self._requests.values()) if r.estimate and r.estimate.std_error), None
-        )
-        schemes = [find_scheme(name, self._context) for name in COMPARED]
-        self._compared = run_analysis.ask([(r.measure, s) for r in subjects[:_MOST_COMPARED] for s in schemes], False)
-        self.comparison = side_by_side(run_analysis, self._compared, len(schemes))
+        self._subjects = self._questions or self._of_busiest(1, "number", "visit")
+        varying = (r for r in [*self._subjects, *self._requests.values()] if r.estimate and r.estimate.std_error)
+        self._featured = next(varying, None)
 
     def _ask(self, measures: list[Measure], with_observed: bool = True) -> list[Request]:
         return self._run_analysis.ask([(m, self._auto) for m in measures], with_observed) if measures else []
@@ -90,14 +95,26 @@ class Findings:
         whole = [self._requests[text] for text in ("number()", "passage()") if text in self._requests]
         return [request.measure for request in whole + self._of_busiest(most, "utilization", "visit")]
 
+    def comparison(self) -> list[Estimate]:
+        """Return what `compare` finds for the first questions, or else for the busiest station."""
+        compared = self._asked[:_MOST_COMPARED] if self.has_questions else [r.measure.text for r in self._subjects]
+        compared += for_super_cycles(self._context, self._paths) if self._is_default else []
+        return compare_schemes(self._run_analysis, compared, [], [])
+
+    @functools.cached_property
+    def _candidates(self) -> dict[str, CandidateState]:
+        """The different points for the measure that has the most, each named by the schemes that cut at it."""
+        schemes = [find_scheme(name, self._context) for name in OWN_OPTIONS]
+        asked = [(request.measure, scheme) for request in self._subjects[:_MOST_COMPARED] for scheme in schemes]
+        found = []
+        for _, group in itertools.groupby(self._run_analysis.ask(asked, False), lambda request: request.measure):
+            answers = [(r.scheme.text, r.estimate, r.candidate) for r in group if r.estimate and r.candidate]
+            shared = sharing_cycles([estimate for _, estimate, _ in answers])
+            found.append({", ".join(answers[n][0] for n in same): answers[same[0]][2] for same in shared})
+        return max(found, key=len, default={})
+
     def _points(self) -> dict[str, Point]:
-        """Return the points for the compared measure that has the most kinds, each named by the schemes that use it."""
-        by_measure: dict[str, dict[Point, list[str]]] = {}
-        for request in self._compared:
-            if request.estimate and request.candidate and request.scheme.scale == 1:
-                users = by_measure.setdefault(request.measure.text, {}).setdefault(request.candidate.point, [])
-                users.append(request.scheme.text)
-        return {", ".join(names): point for point, names in max(by_measure.values(), key=len, default={}).items()}
+        return {names: candidate.point for names, candidate in self._candidates.items()}
 
     def path(self) -> stretches.PathStretch | None:
         """Return a stretch after the warm-up, or the whole of a path that is not known to settle."""
@@ -109,7 +126,7 @@ class Findings:
             return None
         if self._run_analysis.obstacle or not self.has_intervals:
             return stretches.whole_path(self._paths[0], linear)
-        spacing = max((1 / r.candidate.rate for r in self._compared if r.estimate and r.candidate), default=0)
+        spacing = max((1 / candidate.rate for candidate in self._candidates.values()), default=0)
         return stretches.stretch_after(self._warm_up(), self._paths[0], linear, self._points(), spacing)
 
     def _warm_up(self) -> int:
@@ -148,7 +165,7 @@ class Findings:
                 [(self._featured.measure, scheme) for scheme in schemes], with_observed=False
             )
             answered = {scale: r.estimate for scale, r in zip(SCALES, requests, strict=True) if r.estimate}
-            if len(answered) > 1:
+            if len(answered) > 2:
                 label = f"{self._featured.measure.text}, {schemes[0].text.removesuffix('scale=1').rstrip(':,')}"
                 return Curve(label, list(answered), list(answered.values()))
         return None
@@ -192,7 +209,12 @@ def _passages(requests: list[Request], model: Model) -> list[tuple[Passage, str]
         for _, term in measure.terms:
             if not isinstance(term, Share) and (passage := passage_of(term)):
                 label = measure.text if measure.terms == ((1.0, Mean(passage)),) and not measure.formula else ""
-                if isinstance(passage, Stay) and passage.places in names and label not in model.measures:
+                if (
+                    isinstance(passage, Stay)
+                    and passage.places in names
+                    and not passage.window
+                    and label not in model.measures
+                ):
                     label = f"{_STAYS[passage.kind]} {names[passage.places]}"
                     label += f", if {' or '.join(sorted(passage.outcomes))}" if passage.outcomes else ""
                 found.setdefault(passage, label or f"the time in {measure.text}")

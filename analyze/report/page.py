@@ -10,15 +10,13 @@ from matplotlib.figure import Figure
 
 from analyze.intervals.method import IntervalOptions
 from analyze.measures.caveats import GAVE_UP
-from analyze.measures.custom import MeasureLike, resolve_measures
-from analyze.measures.defaults import default_measures
+from analyze.measures.custom import MeasureLike
 from analyze.pipeline.by_period import estimate_slots, has_window, slots_of
 from analyze.pipeline.choices import find_scheme
-from analyze.pipeline.compared_measures import compared_measures
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.report import answers, figures
 from analyze.report.canvas import data_address
-from analyze.report.comparison_table import comparison_table
+from analyze.report.comparison import Comparison
 from analyze.report.document import document, folded_away, list_of, note, picture, section, write_document
 from analyze.report.findings import Findings
 from analyze.report.interval_plot import period_figure, plot_results
@@ -53,12 +51,11 @@ def write_page(
     with opened(run) as saved, open_workers(workers) as pool:
         run_analysis = RunAnalysis(saved, options, pool)
         model = run_analysis.context.model
-        resolved = resolve_measures(measures or default_measures(model), model)
         if by is not None:
             # A wrong number is refused before any scan.
             slots_of([], model, by)
-        findings = Findings(run_analysis, resolved, is_default=not measures)
-        texts = [measure.text for measure in resolved] if measures else None
+        findings = Findings(run_analysis, measures)
+        texts = [result.measure for result in findings.estimates] if measures else None
         call = f"analyze.write_report({str(saved.path)!r}, {str(path)!r}, {texts!r}, level={options.level}"
         call += f", by={by}" * bool(by) + ", controls=True" * options.controls + ")"
         page = _page(run_analysis, findings, by or _PARTS, command or call)
@@ -84,7 +81,7 @@ def _page(run_analysis: RunAnalysis, findings: Findings, parts: int, command: st
         section("Warnings", answers.warnings(findings)),
         section("Over the period", _over_the_period(run_analysis, findings, parts)),
         section("The busiest stations", _busiest(findings)),
-        section("How long jobs take", _distributions(findings)),
+        section("How long jobs take" if model.places else "Durations", _distributions(findings)),
         section("The path", _path(findings)),
         section("How the intervals were found", _method(findings)),
         section(
@@ -168,7 +165,7 @@ def _method(findings: Findings) -> str:
     return note(words) + "".join(
         [
             section("The interval as the run grows", _picture(narrowing, figures.narrowing_figure, narrows), 3),
-            folded_away("The schemes side by side", _comparison(findings.comparison)),
+            folded_away("The schemes side by side", _comparison(findings.comparison())),
             folded_away("TAVC and AVSDE against λ", _picture(sweep, figures.sweep_figure, splits)),
             folded_away("Cycle lengths", _picture(findings.cycle_lengths(), figures.cycles_figure, tails)),
             folded_away("Every estimate, with its scheme", html_table(*estimate_table(results)) + list_of(states)),
@@ -177,7 +174,9 @@ def _method(findings: Findings) -> str:
 
 
 def _comparison(results: list[Estimate]) -> str:
-    groups = {m: group for m, group in by_measure(results).items() if sum(not r.refusal for r in group) > 1}
-    caption = "The same path under each scheme that suits it. The intervals should overlap."
-    drawn = _picture([r for group in groups.values() for r in group if not r.refusal], plot_results, caption)
-    return drawn + "".join(section(m, html_table(*comparison_table(group)), 3) for m, group in groups.items())
+    """Show the measures that several schemes answer, and of the schemes only those."""
+    groups = ([result for result in group if not result.refusal] for group in by_measure(results).values())
+    answered = [result for group in groups if len(group) > 1 for result in group]
+    caption = "The same path under each scheme that suits it. The command analyze compare says why others do not."
+    drawn = _picture(answered, plot_results, caption)
+    return drawn and drawn + Comparison(answered)._repr_html_()

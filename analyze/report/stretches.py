@@ -47,8 +47,7 @@ def stretch_after(
     """Return a stretch that begins after so many events. The rarest points are `spacing` events apart."""
     shown = int(min(max(4 * spacing, _FEWEST_SHOWN), _MOST_SHOWN)) if points else _MOST_SHOWN
     end = min(warm_up + _SEARCHED * shown, path.events)
-    wanted = {_EVENT: (TIME, *levels.values())} | dict.fromkeys(points.values(), (TIME,))
-    sums = _sums(path, wanted, end, warm_up)
+    sums = _sums(path, {_EVENT: (TIME, *levels.values()), **dict.fromkeys(points.values(), (TIME,))}, end, warm_up)
     spans, *areas = sums[_EVENT]
     times = np.append(0.0, np.cumsum(spans))
     marks = {name: np.cumsum(sums[point][0]) for name, point in points.items()}

@@ -19,18 +19,14 @@ def summary(findings: Findings) -> str:
         words = f"This run gives no intervals: {reason}" + " The figures below are its plain averages." * has_values
         return f'<div class="answer alarm">{escape(words)}</div>'
     loaded = [usage for usage in findings.busiest if usage.busy is not None]
-    sentences = [_busiest(loaded, "its time on duty" if findings.model.period else "the time")] if loaded else []
+    sentences = [_busiest(loaded)] if loaded else []
     featured = findings.estimates if findings.has_questions and len(findings.estimates) <= _MOST_FIGURES else []
     sentences += () if featured else _for_a_job(findings)
     words = escape(" ".join(sentences)).replace(" ± ", "&nbsp;±&nbsp;")
-    figures = "".join(
-        f"<span>{escape(result.measure)}<b>{escape(plus_minus(result))}</b></span>"
-        for result in featured
-        if (result.estimate, result.observed) != (None, None)
-    )
+    figures = "".join(f"<span>{escape(result.measure)}<b>{escape(_in_words(result))}</b></span>" for result in featured)
     if not (words or figures):
         return ""
-    small = f"± gives the {100 * findings.everything[0].level:g}% confidence interval."
+    small = f"The ranges are {100 * findings.everything[0].level:g}% confidence intervals."
     small += " See the warnings below." * any(result.warnings or result.refusal for result in findings.everything)
     figures = figures and f'<div class="figures">{figures}</div>'
     return f'<div class="answer">{figures}{words}<small>{small}</small></div>'
@@ -54,12 +50,24 @@ def _for_a_job(findings: Findings) -> Iterator[str]:
         results = findings.usages[0].results
     known = {column: result for column, result in results.items() if result.estimate}
     if "visit" in known:
-        waiting = f", and waits for {plus_minus(known['wait'])} of them" if "wait" in known else ""
-        yield f"On average a job spends {plus_minus(known['visit'])} {time_unit(findings.model)} in the system{waiting}."
+        waiting = f", and waits for {_in_words(known['wait'])} of them" if "wait" in known else ""
+        stay = f"{_in_words(known['visit'])} {time_unit(findings.model)}"
+        yield f"On average a job spends {stay} in the system{waiting}."
     if "loss" in known:
         yield f"Of all jobs, {_as_percent(known['loss'])} are turned away."
     if "abandonment" in known:
         yield f"Of those admitted, {_as_percent(known['abandonment'])} give up."
+
+
+def _in_words(result: Estimate) -> str:
+    """A lopsided interval is written out, since its longer side after a ± could seem to reach below 0."""
+    if result.estimate is None or result.low is None or result.high is None:
+        return "no answer" if result.observed is None else plus_minus(result)
+    shorter, longer = sorted((result.estimate - result.low, result.high - result.estimate))
+    if longer <= 2 * shorter and not 0 <= result.low <= result.estimate < longer:
+        return plus_minus(result)
+    estimate, low, high = (rounded(value, shorter or longer) for value in (result.estimate, result.low, result.high))
+    return f"{estimate} ({low} to {high})"
 
 
 def _as_percent(result: Estimate) -> str:
@@ -69,16 +77,16 @@ def _as_percent(result: Estimate) -> str:
     return f"{rounded(100 * result.estimate, half)} ± {rounded(half, half)}%"
 
 
-def _busiest(usages: Sequence[Usage], time: str) -> str:
+def _busiest(usages: Sequence[Usage]) -> str:
     """Name no station as the busiest unless its interval lies above all the others."""
     top, *others = (usage.results["utilization"] for usage in usages)
-    name, busy = usages[0].name, f"busy {_as_percent(top)} of {time}"
+    name, busy = usages[0].name, f"{_as_percent(top)} busy"
     if not others:
-        return f"At {name}, a server is {busy}."
+        return f"The station {name} is {busy}."
     if top.low is None:
-        return f"In this run the busiest station is {name}, where a server is {busy}."
+        return f"In this run the busiest station is {name}, which is {busy}."
     highs = (result.observed if result.high is None else result.high for result in others)
     if close := [usage.name for usage, high in zip(usages[1:], highs, strict=True) if (high or 0) >= top.low]:
         rivals = " or ".join(close) if len(close) <= 2 else f"{len(close):,} of the others"
-        return f"At {name}, a server is {busy}. This run cannot tell whether it is busier than {rivals}."
-    return f"The busiest station is {name}, where a server is {busy}."
+        return f"The station {name} is {busy}. This run cannot tell whether it is busier than {rivals}."
+    return f"The busiest station is {name}, which is {busy}."

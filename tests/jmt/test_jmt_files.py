@@ -165,6 +165,9 @@ def test_analyze_shows_the_results_beside_ours(tmp_path):
     assert list(printed["jmt"].values()) == [
         {"value": 0.5, "low": 0.45, "high": 0.55, "level": 0.99, "is_precise": True}
     ]
+    analyze.write_report(run, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert "99% [0.450, 0.550]" in page and "the intervals do not meet" in page and "Tardiness" in page
 
 
 @pytest.mark.slow
