@@ -73,9 +73,8 @@ def _with_larger_rates(schemes: list[Scheme], measure: Measure, run_analysis: Ru
     trial = run_analysis.request(measure, larger[0])
     if not any(proposal.rule.rates for tier in trial.tiers for proposal in tier):
         return schemes
-    if not run_analysis.analysis.choose(
-        [run_analysis.request(measure, find_scheme("splitting", run_analysis.context))]
-    ):
+    least = run_analysis.request(measure, find_scheme("splitting", run_analysis.context))
+    if not run_analysis.analysis.choose([least]):
         return schemes
     return [each for scheme in schemes for each in (scheme, *larger * (scheme.name == "splitting"))]
 

@@ -91,11 +91,10 @@ def missing_schemes(results: Sequence[Estimate]) -> list[str]:
     for result in sorted(results, key=lambda result: -counts[_kind(result.refusal or "")]):
         if result.refusal and result.scheme not in answering:
             reasons.setdefault(result.scheme, result.refusal)
+    notes = _once(results, lambda r: [reasons.get(r.scheme, r.refusal)] if r.refusal else [])
     return [
         f"{_and(schemes)} {'do' if schemes[1:] else 'does'} not apply{measures and ' to '}{measures}: {reason}"
-        for schemes, measures, reason in _once(
-            results, lambda r: [reasons.get(r.scheme, r.refusal)] if r.refusal else []
-        )
+        for schemes, measures, reason in notes
     ]
 
 

@@ -130,6 +130,6 @@ def test_slips_on_the_command_line_are_refused(words, advice):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", ["two marked jobs", "λ at 1, 1.5 and 2"])
 def test_wrong_rankings_are_rare(case):
-    runs, wrong, _, covers = study(case, 50_000, 100)
+    [(runs, wrong, _, covers)] = study(case, [50_000], 100)
     allowed = 0.05 + 2 * math.sqrt(0.05 * 0.95 / runs)
     assert wrong <= allowed and 1 - covers <= allowed

@@ -3,12 +3,14 @@
 Each shard of one long run serves as a run of its own, and all of them together give the true AVSDEs.
 """
 
+import contextlib
 import tempfile
 from dataclasses import replace
 
 import numpy as np
 
 import tracesim
+from analyze.estimators.fit import Fit
 from analyze.intervals.gain import estimate_from
 from analyze.intervals.method import IntervalOptions
 from analyze.intervals.segmented import scan_measures
@@ -16,6 +18,7 @@ from analyze.measures.custom import resolve_measures
 from analyze.pipeline.choices import find_scheme
 from analyze.pipeline.ranking import with_ratios
 from analyze.pipeline.saved_run import RunAnalysis
+from analyze.scan.paths import beginning
 from analyze.scan.sections import in_sections
 from tracesim.errors import NoAnswer
 
@@ -24,6 +27,7 @@ TWO_SOURCES = {
     "sources": {"a": BURSTS, "b": BURSTS},
     "stations": {"queue": {"service": {"dist": "exponential", "mean": 0.75}}},
 }
+LENGTHS = (20_000, 200_000)
 STATE = "terminals=7,cpu=1,disk1=1"
 # The model, the measure, the schemes, and how theory orders each scheme's TAVC and AVSDE, if it does.
 CASES = {
@@ -66,23 +70,25 @@ def compared(requests, paths):
     return with_ratios(answered, [request.estimate for request in answered])
 
 
-def study(case, events, runs, seed=1):
-    """Return the shares of the tables with a wrong ranking, with a right one, and whose AVSDE ratios all cover."""
+def study(case, lengths, runs, seed=1):
+    """Yield for each length the number of tables, and their shares that rank wrongly, rank rightly, and cover."""
     model, text, schemes, orders = CASES[case]
     with tempfile.TemporaryDirectory() as folder:
-        run = tracesim.generate(model, f"{folder}/run", events=events * runs, shards=runs, seed=seed)
+        run = tracesim.generate(model, f"{folder}/run", events=max(lengths) * runs, shards=runs, seed=seed)
         run_analysis = RunAnalysis(run, IntervalOptions())
         context, analysis = run_analysis.context, run_analysis.analysis
         [measure] = resolve_measures(text, context.model)
         requests = analysis.choose([analysis.request(measure, find_scheme(scheme, context)) for scheme in schemes])
-        truths = [result.avsde for result in compared(requests, analysis.paths)]
-        outcomes = []
-        for path in analysis.paths:
-            try:
-                outcomes.append(judged(compared(requests, [path]), orders, truths))
-            except NoAnswer:
-                continue
-    return len(outcomes), *np.mean(outcomes, axis=0)
+        truths = [
+            Fit(summary.segmentations[each.segmentation].moments[each.estimand].freeze(), each.estimand).k22
+            for each, summary in scan_measures([request.segmented for request in requests], analysis.paths, None)
+        ]
+        for events in lengths:
+            outcomes = []
+            for path in analysis.paths:
+                with contextlib.suppress(NoAnswer):
+                    outcomes.append(judged(compared(requests, [beginning(path, events)]), orders, truths))
+            yield len(outcomes), *np.mean(outcomes, axis=0)
 
 
 def judged(results, orders, truths):
@@ -99,6 +105,5 @@ def judged(results, orders, truths):
 
 if __name__ == "__main__":
     for case in CASES:
-        for events, runs in ((20_000, 200), (200_000, 200)):
-            count, *shares = study(case, events, runs)
+        for events, (count, *shares) in zip(LENGTHS, study(case, LENGTHS, 200), strict=True):
             print(f"| {case} | {events:,} | {count} |", " | ".join(f"{share:.1%}" for share in shares), "|", flush=True)
