@@ -41,7 +41,7 @@ def compare_schemes(
     requests = run_analysis.ask(asked)
     if not (texts or scales):
         requests = [request for request in requests if not _scale_is_idle(request, requests)]
-    return side_by_side(run_analysis, requests)
+    return _side_by_side(run_analysis, requests)
 
 
 def chosen_schemes(texts: list[str], scales: list[float], context: Context) -> list[Scheme]:
@@ -90,11 +90,11 @@ def _scale_is_idle(request: Request, requests: list[Request]) -> bool:
     )
 
 
-def side_by_side(run_analysis: RunAnalysis, requests: list[Request], schemes: int | None = None) -> list[Estimate]:
-    """Return the results, with the ratios between those of one measure. `schemes` is how many each has, if fixed."""
+def _side_by_side(run_analysis: RunAnalysis, requests: list[Request]) -> list[Estimate]:
+    """Return the results, with the ratios between those of one measure."""
     compared = []
-    for _, numbered in groupby(enumerate(requests), lambda pair: pair[0] // schemes if schemes else pair[1].measure):
-        group = [request for _, request in numbered]
+    for _, of_measure in groupby(requests, lambda request: request.measure):
+        group = list(of_measure)
         results = [run_analysis.result(request, advise=False) for request in group]
         for request, result in zip(group, with_ratios(group, results), strict=True):
             idle = _scale_is_idle(request, group)
