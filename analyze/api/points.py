@@ -33,4 +33,5 @@ def list_candidates(run: Run, no_old_clocks: bool, most: int) -> list[Candidate]
             f"every transition in the pilot scan has {kind}. `analyze estimate` falls back on what else works."
         )
     events = min(candidates[0].probed, pilot.events)
-    return [Candidate(describe(candidate, pilot.paths), candidate.count, events) for candidate in candidates[:most]]
+    states = describe(candidates[:most], pilot.paths)
+    return [Candidate(states[candidate.point], candidate.count, events) for candidate in candidates[:most]]

@@ -84,7 +84,7 @@ def _check_length(sums: SegmentSums, settling: Settling) -> None:
 
 def _batches(segments: Segments, side: Side, warm_up: int, count: float, level: float) -> Pieces:
     sums, estimand, settling = side
-    batches = segments.join(segments.sums, warm_up, count)[0]
+    batches = segments.batches(warm_up, count)
     left_out = sum(shard.events for shard in sums.shards) - int(segments.kept(warm_up).sum()) * segments.events
     trials = max(batches.shape[1], _trials(segments, warm_up, settling))
     is_positive = all((segments.sums[sums.rows[channel]] >= 0).all() for channel in estimand.channels)

@@ -33,19 +33,26 @@ class Segments:
         self._deviations = functools.cache(self._find_deviations)
         self.transient = functools.cache(self._find_transient)
         self.correlation = functools.cache(self._find_correlation)
+        self._layout = functools.cache(self._find_layout)
+        self.batches = functools.cache(lambda warm_up, count: self._join(self.sums, warm_up, count))
 
     def kept(self, warm_up: int) -> np.ndarray:
         return (self.lengths - warm_up).clip(0)
 
-    def join(self, values: np.ndarray, warm_up: int, count: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the sums of about `count` batches, at least one from each shard, and the shard of each."""
+    def _find_layout(self, warm_up: int, count: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the first segment, the size and the shard of about `count` batches, at least one from each shard."""
         kept = self.kept(warm_up)
         counts = np.ceil(count * kept / kept.sum() - 0.25).clip(1).astype(int).clip(max=kept)
         shard = np.repeat(np.arange(len(kept)), counts)
         number = np.arange(len(shard)) - (np.cumsum(counts) - counts)[shard]
-        firsts = (np.cumsum(kept) - kept)[shard] + number * kept[shard] // counts[shard]
-        is_kept = np.arange(values.shape[-1]) >= np.repeat(self._starts + warm_up, self.lengths)
-        return np.add.reduceat(values[..., is_kept], firsts, axis=-1), shard
+        first, end = (n * kept[shard] // counts[shard] for n in (number, number + 1))
+        return self._starts[shard] + warm_up + first, end - first, shard
+
+    def _join(self, values: np.ndarray, warm_up: int, count: float) -> np.ndarray:
+        firsts, sizes, _ = self._layout(warm_up, count)
+        # Every second sum is of what lies between two batches.
+        edges = np.stack([firsts, firsts + sizes], axis=1).ravel()
+        return np.add.reduceat(values[..., : edges[-1]], edges[:-1], axis=-1)[..., ::2]
 
     def _find_deviations(self, series: Estimand) -> np.ndarray:
         fit = fitter(self.sums, self._rows, series, self._tick)(series)
@@ -54,8 +61,8 @@ class Segments:
 
     def _find_correlation(self, series: Estimand, warm_up: int, count: int) -> float:
         """Return the lag-1 correlation of that many batches. Shards that disagree raise it too."""
-        sizes, shard = self.join(np.ones(self.sums.shape[1]), warm_up, count)
-        values = self.join(self._deviations(series), warm_up, count)[0]
+        _, sizes, shard = self._layout(warm_up, count)
+        values = self._join(self._deviations(series), warm_up, count)
         values = (values - sizes * values.sum() / sizes.sum()) / np.sqrt(sizes)
         neighbours = shard[1:] == shard[:-1]
         before, after = values[:-1][neighbours], values[1:][neighbours]

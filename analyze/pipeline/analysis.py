@@ -20,7 +20,6 @@ from analyze.results import Estimate
 from analyze.scan.describe import describe
 from analyze.scan.paths import Path
 from analyze.scan.pilot import CandidateState, Pilot
-from analyze.scan.plan import Point
 from analyze.scan.summary import Summary
 from analyze.schemes.interchange import check_interchangeable
 from analyze.schemes.obstacles import no_point, no_recurrence
@@ -41,7 +40,6 @@ class Analysis:
         self.pilot = Pilot(paths)
         self.size = RunSize(self.pilot.events, len(paths), context.is_log, bool(context.model.period))
         self._windows = windows_for(self.size) if options.controls else None
-        self._states: dict[Point, str] = {}
         self._scanned_ahead: dict[tuple[Measure, str], tuple[SegmentedMeasure, Summary]] = {}
 
     def request(self, measure: Measure, scheme: Scheme, points_only: bool = False) -> Request:
@@ -96,6 +94,10 @@ class Analysis:
         for request in again:
             vars(request).update(vars(self.request(request.measure, request.scheme)))
         self._try_all_ways(again)
+        states = describe([r.candidate for r in requests if r.candidate and r.estimate], self.paths)
+        for request in requests:
+            if request.candidate and request.estimate:
+                request.estimate = replace(request.estimate, state=states[request.candidate.point])
 
     def _try_all_ways(self, requests: list[Request]) -> None:
         pending = requests
@@ -112,7 +114,7 @@ class Analysis:
         """Estimate from the request's scan, or record the refusal and drop the ways that it also rules out."""
         assert request.scanned is not None
         try:
-            request.estimate = found = self._annotated(estimate_from(*request.scanned, self.options), request)
+            request.estimate = found = _with_reason(estimate_from(*request.scanned, self.options), request)
         except NoAnswer as refusal:
             request.gave_up |= request.is_doubtful
             is_late = request.pilot is self._late_pilot
@@ -203,14 +205,13 @@ class Analysis:
             check_interchangeable(job_type, candidate.point.rule.split, self.context, self.pilot)
         return proposal, candidate
 
-    def _annotated(self, estimate: Estimate, request: Request) -> Estimate:
-        if request.candidate is None:
-            reason = f" It is used because {request.refusals[-1]}" if request.refusals else ""
-            return replace(estimate, warnings=(estimate.warnings[0] + reason, *estimate.warnings[1:]))
-        point = request.candidate.point
-        if point not in self._states:
-            self._states[point] = describe(request.candidate, self.paths)
-        return replace(estimate, state=self._states[point])
+
+def _with_reason(estimate: Estimate, request: Request) -> Estimate:
+    """Say why a fallback is used."""
+    if request.candidate or not request.refusals:
+        return estimate
+    first, *others = estimate.warnings
+    return replace(estimate, warnings=(f"{first} It is used because {request.refusals[-1]}", *others))
 
 
 def events_to_add(events: int, growth: float) -> int:

@@ -1,10 +1,12 @@
-"""Putting a regeneration state into words, by replaying the path up to it."""
+"""Putting regeneration states into words, by replaying the path up to them."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from analyze.scan.paths import Path, first_events
 from analyze.scan.pilot import CandidateState
-from analyze.scan.plan import Plan, Rule, Tally
+from analyze.scan.plan import Plan, Point, Rule, Tally
 from analyze.scan.scanner import Scanner
 from tracesim.errors import listing
 from tracesim.model.interface import WHOLE_MODEL
@@ -12,20 +14,31 @@ from tracesim.model.kinds import Model
 from tracesim.model.network import PART_OF_PERIOD
 from tracesim.replay.state import ReplayState
 from tracesim.trace.codebook import codebook_of
-from tracesim.trace.rows import NOTHING
+from tracesim.trace.rows import NOTHING, START, slice_rows
 
 _MOST_NAMES = 24
 
 
-def describe(candidate: CandidateState, paths: list[Path]) -> str:
-    """Give the levels that are not 0, the marked jobs' places, and the old clocks that matter."""
-    path, rule = paths[candidate.path], candidate.point.rule
-    model = path.model
-    scanner = Scanner(model, Plan(probes=(rule,)), path.seed, path.shard)
-    trigger = NOTHING
-    for rows in first_events(path.rows(), candidate.event):
-        for _ in scanner.feed(rows):
-            trigger = int(rows.trigger[rows.trigger != NOTHING][-1])
+def describe(candidates: Sequence[CandidateState], paths: list[Path]) -> dict[Point, str]:
+    """Give for each state the levels that are not 0, the marked jobs' places, and the old clocks that matter."""
+    texts = {}
+    for number in {candidate.path for candidate in candidates}:
+        path, due = paths[number], sorted((c for c in candidates if c.path == number), key=lambda c: -c.event)
+        rules = tuple(dict.fromkeys(candidate.point.rule for candidate in due))
+        scanner = Scanner(path.model, Plan(probes=rules), path.seed, path.shard)
+        # The probes only say how much the replay must follow.
+        scanner.acc.segmentations["budget"] = -1
+        for rows in first_events(path.rows(), due[0].event):
+            starts, before, fed = [*np.flatnonzero(rows.trigger > START), len(rows.time)], scanner.events, 0
+            while due and (event := due[-1].event - before) < len(starts):
+                scanner.skim(slice_rows(rows, fed, starts[event]))
+                point, fed = due.pop().point, starts[event]
+                texts[point] = _in_words(path.model, scanner, point.rule, int(rows.trigger[starts[event - 1]]))
+            scanner.skim(slice_rows(rows, fed, starts[-1]))
+    return texts
+
+
+def _in_words(model: Model, scanner: Scanner, rule: Rule, trigger: int) -> str:
     named = [(place.name, place.station, Tally("present", n)) for n, place in enumerate(model.places)]
     named += [
         (variable.name, variable.owner, Tally("variable", n))

@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 from analyze.scan.plan import TIME, Channel
 from tracesim.language.nodes import Formula
@@ -26,6 +27,18 @@ class Estimand:
     replicas: tuple[tuple[Ratio, ...], ...]
     offset: float = 0.0
     formula: Formula | None = None
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The hash of a string differs from one process to the next.
+        return {name: value for name, value in vars(self).items() if name != "_hash"}
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        """It is looked up thousands of times, and a sum over a large network is slow to hash."""
+        return hash((self.replicas, self.offset))
 
     @functools.cached_property
     def channels(self) -> tuple[Channel, ...]:

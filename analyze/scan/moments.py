@@ -38,9 +38,9 @@ def _in_basis(sums: np.ndarray, change: np.ndarray) -> np.ndarray:
     numbers = _monomials(len(change))[2]
     tensor = sums[numbers]
     for _ in range(4):
-        tensor = np.tensordot(tensor, change, axes=(0, 1))
+        tensor = tensor.reshape(len(change), -1).T @ change.T
     converted = np.empty_like(sums)
-    converted[numbers] = tensor
+    converted[numbers] = tensor.reshape(numbers.shape)
     return converted
 
 

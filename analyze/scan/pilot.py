@@ -140,8 +140,7 @@ class Pilot:
             segmentations["budget"] = min(_MOST_JOBS_LOOKED_AT, _JOBS_LOOKED_AT_PER_EVENT * events)
             scanner.acc.core["pilot_offset"], scanner.acc.core["pilot_from"] = offsets[-1], self._skipped
             for rows in path.rows(unneeded_columns(plan)):
-                for _ in scanner.feed(rows):
-                    pass
+                scanner.skim(rows)
                 if (segmentations["work"] > segmentations["budget"]).all():
                     break
             work, probed = segmentations["work"], probed + segmentations["probed"]

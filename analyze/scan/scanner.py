@@ -138,6 +138,11 @@ class Scanner:
             ]
         self.state.core["first_row"] += size
 
+    def skim(self, rows: Rows) -> None:
+        """Scan whole events for the sake of the state and the probes alone."""
+        for _ in self.feed(rows):
+            pass
+
     def _channels(self, segmentation: int) -> slice:
         return slice(
             self.acc.segmentations[segmentation]["first_channel"], self.acc.segmentations[segmentation]["end_channel"]

@@ -93,7 +93,10 @@ class ModelInterface:
         """Say in a few words what it is, as in "a network with 3 stations and 1 source"."""
         raise NotImplementedError
 
-    def clock_laws(self) -> Iterator[ClockLaw]:
+    def clock_laws(self) -> tuple[ClockLaw, ...]:
+        return _clock_laws_of(self)
+
+    def _each_clock_law(self) -> Iterator[ClockLaw]:
         for number, timer in enumerate(self.timers()):
             for label, law in _labelled(timer.name, timer.laws):
                 yield ClockLaw(label, law, timer.owner, timer=number)
@@ -183,3 +186,6 @@ def once_per_model(function: Callable[[Any], T]) -> Callable[[Any], T]:
         return result
 
     return remembered
+
+
+_clock_laws_of = once_per_model(lambda model: tuple(model._each_clock_law()))

@@ -6,8 +6,9 @@ the chance of that. The forecast is good to an order of magnitude or two. It gui
 on it. A model with a period is taken at its quietest, as if all its profiles and shifts were lowest together.
 """
 
+import functools
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,15 @@ class _Odds(NamedTuple):
 
 def forecast(model: Model, part: ModelPart, split: bool, empty: Collection[int] = ()) -> Forecast | None:
     """Return None where the model does not tell. The stations in `empty` must hold no old job at a point."""
+    return _remembered_forecasts(model)(part, split, frozenset(empty))
+
+
+@once_per_model
+def _remembered_forecasts(model: Model) -> Callable[[ModelPart, bool, frozenset[int]], Forecast | None]:
+    return functools.cache(functools.partial(_trusted_forecast, model))
+
+
+def _trusted_forecast(model: Model, part: ModelPart, split: bool, empty: frozenset[int]) -> Forecast | None:
     if unhandled(model, FEATURES):
         return None
     members = sorted(range(len(model.node_names())) if part is None else part)

@@ -48,6 +48,6 @@ class NetworkFollower:
         places = state.situations["place"][state.situation_of]
         facts = [levels or "empty", *(f"job {job} at {self._network.places[places[job]].name}" for job in rule.marks)]
         laws = self._network.laws()
-        counts = Counter(label for label in old if not laws[label].is_exponential)
+        counts = Counter(label for label in old if rule.split and not laws[label].is_exponential)
         split = [label + f" ×{count}" * (count > 1) for label, count in counts.items()]
         return "; ".join(facts + [f"split: {listing(split)}"] * bool(split))
