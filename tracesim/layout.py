@@ -7,7 +7,7 @@ from typing import TextIO
 
 _GAP = "  "
 # A column of text is wrapped no further than this; past it, the table is split.
-_NARROWEST_TEXT = 24
+_NARROWEST_TEXT = 20
 # A command in backticks stays on one line where it can, so that it can be copied.
 _PHRASE = re.compile(r" *(?:`[^`]*`|[^ ])+")
 _WORD = re.compile(r" *[^ ]+")

@@ -62,7 +62,7 @@ def estimate(
     model = model_of(open_run(run))
     asked = measures or default_measures(model)
     # A model's named measures are the question. The stations come with them only where they cannot change its answer.
-    is_plain = scheme == "auto" and precision is None and absolute_precision is None
+    is_plain = scheme == "auto" and not controls and precision is None and absolute_precision is None
     has_table = not (measures or by or as_json) and (is_plain or not model.measures)
     tabled = station_table_measures(model) if has_table else []
     everything = estimation.estimate(

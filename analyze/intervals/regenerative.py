@@ -13,7 +13,7 @@ from analyze.refusals import StateNotRecurring, TooShort
 from analyze.scan.estimand import Estimand
 from analyze.scan.plan import TIME
 from analyze.scan.summary import SegmentSums
-from tracesim.errors import NoAnswer
+from tracesim.errors import NoAnswer, counted
 from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, GSMPS, LOGS, SYSTEMS
 
 FEW_CYCLES = 100
@@ -67,9 +67,8 @@ class Regenerative(IntervalMethod):
 
 
 def too_few_cycles(count: int, needed: int) -> TooShort:
-    return TooShort(
-        f"the run has {count} whole cycles, and an interval needs at least {needed}.", 2 * needed / max(count, 4)
-    )
+    problem = f"the run has {counted(count, 'whole cycle')}, and an interval needs at least {needed}."
+    return TooShort(problem, 2 * needed / max(count, 4))
 
 
 def columns(summary: SegmentSums, sums: np.ndarray) -> CycleSums:

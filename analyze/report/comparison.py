@@ -2,13 +2,13 @@
 
 import html
 import math
-import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from analyze.pipeline.ranking import sharing_cycles
 from analyze.report.comparison_table import comparison_table, differs, narrow_tables, ratio_figure, state_keys
+from analyze.report.remarks import kind_of, told_once
 from analyze.report.results import Results
 from analyze.report.tables import by_measure, html_table, plus_minus
 from analyze.results import Estimate
@@ -86,9 +86,9 @@ def _reading(results: Sequence[Estimate]) -> list[str]:
 
 def missing_schemes(results: Sequence[Estimate]) -> list[str]:
     """Return a line for each reason why a scheme gives no answer. One that never does gets only its commonest."""
-    counts = Counter(_kind(result.refusal) for result in results if result.refusal)
+    counts = Counter(kind_of(result.refusal) for result in results if result.refusal)
     answering, reasons = {result.scheme for result in _answers(results)}, dict[str, str]()
-    for result in sorted(results, key=lambda result: -counts[_kind(result.refusal or "")]):
+    for result in sorted(results, key=lambda result: -counts[kind_of(result.refusal or "")]):
         if result.refusal and result.scheme not in answering:
             reasons.setdefault(result.scheme, result.refusal)
     notes = _once(results, lambda r: [reasons.get(r.scheme, r.refusal)] if r.refusal else [])
@@ -107,11 +107,6 @@ def scheme_warnings(results: Sequence[Estimate]) -> list[str]:
     ]
 
 
-def _kind(note: str) -> str:
-    """Notes that differ only in their figures are told once, in the words of the first."""
-    return re.sub(r"\b\d[\d.,]*", "", note)
-
-
 def _once(
     results: Sequence[Estimate], notes_of: Callable[[Estimate], Sequence[str]]
 ) -> Iterator[tuple[list[str], str, str]]:
@@ -119,12 +114,11 @@ def _once(
     kinds: dict[str, list[tuple[Estimate, str]]] = {}
     for result in results:
         for note in notes_of(result):
-            kinds.setdefault(_kind(note), []).append((result, note))
+            kinds.setdefault(kind_of(note), []).append((result, note))
     for found in kinds.values():
         schemes, measures = (list(dict.fromkeys(getattr(r, name) for r, _ in found)) for name in ("scheme", "measure"))
         is_general = len(measures) == len(by_measure(results))
-        others = " (These figures are for the first.)" * (len({note for _, note in found}) > 1)
-        yield schemes, "" if is_general else listing(measures, 2), found[0][1] + others
+        yield schemes, "" if is_general else listing(measures, 2), told_once([note for _, note in found])
 
 
 def conclusion(results: Sequence[Estimate]) -> str:

@@ -95,7 +95,7 @@ def differs(result: Estimate, figure_name: str) -> bool:
 
 
 def _estimate(result: Estimate) -> _Cell:
-    return re.split(" (?=±)", plus_minus(result))
+    return re.split(r" (?=[±[])", plus_minus(result))
 
 
 def _avsde_ratio(result: Estimate) -> _Cell:

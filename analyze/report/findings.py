@@ -13,11 +13,11 @@ from analyze.intervals.segmented import scan_measures
 from analyze.measures.custom import MeasureLike, resolve_measures
 from analyze.measures.defaults import default_measures, station_table_measures
 from analyze.measures.levels import lowered
-from analyze.pipeline.analysis import Request
 from analyze.pipeline.choices import find_scheme
 from analyze.pipeline.compared_measures import for_super_cycles
 from analyze.pipeline.comparison import chosen_schemes, compare_schemes
 from analyze.pipeline.ranking import sharing_cycles
+from analyze.pipeline.request import Request
 from analyze.pipeline.saved_run import RunAnalysis
 from analyze.report import stretches
 from analyze.report.usage import usages, value_of

@@ -65,7 +65,7 @@ def write_page(
 
 def _page(run_analysis: RunAnalysis, findings: Findings, parts: int, command: str) -> str:
     run, model = run_analysis.run, findings.model
-    what = model.summary() if model.log else headline(model).removeprefix(f"{model.name}: ")
+    what = headline(model).removeprefix(f"{model.name}: ")
     size = f"{what[0].upper()}{what[1:]}. The {'log' if model.log else 'simulation'} has {counted(run.events, 'event')}"
     size += f" in {run.time:,.6g} {time_unit(model)}."
     origin = f"With tracesim {version('tracesim')}, from {counted(run.shards, 'shard')}"

@@ -1,5 +1,6 @@
 """The warnings and refusals of many results, each told once."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,10 +16,19 @@ def variant(result: Any) -> str | None:
     return settings_in_words(result.settings) if isinstance(result, DesignEstimate) else None
 
 
+def kind_of(note: str) -> str:
+    """Notes that differ only in their figures are told once, in the words of the first."""
+    return re.sub(r"(?<![\w[])\d[\d.,]*", "", note)
+
+
+def told_once(notes: Sequence[str]) -> str:
+    return notes[0] + " (These figures are for the first.)" * (len(set(notes)) > 1)
+
+
 def remarks(results: Sequence[Any]) -> list[str]:
     """Return each refusal and warning once, with the results that it is about."""
     several_schemes = len({result.measure for result in results}) < len(results)
-    subjects: dict[tuple[str, str], list[str]] = {}
+    subjects: dict[tuple[str, str], list[tuple[str, str]]] = {}
     for result in results:
         scheme = variant(result) or getattr(result, "scheme", "auto")
         subject = (
@@ -37,9 +47,12 @@ def remarks(results: Sequence[Any]) -> list[str]:
                     "coverage. Allow more events.",
                 )
             )
-        for note in notes:
-            subjects.setdefault(note, []).append(subject)
-    return [
-        f"{kind} for {'all measures' if len(names) == len(results) > 2 else listing(dict.fromkeys(names), 4)}: {text}"
-        for (kind, text), names in subjects.items()
-    ]
+        for kind, text in notes:
+            # The figures of a refusal are its remedy.
+            subjects.setdefault((kind, kind_of(text) if kind == "warning" else text), []).append((subject, text))
+    lines = []
+    for (kind, _), found in subjects.items():
+        names, texts = zip(*found, strict=True)
+        about = "all measures" if len(names) == len(results) > 2 else listing(dict.fromkeys(names), 4)
+        lines.append(f"{kind} for {about}: {told_once(texts)}")
+    return lines

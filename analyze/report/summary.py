@@ -6,7 +6,7 @@ from html import escape
 
 from analyze.report.findings import Findings
 from analyze.report.tables import plus_minus, rounded
-from analyze.report.usage import Usage, percent
+from analyze.report.usage import Usage, percent, value_of
 from analyze.results import Estimate
 from tracesim.model.kinds import Model
 
@@ -60,14 +60,7 @@ def _for_a_job(findings: Findings) -> Iterator[str]:
 
 
 def _in_words(result: Estimate) -> str:
-    """A lopsided interval is written out, since its longer side after a ± could seem to reach below 0."""
-    if result.estimate is None or result.low is None or result.high is None:
-        return "no answer" if result.observed is None else plus_minus(result)
-    shorter, longer = sorted((result.estimate - result.low, result.high - result.estimate))
-    if longer <= 2 * shorter and not 0 <= result.low <= result.estimate < longer:
-        return plus_minus(result)
-    estimate, low, high = (rounded(value, shorter or longer) for value in (result.estimate, result.low, result.high))
-    return f"{estimate} ({low} to {high})"
+    return "no answer" if value_of(result) is None else plus_minus(result)
 
 
 def _as_percent(result: Estimate) -> str:

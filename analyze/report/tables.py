@@ -26,10 +26,15 @@ def rounded(value: float, half_width: float) -> str:
 
 
 def plus_minus(result: Estimate) -> str:
+    """A lopsided interval is written out, since its longer side after a ± could seem to reach below 0."""
     if result.estimate is None or result.low is None or result.high is None:
         return NONE if result.observed is None else f"{figure(result.observed, 4)} (no interval)"
-    half = max(result.high - result.estimate, result.estimate - result.low)
-    return f"{rounded(result.estimate, half)} ± {rounded(half, half)}"
+    shorter, longer = sorted((result.estimate - result.low, result.high - result.estimate))
+    if longer <= 2 * shorter and not 0 <= result.low <= result.estimate < longer:
+        return f"{rounded(result.estimate, longer)} ± {rounded(longer, longer)}"
+    half = (shorter + longer) / 2
+    estimate, low, high = (rounded(value, half) for value in (result.estimate, result.low, result.high))
+    return f"{estimate} [{low}, {high}]"
 
 
 def figure(value: float | None, digits: int = 3) -> str:

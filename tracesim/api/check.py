@@ -1,14 +1,13 @@
 """`check`: what a model shows before it is simulated."""
 
 import html
-import itertools
-import textwrap
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from tracesim.layout import fitted_table, width_of, wrapped
 from tracesim.modelfile.load import ModelSource, load_model
-from tracesim.terminal import table
 from tracesim.theory.applicability import regeneration_outlook, scheme_applicability
 from tracesim.theory.outline import headline, outline
 from tracesim.theory.stability import overload
@@ -29,7 +28,7 @@ class ModelCheck:
     overload: str | None
 
     def __repr__(self) -> str:
-        return "\n\n".join([check_text(self), *map(_filled, filter(None, [self.overload]))])
+        return check_text(self) + (f"\n\n{wrapped(self.overload, _WIDTH)}" if self.overload else "")
 
     def _repr_html_(self) -> str:
         def line(tag: str, cells: Any) -> str:
@@ -70,23 +69,8 @@ def check(model: ModelSource, *, settings: Mapping[str, Any] | None = None) -> M
 
 
 def check_text(found: ModelCheck) -> str:
-    tables = (_wrapped(list(rows[0]), [list(row.values()) for row in rows]) for rows in found.tables.values())
-    return "\n\n".join([_filled(found.summary), *tables])
-
-
-def _filled(text: str) -> str:
-    return textwrap.fill(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
-
-
-def _wrapped(headings: list[str], rows: list[list[str]]) -> str:
-    """Lay out a table of words, breaking the cells of its widest columns between words until it fits."""
-    columns = list(zip(headings, *rows, strict=True))
-    widths = [max(map(len, column)) for column in columns]
-    least = [max(len(word) for cell in column for word in cell.split()) for column in columns]
-    while sum(widths) + 2 * (len(widths) - 1) > _WIDTH and widths != least:
-        widths[max((n for n in range(len(widths)) if widths[n] > least[n]), key=widths.__getitem__)] -= 1
-    lines: list[Sequence[str]] = []
-    for row in (headings, *rows):
-        cells = (textwrap.wrap(cell, width, break_on_hyphens=False) for cell, width in zip(row, widths, strict=True))
-        lines += itertools.zip_longest(*cells, fillvalue="")
-    return table(lines[0], lines[1:], left=range(len(headings)))
+    """Its cells are sentences, so it keeps to a width even in a file."""
+    width = width_of(sys.stdout) or _WIDTH
+    tables = ([list(rows[0]), *(list(row.values()) for row in rows)] for rows in found.tables.values())
+    blocks = (fitted_table(rows, range(len(rows[0])), 1, width) for rows in tables)
+    return "\n\n".join([wrapped(found.summary, width), *blocks])

@@ -29,7 +29,7 @@ def headline(model: Model) -> str:
     if not model.places:
         return f"{model.name}: {model.summary()}"
     if model.log:
-        return f"{model.name}: a {model.log.layout} log with {counted(len(model.stations), 'station')}"
+        return f"{model.name}: a log with {counted(len(model.stations), 'station')}, read as {model.log.layout}"
     types = job_types(model)
     kind = "a mixed" if types and model.sources else "a closed" if types else "an open"
     parts = [counted(sum(station.serves for station in model.stations), "station")]
