@@ -15,6 +15,7 @@ from power_cuts import ForgetfulDisk, write_files
 from support import ROOT, command
 from trace_support import assert_leading_events, assert_same_events
 from tracesim.errors import InputError
+from tracesim.parallel import workers
 from tracesim.runner import generation
 from tracesim.trace.manifest import read_backup, read_manifest
 from tracesim.trace.verify import repair_run, verify_run
@@ -193,6 +194,14 @@ def test_a_part_that_the_disk_lost_is_never_listed(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"Input/output error.*tracesim\.extend"):
         generate(tmp_path, events=10_000)
     assert tracesim.open_run(tmp_path).events == 0 and tracesim.extend(tmp_path).events == 10_000
+
+
+def test_a_worker_on_another_machine_syncs_its_own_parts(tmp_path, monkeypatch):
+    synced = []
+    monkeypatch.setattr(workers._Threads, "local", False)
+    monkeypatch.setattr(generation, "sync", lambda draft: synced.append(draft.read_bytes()))
+    parts = [path.read_bytes() for path in generate(tmp_path).glob("part-*")]
+    assert len(parts) == 2 and sorted(synced) == sorted(parts)
 
 
 def test_simulation_does_not_wait_for_the_disk(tmp_path, monkeypatch):
