@@ -1,108 +1,145 @@
 """Writing rows as Parquet.
 
-pyarrow's writer packs the codes of names one at a time, which took a sixth of `generate`. A trace needs little of the
-format: flat columns without nulls, and one page for each column of a row group.
+pyarrow's writer would take longer than simulating does. A trace needs little of the format:
+flat columns without nulls, and one page for each column of a row group.
 """
 
 import base64
+import io
 import zlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from tracesim.trace import thrift
-from tracesim.trace.encodings import encode, page_room
+from tracesim.trace.encodings import Dictionary, PageEncoder
 from tracesim.trace.rows import DTYPES, Rows
 from tracesim.trace.thrift import DataPageHeader, DictionaryPageHeader, KeyValue, Long, SchemaElement
 
-_MAGIC = b"PAR1"
-_VERSION = 2
+MAGIC = b"PAR1"
+_VERSION, _WRITER = 2, b"tracesim"
+# The writer's name is the footer's last field.
+FOOTER_END = _WRITER + bytes(1)
 _NUMBER_TYPES = {np.int32: thrift.INT32, np.int64: thrift.INT64, np.float64: thrift.DOUBLE}
-_LZ4 = pa.Codec("lz4_raw")
+
+
+def footer_start(columns: Iterable[str], named: Container[str]) -> bytearray:
+    """Return the fields that begin the footer of any file with these columns."""
+    return thrift.serialize((_VERSION, _schema(columns, named)))[:-1]
+
+
+def _schema(columns: Iterable[str], named: Container[str]) -> list[SchemaElement]:
+    elements = [
+        SchemaElement(thrift.BYTE_ARRAY, name=column.encode(), converted_type=thrift.UTF8)
+        if column in named
+        else SchemaElement(_NUMBER_TYPES[DTYPES[column].type], name=column.encode())
+        for column in columns
+    ]
+    return [SchemaElement(num_children=len(elements)), *elements]
+
+
+class _Chunk(NamedTuple):
+    """Where one column of a row group lies in the file, and the bytes that compression has `saved`."""
+
+    column: str
+    values: int
+    start: int
+    data_start: int
+    size: int
+    saved: int
 
 
 class ParquetWriter:
-    """Builds a file in memory. The columns in `names` hold codes, which are positions in those lists."""
+    """Builds a file in `sink`, over what it held. The columns in `names` hold positions in those lists."""
 
-    def __init__(self, schema: pa.Schema, names: Mapping[str, list[str]]) -> None:
-        self._schema, self._names = schema, names
-        self._dictionaries = {column: b"".join(map(_plain_text, labels)) for column, labels in names.items()}
-        self._elements = {
-            column: SchemaElement(thrift.BYTE_ARRAY, name=column.encode(), converted_type=thrift.UTF8)
-            if column in names
-            else SchemaElement(_NUMBER_TYPES[DTYPES[column].type], name=column.encode())
-            for column in schema.names
-        }
-        self._groups: list[thrift.RowGroup] = []
-        self._page = np.empty(0, np.uint8)
-        self._sink = pa.BufferOutputStream()
-        self._sink.write(_MAGIC)
+    def __init__(self, schema: pa.Schema, names: Mapping[str, list[str]], sink: io.BytesIO) -> None:
+        self._schema, self._sink = schema, sink
+        self._dictionaries = {column: Dictionary(labels) for column, labels in names.items()}
+        # The page of each column's dictionary, and how many names it had then.
+        self._dictionary_pages = dict.fromkeys(names, (b"", 0))
+        self._groups: list[list[_Chunk]] = []
+        self._encoder = PageEncoder(0)
+        self._sink.seek(0)
+        self._sink.write(MAGIC)
 
     def add_row_group(self, rows: Rows) -> None:
         count = len(rows.time)
-        if len(self._page) < page_room(count):
-            self._page = np.empty(page_room(count), np.uint8)
-        columns = [self._add_column(column, getattr(rows, column)) for column in self._elements]
-        size = Long(sum(column.total_uncompressed_size for column in columns))
-        self._groups.append(thrift.RowGroup([thrift.ColumnChunk(meta_data=c) for c in columns], size, Long(count)))
+        if self._encoder.count < count:
+            self._encoder = PageEncoder(2 * count)
+        self._groups.append([self._add_column(column, getattr(rows, column)) for column in self._schema.names])
 
-    def finish(self, metadata: dict[bytes, bytes]) -> pa.Buffer:
-        """Add the footer, and return the whole file."""
+    def finish(self, key: bytes, value: Callable[[], Iterable[bytes]]) -> Iterator[Any]:
+        """Yield the file piece by piece. The footer holds `key`, and a `value` that comes in pieces too."""
+        gap = thrift.Gap(sum(map(len, value())))
+        groups = [self._describe(chunks) for chunks in self._groups]
         # Arrow's own schema tells readers to keep the names as dictionaries.
-        metadata = metadata | {b"ARROW:schema": base64.b64encode(self._schema.serialize())}
+        arrow_schema = KeyValue(b"ARROW:schema", base64.b64encode(self._schema.serialize()))
         footer = thrift.serialize(
             thrift.FileMetaData(
                 version=_VERSION,
-                schema=[SchemaElement(num_children=len(self._elements)), *self._elements.values()],
-                num_rows=Long(sum(group.num_rows for group in self._groups)),
-                row_groups=self._groups,
-                key_value_metadata=[KeyValue(*item) for item in metadata.items()],
-                created_by=b"tracesim",
+                schema=_schema(self._schema.names, self._dictionaries),
+                num_rows=Long(sum(group.num_rows for group in groups)),
+                row_groups=groups,
+                key_value_metadata=[KeyValue(key, gap), arrow_schema],
+                created_by=_WRITER,
             )
         )
-        self._sink.write(footer + _length(footer) + _MAGIC)
-        return self._sink.getvalue()
+        yield self._sink.getbuffer()[: self._sink.tell()]
+        yield footer[: gap.position]
+        yield from value()
+        yield footer[gap.position :] + (len(footer) + gap.size).to_bytes(4, "little") + MAGIC
 
-    def _add_column(self, column: str, values: np.ndarray) -> thrift.ColumnMetaData:
-        count, start, labels = len(values), self._sink.tell(), self._names.get(column)
-        code_bits = max(1, (len(labels) - 1).bit_length()) if labels else 0
-        page = encode(np.ascontiguousarray(values, DTYPES[column]), code_bits, self._page)
-        if labels:
-            stored, codec, encodings = page, thrift.UNCOMPRESSED, [thrift.PLAIN, thrift.RLE_DICTIONARY]
-            dictionary = self._dictionaries[column]
-            self._add_page(dictionary, len(dictionary), None, DictionaryPageHeader(len(labels)))
+    def _add_column(self, column: str, values: np.ndarray) -> _Chunk:
+        start, dictionary = self._sink.tell(), self._dictionaries.get(column)
+        if not (values.flags.carray and values.dtype == DTYPES[column]):
+            values = np.array(values, DTYPES[column])
+        if dictionary:
+            page = self._encoder.names(values, dictionary)
+            full_size, header = len(page), DataPageHeader(len(values), thrift.RLE_DICTIONARY)
+            self._sink.write(self._dictionary_page(column, dictionary))
         else:
-            stored, codec, encodings = _LZ4.compress(page), thrift.LZ4_RAW, [thrift.BYTE_STREAM_SPLIT]
+            page = self._encoder.numbers(values)
+            full_size, header = values.nbytes, DataPageHeader(len(values), thrift.BYTE_STREAM_SPLIT)
         data_start = self._sink.tell()
-        self._add_page(stored, len(page), DataPageHeader(count, encodings[-1]), None)
-        size = self._sink.tell() - start
-        return thrift.ColumnMetaData(
-            type=thrift.BYTE_ARRAY if labels else _NUMBER_TYPES[DTYPES[column].type],
-            encodings=encodings,
-            path_in_schema=[column.encode()],
-            codec=codec,
-            num_values=Long(count),
-            total_uncompressed_size=Long(size - len(stored) + len(page)),
-            total_compressed_size=Long(size),
-            data_page_offset=Long(data_start),
-            dictionary_page_offset=Long(start) if labels else None,
-        )
+        self._sink.write(_page_header(len(page), full_size, self._encoder.crc(page), header, None))
+        self._sink.write(page.data)
+        return _Chunk(column, len(values), start, data_start, self._sink.tell() - start, full_size - len(page))
 
-    def _add_page(
-        self, stored: Any, full_size: int, data: DataPageHeader | None, dictionary: DictionaryPageHeader | None
-    ) -> None:
-        kind = thrift.DATA_PAGE if data else thrift.DICTIONARY_PAGE
-        # Thrift has only signed integers.
-        crc = int(np.uint32(zlib.crc32(stored)).view(np.int32))
-        self._sink.write(thrift.serialize(thrift.PageHeader(kind, full_size, len(stored), crc, data, None, dictionary)))
-        self._sink.write(stored)
+    def _dictionary_page(self, column: str, dictionary: Dictionary) -> bytes:
+        if self._dictionary_pages[column][1] != dictionary.size:
+            names = dictionary.page
+            header = _page_header(
+                len(names), len(names), zlib.crc32(names), None, DictionaryPageHeader(dictionary.size)
+            )
+            self._dictionary_pages[column] = bytes(header + names), dictionary.size
+        return self._dictionary_pages[column][0]
+
+    def _describe(self, chunks: list[_Chunk]) -> thrift.RowGroup:
+        columns = [
+            thrift.ColumnChunk(meta_data=_metadata(chunk, chunk.column in self._dictionaries)) for chunk in chunks
+        ]
+        return thrift.RowGroup(columns, Long(sum(chunk.size + chunk.saved for chunk in chunks)), Long(chunks[0].values))
 
 
-def _length(data: bytes | bytearray) -> bytes:
-    return len(data).to_bytes(4, "little")
+def _page_header(
+    size: int, full_size: int, crc: int, data: DataPageHeader | None, names: DictionaryPageHeader | None
+) -> bytearray:
+    kind = thrift.DATA_PAGE if data else thrift.DICTIONARY_PAGE
+    # Thrift has only signed integers.
+    return thrift.serialize(thrift.PageHeader(kind, full_size, size, crc - (crc >> 31 << 32), data, None, names))
 
 
-def _plain_text(text: str) -> bytes:
-    return _length(encoded := text.encode()) + encoded
+def _metadata(chunk: _Chunk, has_names: bool) -> thrift.ColumnMetaData:
+    return thrift.ColumnMetaData(
+        type=thrift.BYTE_ARRAY if has_names else _NUMBER_TYPES[DTYPES[chunk.column].type],
+        encodings=[thrift.PLAIN, thrift.RLE_DICTIONARY] if has_names else [thrift.BYTE_STREAM_SPLIT],
+        path_in_schema=[chunk.column.encode()],
+        codec=thrift.UNCOMPRESSED if has_names else thrift.LZ4_RAW,
+        num_values=Long(chunk.values),
+        total_uncompressed_size=Long(chunk.size + chunk.saved),
+        total_compressed_size=Long(chunk.size),
+        data_page_offset=Long(chunk.data_start),
+        dictionary_page_offset=Long(chunk.start) if has_names else None,
+    )

@@ -1,6 +1,8 @@
 """One part of a run: rows to Parquet, and back."""
 
+import io
 import os
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,7 @@ from typing import Any
 import msgspec
 import numpy as np
 import pyarrow as pa
+import xxhash
 
 from tracesim import limits
 from tracesim.errors import InputError, typed
@@ -15,11 +18,15 @@ from tracesim.model.kinds import Model
 from tracesim.trace.codebook import codebook_of
 from tracesim.trace.manifest import Part, checksum
 from tracesim.trace.rows import DTYPES, Rows, blank_rows, count_events, read_only
+from tracesim.trace.spool import json_pieces
 
 Snapshot = dict[str, Any]
 _SNAPSHOT_KEY = b"tracesim.snapshot"
 _FOOTER_BYTES = 2**30
+_HIGHEST_JOB = limits.JOBS + limits.BATCH
 _NO_ROWS = read_only(blank_rows((), 0))
+# Each thread keeps the memory of the last part that it wrote, since fresh memory costs more than filling it does.
+_spare = threading.local()
 
 
 def _text_array(names: list[str]) -> pa.Array:
@@ -42,27 +49,35 @@ class Layout:
         types |= dict.fromkeys(self.names, pa.dictionary(pa.int32(), pa.string()))
         self.schema = pa.schema([pa.field(column, kind, nullable=False) for column, kind in types.items()])
 
-    def from_arrow(self, table: pa.Table) -> Rows:
-        """Return the rows without copying, and read-only. A column that was not read is empty."""
-        columns = {}
-        for column, chunks in zip(table.column_names, table.itercolumns(), strict=True):
-            array, dtype = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks(), DTYPES[column]
-            values: np.ndarray = np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * dtype.itemsize)
-            if column in self.names and not array.dictionary.equals(self.names[column]):
-                values = self._codebook.codes(column, array.dictionary.to_pylist())[values]
-            values.flags.writeable = False
-            columns[column] = values
-        return _NO_ROWS._replace(**columns)
+    def row_groups(self, data: pa.Buffer, wanted: list[str]) -> Iterator[dict[str, np.ndarray]]:
+        """Yield those columns of each row group of a file."""
+        # It loads numba, which a command that only checks parts does not need.
+        from tracesim.trace.pages import PageReader
+
+        pages = PageReader(memoryview(data).cast("B").toreadonly(), self._codebook)
+        if pages.is_own:
+            yield from pages.row_groups(wanted)
+            return
+        # The parts of format version 1 were written by pyarrow.
+        file = _parquet_file(data)
+        for group in range(file.num_row_groups):
+            table = file.read_row_group(group, wanted, use_threads=False)
+            yield {column: self._from_arrow(column, table[column].combine_chunks()) for column in wanted}
+
+    def _from_arrow(self, column: str, array: pa.Array) -> np.ndarray:
+        dtype = DTYPES[column]
+        values: np.ndarray = np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * dtype.itemsize)
+        return self._codebook.codes(column, array.dictionary.to_pylist())[values] if column in self.names else values
 
 
 class PartWriter:
     """Gathers one part in memory. Each batch of whole events becomes a row group."""
 
     def __init__(self, layout: Layout) -> None:
-        # It loads numba, which a command that only reads parts may not need.
         from tracesim.trace.parquet import ParquetWriter
 
-        self._writer = ParquetWriter(layout.schema, layout.labels)
+        self._sink = vars(_spare).pop("sink", None) or io.BytesIO()
+        self._writer = ParquetWriter(layout.schema, layout.labels, self._sink)
         self.rows = self._events = 0
         self._end_time = 0.0
 
@@ -76,14 +91,18 @@ class PartWriter:
 
     def save(self, path: Path, snapshot: Snapshot) -> Part:
         """Write the file under a draft's name, which the caller publishes. `snapshot` is the state at its end."""
-        data = self._writer.finish({_SNAPSHOT_KEY: msgspec.json.encode(snapshot)})
+        digest, size = xxhash.xxh3_64(), 0
         try:
-            path.write_bytes(data)
+            with path.open("wb") as file:
+                for piece in self._writer.finish(_SNAPSHOT_KEY, lambda: json_pieces(snapshot)):
+                    digest.update(piece)
+                    size += file.write(piece)
         except OSError:
             # On a full disk, half a part would only take up the room that is left.
             path.unlink(missing_ok=True)
             raise
-        return Part(path.name, self.rows, self._events, self._end_time, len(data), checksum(data))
+        _spare.sink = self._sink
+        return Part(path.name, self.rows, self._events, self._end_time, size, digest.hexdigest())
 
 
 def part_fault(folder: Path, part: Part) -> str | None:
@@ -107,6 +126,10 @@ def damage(folder: Path, part: Part, fault: str) -> InputError:
 
 
 def open_part(folder: Path, part: Part) -> Any:
+    return _parquet_file(_checked_bytes(folder, part))
+
+
+def _checked_bytes(folder: Path, part: Part) -> pa.Buffer:
     """Read a part into memory and check every byte, so that what is decoded is what was checked."""
     if fault := part_fault(folder, part):
         raise damage(folder, part, fault)
@@ -117,24 +140,29 @@ def open_part(folder: Path, part: Part) -> Any:
         raise damage(folder, part, f"it cannot be read ({error})") from None
     if checksum(data) != part.checksum:
         raise damage(folder, part, "its checksum does not match, so it is damaged or belongs to another run")
-    # It loads every remote file system that Arrow knows, which a command that only writes does not need.
+    return data
+
+
+def _parquet_file(data: pa.Buffer) -> Any:
+    # It loads every remote file system that Arrow knows, which most commands do not need.
     from pyarrow.parquet import ParquetFile
 
     return ParquetFile(data, thrift_string_size_limit=_FOOTER_BYTES)
 
 
 def read_rows(folder: Path, part: Part, layout: Layout, skip: tuple[str, ...] = ()) -> Iterator[Rows]:
-    """Yield a part's rows in batches of whole events. Columns in `skip` come back empty."""
-    file = open_part(folder, part)
-    wanted = [column for column in layout.schema.names if column not in skip]
-    for group in range(file.num_row_groups):
-        rows = layout.from_arrow(file.read_row_group(group, wanted, use_threads=False))
-        # Compiled code uses job numbers as positions, without checking them.
-        for column in ("job", "clock_job"):
-            jobs = getattr(rows, column)
-            if len(jobs) and jobs.view(np.uint32).max() > limits.JOBS + limits.BATCH:
-                raise damage(folder, part, f"its column '{column}' is out of range")
-        yield rows
+    """Yield a part's rows, read-only, in batches of whole events. Columns in `skip` come back empty."""
+    data = _checked_bytes(folder, part)
+    try:
+        for columns in layout.row_groups(data, [column for column in layout.schema.names if column not in skip]):
+            for column, values in columns.items():
+                values.flags.writeable = False
+                # Compiled code uses job numbers as positions, without checking them.
+                if column in ("job", "clock_job") and values.view(np.uint32).max(initial=0) > _HIGHEST_JOB:
+                    raise damage(folder, part, f"its column '{column}' is out of range")
+            yield _NO_ROWS._replace(**columns)
+    except (ValueError, LookupError, OSError) as error:
+        raise damage(folder, part, f"it does not hold rows of this run's model ({error})") from None
 
 
 def read_snapshot(folder: Path, part: Part) -> Snapshot:

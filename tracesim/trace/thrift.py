@@ -4,6 +4,7 @@ The names and the order of the fields are those of `parquet.thrift`, as a field 
 None is left out.
 """
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 # The format's codes for physical types, encodings, codecs and kinds of page.
@@ -16,6 +17,14 @@ REQUIRED = UTF8 = 0
 
 class Long(int):
     """An integer of 64 bits. A plain one has 32."""
+
+
+@dataclass
+class Gap:
+    """Stands for `size` bytes that the caller will insert. Serializing notes the `position` where they belong."""
+
+    size: int
+    position: int = 0
 
 
 class DataPageHeader(NamedTuple):
@@ -77,7 +86,7 @@ class SchemaElement(NamedTuple):
 
 class KeyValue(NamedTuple):
     key: bytes
-    value: bytes
+    value: bytes | Gap
 
 
 class FileMetaData(NamedTuple):
@@ -90,7 +99,7 @@ class FileMetaData(NamedTuple):
 
 
 # Thrift's codes for types. Each shares a byte with a count of four bits, whose highest value means that more follows.
-_TYPES: dict[type, int] = {int: 5, Long: 6, bytes: 8, list: 9}
+_TYPES: dict[type, int] = {int: 5, Long: 6, bytes: 8, Gap: 8, list: 9}
 _STRUCT, _STOP = 12, 0
 _LONG_LIST = 15
 
@@ -101,26 +110,52 @@ def serialize(struct: tuple[Any, ...]) -> bytearray:
     return data
 
 
+def read_integers(data: memoryview, at: int) -> tuple[list[int], int]:
+    """Read a struct of integers and of such structs, as a page's header is. Return them in order, and where it ends."""
+    integers, depth = [], 1
+    while depth:
+        kind, at = data[at] & 0xF, at + 1
+        if kind in (_STRUCT, _STOP):
+            depth += 1 if kind == _STRUCT else -1
+            continue
+        number = 0
+        for shift in range(0, 64, 7):
+            byte, at = data[at], at + 1
+            number |= (byte & 0x7F) << shift
+            if byte < 0x80:
+                break
+        integers.append(number >> 1 ^ -(number & 1))
+    return integers, at
+
+
 def _put(data: bytearray, value: Any) -> None:
-    if isinstance(value, int):
+    if isinstance(value, tuple):
+        step = 0
+        for field in value:
+            step += 1
+            if field is not None:
+                data.append(step << 4 | _TYPES.get(type(field), _STRUCT))
+                step = 0
+                # Most fields are small numbers, for which two more calls would double the time.
+                if isinstance(field, int) and 0 <= field < 0x40:
+                    data.append(2 * field)
+                else:
+                    _put(data, field)
+        data.append(_STOP)
+    elif isinstance(value, int):
         _put_unsigned(data, 2 * value if value >= 0 else -2 * value - 1)
     elif isinstance(value, bytes):
         _put_unsigned(data, len(value))
         data += value
-    elif isinstance(value, list):
+    elif isinstance(value, Gap):
+        _put_unsigned(data, value.size)
+        value.position = len(data)
+    else:
         data.append(min(len(value), _LONG_LIST) << 4 | _TYPES.get(type(value[0]) if value else tuple, _STRUCT))
         if len(value) >= _LONG_LIST:
             _put_unsigned(data, len(value))
         for item in value:
             _put(data, item)
-    else:
-        previous = 0
-        for position, field in enumerate(value, 1):
-            if field is not None:
-                data.append((position - previous) << 4 | _TYPES.get(type(field), _STRUCT))
-                _put(data, field)
-                previous = position
-        data.append(_STOP)
 
 
 def _put_unsigned(data: bytearray, number: int) -> None:
