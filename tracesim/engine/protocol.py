@@ -35,7 +35,7 @@ class Simulator(Protocol):
         """
 
     def snapshot(self) -> dict[str, Any]:
-        """Return, as JSON data, all that a new simulator needs to go on with the same path."""
+        """Return, as data for `json_pieces`, all that a new simulator needs to go on with the same path."""
 
 
 def shard_generator(seed: int, shard: int, state: list[int] | None = None) -> np.random.Generator:

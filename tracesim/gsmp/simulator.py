@@ -21,7 +21,7 @@ from tracesim.model.process import Process
 from tracesim.trace.codebook import (
     codebook_of,
 )
-from tracesim.trace.rows import Rows, blank_rows, slice_rows
+from tracesim.trace.rows import Rows, blank_rows, clear_rows, slice_rows
 
 _READINGS = ("duration", "remaining", "speed")
 _ENGINE = ("started", "carry", "same_time")
@@ -74,6 +74,7 @@ class ProcessSimulator:
         return float(self._frame.core[0]["time"])
 
     def advance(self, events: int, time: float) -> Rows:
+        clear_rows(self._rows, self._frame.core[0]["row"] + 1)
         self._frame.core["row"] = -1
         if not self.halted and (cause := self._run(int(events), float(time))) != FINE:
             self.halted = halt(self._declared, self._process, self._frame, cause)

@@ -1,6 +1,7 @@
 """Writing events as rows, in compiled code. Both engines and the importers write through these functions.
 
-`cursor` is any record with the fields `time`, the present, and `row`, the last row written or -1.
+`cursor` is any record with the fields `time`, the present, and `row`, the last row written or -1. The rows after
+it must be blank, so call `clear_rows` before using them again.
 """
 
 from typing import Any
@@ -13,14 +14,7 @@ from tracesim.trace.rows import NO_JOB, NOTHING, Rows
 def open_row(rows: Rows, cursor: Any, trigger: int) -> None:
     """Begin an event or, with NOTHING as the trigger, a further row of the same event."""
     cursor.row += 1
-    row = cursor.row
-    rows.time[row], rows.trigger[row], rows.clock[row], rows.duration[row] = cursor.time, trigger, NOTHING, 0.0
-    if len(rows.job):
-        rows.job[row], rows.to[row], rows.clock_job[row] = NO_JOB, NOTHING, NO_JOB
-    if len(rows.variable):
-        rows.variable[row], rows.value[row] = NOTHING, 0
-    if len(rows.speed):
-        rows.speed[row] = 0.0
+    rows.time[cursor.row], rows.trigger[cursor.row] = cursor.time, trigger
 
 
 @inline

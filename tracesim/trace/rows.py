@@ -15,6 +15,7 @@ NO_JOB = 0
 # Triggers that every model has. START sets up the initial state, and is no event. OTHER is a log's event that no clock
 # explains.
 START, OTHER = 1, 2
+_STAGGER = 48
 
 
 class Rows(NamedTuple):
@@ -41,7 +42,18 @@ DTYPES = dict.fromkeys(Rows._fields, np.dtype(np.int32)) | {
 
 
 def blank_rows(columns: tuple[str, ...], size: int) -> Rows:
-    return Rows(*(np.zeros(size * (name in columns), dtype) for name, dtype in DTYPES.items()))
+    return Rows(*(_zeros(size * (name in columns), dtype, n) for n, (name, dtype) in enumerate(DTYPES.items())))
+
+
+def _zeros(size: int, dtype: np.dtype, column: int) -> np.ndarray:
+    # Large arrays all begin at the same place in a page, so the cells of a row would compete for one set of the cache.
+    return np.zeros(size + _STAGGER * column, dtype)[_STAGGER * column :]
+
+
+def clear_rows(rows: Rows, stop: int) -> None:
+    """Empty the cells that `open_row` does not set. That is quicker in bulk than row by row."""
+    for column in rows[Rows._fields.index("trigger") + 1 :]:
+        column[:stop].view(np.uint8).fill(0)
 
 
 def slice_rows(rows: Rows, start: int, stop: int) -> Rows:

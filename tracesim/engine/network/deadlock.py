@@ -1,11 +1,11 @@
 """Finding stations that wait for each other for ever."""
 
 from tracesim.engine.network.state import EngineState
-from tracesim.jit.compiler import inline, routine
+from tracesim.jit.compiler import inline
 from tracesim.jit.linked import AFTER
 
 
-@routine
+@inline
 def deadlocked(engine: EngineState, start: int) -> int:
     """Return how many stations are stuck with `start`, or 0. Their numbers are then in `engine.deadlocked`.
 

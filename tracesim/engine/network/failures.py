@@ -31,7 +31,7 @@ def fail_or_repair(engine: EngineState, systems: Systems, rows: Rows, number: in
         write_job_clock(rows, engine.core[0], PAUSE, server.job, job.due)
     else:
         write_job_clock(rows, engine.core[0], RESUME, server.job, job.due)
-        run_service(engine, server.job, job.due)
+        run_service(engine, server.job, engine.places[job.place], engine.stations[pool.station], job.due)
     systems.timers[server.timer].speed = _wear(engine, systems, number)
     draw_timer(engine, systems, rows, server.timer + server.down, draws)
 

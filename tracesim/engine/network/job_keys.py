@@ -19,6 +19,7 @@ from tracesim.engine.keys import (
     timer_keys,
     use_key,
 )
+from tracesim.engine.network.crowds import spooled_snapshot
 from tracesim.jit.compiler import inline
 from tracesim.jit.mixing import mix
 from tracesim.model.interface import without_copy
@@ -55,16 +56,16 @@ class JobKeys:
     def make_room(self, jobs: int) -> None:
         self.keys = self.keys._replace(jobs=np.pad(self.keys.jobs, ((0, jobs - len(self.keys.jobs)), (0, 0))))
 
-    def snapshot(self, numbers: list[int]) -> dict[str, Any]:
+    def snapshot(self, numbers: np.ndarray) -> dict[str, Any]:
         """`drawn` says how far each timer has got in its numbers, and each stream of a few jobs that stay for ever."""
-        rows = self.keys.jobs[numbers]
         drawn = dict(zip(self._timers, self.keys.timers["set"].tolist(), strict=True))
-        lasting = rows[np.isin(rows[:, _KEY], self.keys.first_jobs)]
+        lasting = self.keys.jobs[numbers[np.isin(self.keys.jobs[numbers, _KEY], self.keys.first_jobs)]]
         for key, *counts in lasting[np.argsort(lasting[:, _KEY])][:_JOBS_TOLD].tolist():
             drawn |= {
                 f"{stream} of {key}": count for stream, count in zip(self._streams, counts, strict=False) if count
             }
-        return timer_counts(self.keys) | {"jobs": rows.tolist(), "drawn": drawn}
+        rows = spooled_snapshot(lambda some: {"jobs": self.keys.jobs[some].tolist()}, numbers)
+        return timer_counts(self.keys) | rows | {"drawn": drawn}
 
     def restore(self, stored: dict[str, Any], numbers: list[int]) -> None:
         restore_timer_counts(self.keys, stored)

@@ -4,14 +4,15 @@ import numpy as np
 from numpy.random import Generator
 
 from tracesim import limits
+from tracesim.engine.hints import only_with
 from tracesim.engine.keys import Draws, Keys
 from tracesim.engine.network import state
-from tracesim.engine.network.agenda import first_due, unschedule
+from tracesim.engine.network.agenda import begin_event, end_event, first_due
 from tracesim.engine.network.deadlock import deadlocked
 from tracesim.engine.network.failures import update_wear
 from tracesim.engine.network.forks import add_trip
 from tracesim.engine.network.job_keys import key_arrival
-from tracesim.engine.network.moves import admit, block, depart, end_service, must_wait
+from tracesim.engine.network.moves import admit, block, depart, end_service, must_wait, touch
 from tracesim.engine.network.pools import block_server, serve_pools
 from tracesim.engine.network.routing import choose_target
 from tracesim.engine.network.servers import serve, set_patience, set_source
@@ -47,6 +48,10 @@ def run_events(
 ) -> tuple[int, int]:
     """Simulate into `rows`, after the row `core.row`. Return why it stopped and, for a deadlock, its size."""
     core, timers, draws = engine.core[0], len(engine.timers), Draws(generator, keys)
+    # Having seen this, LLVM leaves out a multiplication for each link.
+    if engine.links.shape[1] != 2:
+        raise AssertionError
+    core.ordered = core.pending
     while core.row < enough_rows:
         # An arrival and the initial state both admit some jobs and set some sources' clocks.
         arrivals = first_source = end_source = 0
@@ -74,7 +79,7 @@ def run_events(
                 return state.TIME_STOPPED, 0
             core.time = due
             core.events += 1
-            unschedule(engine, owner)
+            begin_event(engine, owner)
             if owner < timers:
                 open_row(rows, core, engine.timers[owner].trigger)
                 if systems is not None:
@@ -107,9 +112,10 @@ def run_events(
                 serve(engine, rows, number, draws)
         if systems is not None:
             update_wear(engine, systems, rows)
-        if core.entered:
+        if only_with(engine.extras, core.entered):
             set_patience(engine, rows, draws)
-        if core.blocked:
+        end_event(engine)
+        if only_with(engine.extras, core.blocked):
             for n in range(touched):
                 stuck = 0 if engine.stations[engine.touched[n]].serving else deadlocked(engine, engine.touched[n])
                 if stuck:
@@ -122,9 +128,12 @@ def _end_job_clock(engine: EngineState, systems: Systems | None, rows: Rows, num
     """A job's service ends, or it gives up."""
     core, job, target, route = engine.core[0], engine.jobs[number], EXIT, NONE
     place = engine.places[job.place]
-    if job.status == SERVING:
+    station = engine.stations[place.station]
+    touch(engine, place.station)
+    gives_up = only_with(engine.extras, job.status != SERVING)
+    if not gives_up:
         open_row(rows, core, place.completion)
-        end_service(engine, number)
+        end_service(engine, number, place, station)
         if systems is not None:
             systems.core[0].own_pool = systems.ties[number].pool
         target = choose_target(engine, systems, rows, number, place.route, place.station, draws)
@@ -135,11 +144,11 @@ def _end_job_clock(engine: EngineState, systems: Systems | None, rows: Rows, num
         unlink(engine.links, core.job_links + number)
         if systems is not None:
             route = systems.roles[job.place].on_abandon
-    if must_wait(engine, number, target):
+    if only_with(engine.extras, must_wait(engine, place, target)):
         block(engine, rows, number, target)
         if systems is not None:
             block_server(engine, systems, rows, number)
     elif systems is not None:
         add_trip(systems, number, NO_JOB, route, target, NONE)
     else:
-        depart(engine, rows, number, target)
+        depart(engine, rows, number, place, station, target)

@@ -1,12 +1,15 @@
 """The first half of an event: jobs are admitted, dropped, blocked and released."""
 
+from typing import Any
+
+from tracesim.engine.hints import only_with
 from tracesim.engine.keys import Keys
 from tracesim.engine.network.agenda import unschedule
 from tracesim.engine.network.job_keys import keep_key
 from tracesim.engine.network.sharing import catch_up, merge
 from tracesim.engine.network.state import NEVER, EngineState
 from tracesim.jit.compiler import inline
-from tracesim.jit.linked import AFTER, append, insert_after, unlink
+from tracesim.jit.linked import AFTER, BEFORE, append, insert_after, unlink
 from tracesim.model.elements import EXIT
 from tracesim.trace.codebook import (
     ABSENT,
@@ -27,7 +30,7 @@ def touch(engine: EngineState, number: int) -> None:
         station.touched = True
         engine.touched[core.touched] = number
         core.touched += 1
-        if station.shares:
+        if only_with(engine.extras, station.shares):
             catch_up(station, core.time)
             if station.leader != NONE:
                 unschedule(engine, len(engine.timers) + station.leader)
@@ -49,18 +52,18 @@ def is_full(engine: EngineState, place: int) -> bool:
 def enter(engine: EngineState, rows: Rows, number: int, target: int) -> None:
     """Put a job that is at no station into a place's queue."""
     job, place, core = engine.jobs[number], engine.places[target], engine.core[0]
-    station = engine.stations[place.station]
+    station, last = engine.stations[place.station], engine.links[place.queue, BEFORE]
     touch(engine, place.station)
     place.count += 1
     station.count += 1
     job.place, job.status, job.code = target, WAITING, 0
-    if station.lcfs:
+    if only_with(engine.extras, station.lcfs):
         job.order = -next_stamp(engine)
         insert_after(engine.links, place.queue, core.job_links + number)
     else:
         job.order = next_stamp(engine)
-        append(engine.links, place.queue, core.job_links + number)
-    if place.patience != NONE:
+        insert_after(engine.links, last, core.job_links + number)
+    if only_with(engine.extras, place.patience != NONE):
         engine.entered[core.entered] = number
         core.entered += 1
     write_move(rows, core, number, place.enters)
@@ -98,26 +101,23 @@ def free_number(engine: EngineState, number: int) -> None:
 
 
 @inline
-def end_service(engine: EngineState, number: int) -> None:
+def end_service(engine: EngineState, number: int, place: Any, station: Any) -> None:
     job = engine.jobs[number]
-    place = engine.places[job.place]
-    station = engine.stations[place.station]
-    touch(engine, place.station)
     station.serving -= 1
-    if station.shares:
+    if only_with(engine.extras, station.shares):
         station.virtual = max(station.virtual, job.due)
         station.leader = merge(engine.jobs, job.left, job.right)
-    if place.preemption != NEVER:
+    if only_with(engine.extras, place.preemption != NEVER):
         unlink(engine.links, engine.core[0].job_links + number)
 
 
 @inline
-def must_wait(engine: EngineState, number: int, target: int) -> bool:
+def must_wait(engine: EngineState, place: Any, target: int) -> bool:
     """Whether a finished job is blocked. One that returns to its own station keeps the room that it had."""
     if target == EXIT or not is_full(engine, target):
         return False
     station = engine.places[target].station
-    return engine.stations[station].blocks != 0 and station != engine.places[engine.jobs[number].place].station
+    return engine.stations[station].blocks != 0 and station != place.station
 
 
 @inline
@@ -130,39 +130,36 @@ def block(engine: EngineState, rows: Rows, number: int, target: int) -> None:
 
 
 @inline
-def depart(engine: EngineState, rows: Rows, number: int, target: int) -> None:
+def depart(engine: EngineState, rows: Rows, number: int, place: Any, station: Any, target: int) -> None:
     """Move a job on. The room that it leaves goes to the job that was blocked first, and so on up the chain."""
     while True:
-        origin = leave(engine, number)
+        leave(engine.jobs[number], place, station)
         if target == EXIT or is_full(engine, target):
             free_number(engine, number)
             write_move(rows, engine.core[0], number, TO_EXIT if target == EXIT else engine.places[target].dropped)
         else:
             enter(engine, rows, number, target)
-        number = first_unblocked(engine, origin)
+        number = first_unblocked(engine, place.station)
         if number == NO_JOB:
             return
-        target = engine.jobs[number].target
+        place, target = engine.places[engine.jobs[number].place], engine.jobs[number].target
+        station = engine.stations[place.station]
+        touch(engine, place.station)
 
 
 @inline
-def leave(engine: EngineState, number: int) -> int:
-    """Take a job that is in no list out of its place, and return the station."""
-    job = engine.jobs[number]
-    place = engine.places[job.place]
-    station = engine.stations[place.station]
-    touch(engine, place.station)
+def leave(job: Any, place: Any, station: Any) -> None:
+    """Take a job that is in no list out of its place, whose station has been touched."""
     place.count -= 1
     station.count -= 1
     station.held -= job.status != WAITING
-    return place.station
 
 
 @inline
 def first_unblocked(engine: EngineState, number: int) -> int:
     """If a station has room, take the first job that it blocks off its list. Return that job, or NO_JOB."""
     core = engine.core[0]
-    if not core.blocked:
+    if not only_with(engine.extras, core.blocked):
         return NO_JOB
     node = engine.links[core.blocked_lists + number, AFTER]
     if node < core.job_links or engine.stations[number].count >= engine.stations[number].capacity:

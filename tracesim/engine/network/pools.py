@@ -11,7 +11,7 @@ from tracesim.engine.network.servers import interrupt, start_service
 from tracesim.engine.network.state import EngineState
 from tracesim.engine.network.systems import LISTED_JOBS, Systems
 from tracesim.jit.compiler import inline, routine
-from tracesim.jit.linked import AFTER, unlink
+from tracesim.jit.linked import AFTER
 from tracesim.trace.codebook import BLOCKED, NONE, PAUSED, WAITING
 from tracesim.trace.row_writer import write_job_variable
 from tracesim.trace.rows import NO_JOB, Rows
@@ -41,10 +41,9 @@ def serve_pools(engine: EngineState, systems: Systems, rows: Rows, number: int, 
             if staff.is_random:
                 key_at_place(draws.keys, job, engine.jobs[job].place, ORDER)
                 job = _pick_at_random(engine, systems, number, pool, systems.priorities[queue], draws.generator)
-            unlink(engine.links, core.job_links + job)
             _take_server(engine, systems, rows, job, n)
             laws = _skill(systems, station, pool, engine.places[engine.jobs[job].place].queue)
-            start_service(engine, rows, job, laws, draws)
+            start_service(engine, rows, station, job, laws, draws)
         blocked += pool.blocked
         _write_counts(engine, rows, pool)
     station.may_serve |= station.held > blocked

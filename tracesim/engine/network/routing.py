@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy.random import Generator
 
+from tracesim.engine.hints import only_with
 from tracesim.engine.keys import Draws
 from tracesim.engine.network.job_keys import key_route
 from tracesim.engine.network.moves import is_full, set_variable
@@ -44,7 +45,7 @@ def choose_target(
     """Return a place or EXIT from a route, for a job that is still at the station `origin`, or at NONE."""
     route, rng = engine.routes[number], draws.generator
     key_route(draws.keys, job, number)
-    if route.rule != NONE:
+    if only_with(engine.extras, route.rule != NONE):
         return _apply_rule(engine, systems, rows, route, origin, rng)
     return draw_target(engine, route, rng)
 

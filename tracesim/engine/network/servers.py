@@ -1,5 +1,8 @@
 """The second half of an event: servers choose, and clocks are set."""
 
+from typing import Any
+
+from tracesim.engine.hints import only_with
 from tracesim.engine.keys import Draws, key_setting
 from tracesim.engine.network.agenda import ABANDONMENT, ARRIVAL, COMPLETION, schedule, unschedule
 from tracesim.engine.network.conditions import holds
@@ -45,18 +48,17 @@ def serve(engine: EngineState, rows: Rows, number: int, draws: Draws) -> None:
             queue += 1
         elif (
             station.held < station.servers
-            or station.shares
-            or (station.preempts and interrupt(engine, rows, number, queue) != NO_JOB)
+            or only_with(engine.extras, station.shares)
+            or (only_with(engine.extras, station.preempts) and interrupt(engine, rows, number, queue) != NO_JOB)
         ):
-            unlink(engine.links, node)
-            start_service(engine, rows, node - core.job_links, 0, draws)
+            start_service(engine, rows, station, node - core.job_links, 0, draws)
         else:
             break
-    if station.leader != NONE:
+    if only_with(engine.extras, station.leader != NONE):
         _schedule_leader(engine, number)
 
 
-@routine
+@inline
 def _schedule_leader(engine: EngineState, number: int) -> None:
     station = engine.stations[number]
     leader = engine.jobs[station.leader]
@@ -65,18 +67,18 @@ def _schedule_leader(engine: EngineState, number: int) -> None:
 
 
 @inline
-def start_service(engine: EngineState, rows: Rows, number: int, laws: int, draws: Draws) -> None:
-    """`laws` says how far those of the server's pool lie beyond the place's first."""
+def start_service(engine: EngineState, rows: Rows, station: Any, number: int, laws: int, draws: Draws) -> None:
+    """Take a job from its queue. `laws` says how far those of the server's pool lie beyond the place's first."""
     job = engine.jobs[number]
     place = engine.places[job.place]
-    if job.status == PAUSED:
+    if only_with(engine.extras, job.status == PAUSED):
         code = RESUME if place.preemption == RESUMES else RESTART
         work = job.due if code == RESUME else job.duration
     else:
-        if job.code:
+        if only_with(engine.extras, job.code):
             unschedule(engine, len(engine.timers) + number)
         choice = place.service + laws
-        while engine.services[choice].condition != NONE and not holds(
+        while only_with(engine.extras, engine.services[choice].condition != NONE) and not holds(
             engine.programs, engine.services[choice].condition, engine.places, engine.stack
         ):
             choice += 1
@@ -84,24 +86,23 @@ def start_service(engine: EngineState, rows: Rows, number: int, laws: int, draws
         key_at_place(draws.keys, number, job.place, SERVICE)
         work = job.duration = draw(engine.laws, engine.services[choice].law, draws.generator)
     write_job_clock(rows, engine.core[0], code, number, work)
-    engine.stations[place.station].held += 1
-    run_service(engine, number, work)
+    unlink(engine.links, engine.core[0].job_links + number)
+    station.held += 1
+    run_service(engine, number, place, station, work)
 
 
 @inline
-def run_service(engine: EngineState, number: int, work: float) -> None:
+def run_service(engine: EngineState, number: int, place: Any, station: Any, work: float) -> None:
     job, core = engine.jobs[number], engine.core[0]
-    place = engine.places[job.place]
-    station = engine.stations[place.station]
     job.status, job.order = SERVING, next_stamp(engine)
     station.serving += 1
-    if station.shares:
+    if only_with(engine.extras, station.shares):
         job.due, job.left, job.right = station.virtual + work, NONE, NONE
         station.leader = merge(engine.jobs, station.leader, number)
     else:
         job.due = core.time + work
         schedule(engine, len(engine.timers) + number, job.due, COMPLETION, job.place, job.order)
-    if place.preemption != NEVER:
+    if only_with(engine.extras, place.preemption != NEVER):
         append(engine.links, core.running_lists + place.queue, core.job_links + number)
 
 
@@ -141,7 +142,7 @@ def interrupt(engine: EngineState, rows: Rows, number: int, urgent: int) -> int:
     return NO_JOB
 
 
-@routine
+@inline
 def set_patience(engine: EngineState, rows: Rows, draws: Draws) -> None:
     """Start the patience of the jobs that entered in this event and found no server."""
     core = engine.core[0]

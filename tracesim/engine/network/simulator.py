@@ -6,11 +6,12 @@ import numpy as np
 
 from tracesim import limits
 from tracesim.engine.network import state
+from tracesim.engine.network.crowds import spooled_snapshot
 from tracesim.engine.network.job_keys import JobKeys
 from tracesim.engine.network.loop import run_events
 from tracesim.engine.network.snapshot import restore, take_snapshot
 from tracesim.engine.network.system_tables import build_systems, needs_systems, with_ties
-from tracesim.engine.network.tables import build_engine_state, most_moves, with_room
+from tracesim.engine.network.tables import build_engine_state, most_moves, needs_extras, with_room
 from tracesim.engine.protocol import BATCH_ROWS, generator_state, shard_generator
 from tracesim.errors import NoAnswer, TracesimError, listing
 from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, SYSTEMS
@@ -18,7 +19,7 @@ from tracesim.model.network import Network
 from tracesim.trace.codebook import (
     codebook_of,
 )
-from tracesim.trace.rows import Rows, blank_rows, slice_rows
+from tracesim.trace.rows import Rows, blank_rows, clear_rows, slice_rows
 
 # A move takes a row, and may bring a preemption, a start of service and a patience clock.
 _ROWS_PER_MOVE = 4
@@ -37,6 +38,9 @@ class NetworkSimulator:
         self._engine = build_engine_state(network)
         self._systems = build_systems(network, self._engine) if needs_systems(network) else None
         self._keyed = JobKeys(network, self._rng, seed, shard) if paired else None
+        # Each variant of the loop takes seconds to compile, so only the plainest has a simple form.
+        if not (self._systems or paired or needs_extras(self._engine)):
+            self._engine = self._engine._replace(extras=None)
         self._make_room(snapshot["engine"]["next_job"] if snapshot else len(self._first_places) + 1)
         if snapshot:
             restore(self._engine, self._systems, snapshot, *self._names)
@@ -61,6 +65,7 @@ class NetworkSimulator:
         return float(self._engine.core[0]["time"])
 
     def advance(self, events: int, time: float) -> Rows:
+        clear_rows(self._rows, self._engine.core[0]["row"] + 1)
         self._engine.core["row"] = -1
         while not self.halted:
             reason, stuck = run_events(
@@ -86,10 +91,20 @@ class NetworkSimulator:
         return slice_rows(self._rows, 0, self._engine.core[0]["row"] + 1)
 
     def snapshot(self) -> dict[str, Any]:
-        taken = take_snapshot(self._engine, self._systems, *self._names)
+        numbers = np.flatnonzero(self._engine.jobs["status"])
+        numbers = numbers[np.argsort(self._engine.jobs["order"][numbers])]
+        taken = spooled_snapshot(self._describe, numbers)
         if self._keyed:
-            taken["keys"] = self._keyed.snapshot(taken["jobs"]["job"])
+            taken["keys"] = self._keyed.snapshot(numbers)
         return taken | {"random": generator_state(self._rng)}
+
+    def _describe(self, numbers: np.ndarray) -> dict[str, Any]:
+        """Take a snapshot that lists only these jobs, which are in order."""
+        engine = self._engine._replace(jobs=self._engine.jobs[numbers])
+        systems = self._systems and self._systems._replace(ties=self._systems.ties[numbers])
+        taken = take_snapshot(engine, systems, *self._names)
+        taken["jobs"]["job"] = numbers.tolist()
+        return taken
 
     def _make_room(self, jobs: int) -> None:
         self._engine = with_room(self._engine, jobs)

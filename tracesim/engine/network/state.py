@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracesim.engine.hints import padded_record
 from tracesim.jit.records import record
 
 UNLIMITED = 2**40
@@ -15,38 +16,43 @@ BATCH_DONE, NEEDS_ROOM, DEADLOCK, NO_CLOCK, TIME_STOPPED, NEEDS_ROWS = range(6)
 # A route for each of the model's `senders`, and then for the sizes of each source's batches. Each has `size` branches
 # from `first` on. `rule` is its routing rule's position in the registry, or NONE for a random draw, and the rule's
 # variables begin at `first_variable`. `choices` is 0 where the rule sees every branch.
-ROUTE = record("first size rule first_variable end_variable choices reads_free")
+ROUTE = padded_record("first size rule first_variable end_variable choices reads_free")
 # `cumulative` is the chance of this branch or an earlier one.
 BRANCH = record("target station free", "cumulative")
 # A variable's code in the trace, and the value that was last written there.
 VARIABLE = record("code written")
 # `trigger` and `code` are the trace's codes for its event and for setting it. `batch` is the most jobs that it brings.
-TIMER = record("law trigger code batch", "due duration")
+TIMER = padded_record("law trigger code batch", "due duration")
 # `queue` is the list in which its jobs wait, and `service` its first alternative. From `completion` on, the fields are
 # the trace's codes.
-PLACE = record(
+PLACE = padded_record(
     "station queue route service patience preemption count completion abandonment enters dropped blocked patience_code"
 )
 # `condition` is where its program starts, or NONE.
-SERVICE = record("law code condition")
+SERVICE = padded_record("law code condition")
 # `held` counts the servers that are serving or blocked. Under processor sharing (`shares`), `virtual` is the work that
 # each job has had by the time `updated`, and `leader` is the job that will finish first. It `may_serve`
 # a job later, after a repair or on another shift.
-STATION = record(
+STATION = padded_record(
     "servers held serving count capacity blocks shares lcfs preempts first_queue end_queue touched leader visited "
     "may_serve",
     "virtual updated",
 )
 # `code` is the trace's code for its clock, and `order` sorts the jobs of every list. `due` is the time of completion or
 # abandonment; under processor sharing it is the virtual time of completion, and while paused the work that remains.
-JOB = record("place status code target order left right", "duration due")
+# There can be a million, so most fields are narrow.
+JOB = np.dtype(
+    [(name, np.int32) for name in ("place", "status", "code", "target", "left", "right")]
+    + record("order", "duration due").descr
+)
 # A running clock. Among those that are due together, the one with the least `tie_break` runs out first.
-PENDING = record("tie_break owner", "due")
+# `owner` is narrower than its neighbours, or LLVM would load two fields at once, which stalls after they were stored.
+PENDING = np.dtype([("tie_break", np.int64), ("owner", np.uint32), ("due", np.float64)], align=True)
 # `stamp` counts up to give jobs their `order`. `pending`, `free`, `touched` and `entered` are the used lengths of the
 # arrays with those names. `running_lists`, `blocked_lists` and `job_links` are where those nodes begin in `links`.
 CORE = record(
     "has_atoms started events stamp pending free next_job row touched entered blocked same_time blocked_lists "
-    "running_lists job_links",
+    "running_lists job_links ordered",
     "time",
 )
 
@@ -78,3 +84,5 @@ class EngineState(NamedTuple):
     links: np.ndarray
     pending: np.ndarray
     slots: np.ndarray
+    # None in a network that `needs_extras` finds simple. The loop is then compiled without the code for them.
+    extras: bool | None = True

@@ -65,9 +65,10 @@ def build_systems(network: Network, engine: EngineState) -> Systems:
 
 def with_ties(state: Systems, jobs: int) -> Systems:
     """Return the state with room for the job numbers below `jobs`."""
-    extra = np.zeros(jobs - len(state.ties), systems.TIES)
-    extra["pool"] = extra["server"] = NONE
-    return state._replace(ties=np.concatenate([state.ties, extra]))
+    ties = np.zeros(jobs, systems.TIES)
+    ties["pool"] = ties["server"] = NONE
+    ties[: len(state.ties)] = state.ties
+    return state._replace(ties=ties)
 
 
 def _roles(network: Network, routes: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:

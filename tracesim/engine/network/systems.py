@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracesim.engine.hints import padded_record
 from tracesim.jit.records import record
 
 # What a place is for.
@@ -26,28 +27,30 @@ SYSTEM = record(
 )
 # `owner` is its source or server, and `rank` its kind of event in a tie. `batches` is a route whose targets are the
 # sizes of a source's batches. A timer that `is_set` but has no speed is not on the agenda, and has `remaining` left.
-TIMER_STATE = record("kind owner rank speed_code batches profile profile_size is_set", "speed remaining")
+TIMER_STATE = padded_record("kind owner rank speed_code batches profile profile_size is_set", "speed remaining")
 # `region` is the smallest that holds the place. A line is that of `line_of`, and leads to `onward`. `on_drop` and
 # `on_abandon` are routes, or NONE. `quorum` is 0 where all tasks are needed.
-ROLE = record("kind region line_of onward on_drop on_abandon diverted first_task end_task quorum")
+ROLE = padded_record("kind region line_of onward on_drop on_abandon diverted first_task end_task quorum")
 # `outer` is the smallest region around it, and `station` its line.
-REGION = record("capacity drops outer station inside")
+REGION = padded_record("capacity drops outer station inside")
 # With `names_servers`, the trace says which server holds each job.
-STAFF = record("kind first_pool end_pool is_random names_servers")
+STAFF = padded_record("kind first_pool end_pool is_random names_servers")
 # `allowed` servers may be `taken` now, by a job or a repair. Of the `blocked` ones, `held_up` are not down. `skills` is
 # where its own begin, one for each of the station's queues.
-POOL = record(
+POOL = padded_record(
     "station servers first_server skills shifts shifts_size down_variable held_up_variable on_duty_variable "
     "allowed taken blocked held_up down"
 )
 # Only servers that can fail are told apart. Its repair's timer follows `timer`. One that `wears` fails only while it
 # serves, and is `worn` if that may have changed in this event.
-SERVER = record("pool number timer wears worn job down")
+SERVER = padded_record("pool number timer wears worn job down")
 # The `pool` and `server` that hold a job, or NONE. It is a task of `parent`, in a list with its siblings. Of its own
 # tasks `alive` can still arrive, and it `needs` so many. It is `forking` until all have been sent.
-TIES = record("pool server parent next_task previous_task first_task alive needs forking")
+# There can be a million, so the fields are narrow.
+_TIE_FIELDS = record("pool server parent next_task previous_task first_task alive needs forking").names or ()
+TIES = np.dtype([(name, np.int32) for name in _TIE_FIELDS])
 # A `job`, or a new one that is a task of `parent`, is to go by `route`, or else to `target`. It was `refused` there.
-TRIP = record("job parent route target refused")
+TRIP = padded_record("job parent route target refused")
 # A part of the period begins at that fraction of it.
 PART = record("numerator denominator")
 

@@ -69,6 +69,13 @@ def build_engine_state(network: Network) -> EngineState:
     )
 
 
+def needs_extras(engine: EngineState) -> bool:
+    """Whether there is sharing, LCFS, preemption, blocking, patience, state-dependent service or a routing rule."""
+    flags = [engine.stations[field] for field in ("shares", "lcfs", "preempts", "blocks")]
+    options = engine.places["patience"], engine.services["condition"], engine.routes["rule"]
+    return any(flag.any() for flag in flags) or any((option != NONE).any() for option in options)
+
+
 def most_moves(network: Network) -> int:
     """Bound the jobs that move in one event: a batch, or a chain of releases, which may revisit a station."""
     blocking = any(station.when_full == "block" for station in network.stations)
@@ -81,13 +88,17 @@ def with_room(engine: EngineState, jobs: int) -> EngineState:
     extra = jobs - len(engine.jobs)
 
     def grown(array: np.ndarray, fill: int) -> np.ndarray:
-        return np.concatenate([array, np.full((extra, *array.shape[1:]), fill, array.dtype)])
+        # Pages of zeros take no memory until they are written.
+        longer = np.zeros((len(array) + extra, *array.shape[1:]), array.dtype)
+        longer[: len(array)] = array
+        if fill:
+            longer[len(array) :] = fill
+        return longer
 
     return engine._replace(
         jobs=grown(engine.jobs, 0),
         free=grown(engine.free, 0),
-        # It is empty between events, and pages that are never written take no memory.
-        entered=np.zeros(jobs, np.int64),
+        entered=grown(engine.entered, 0),
         links=grown(engine.links, NONE),
         pending=grown(engine.pending, 0),
         slots=grown(engine.slots, NONE),

@@ -10,7 +10,7 @@ import numpy as np
 from tracesim.engine.keys import Draws
 from tracesim.engine.network.forks import FORKED, add_task, add_trip, end_task, fork, try_join
 from tracesim.engine.network.job_keys import keep_key, key_arrival, key_task
-from tracesim.engine.network.moves import enter, first_unblocked, free_number, leave, new_number
+from tracesim.engine.network.moves import enter, first_unblocked, free_number, leave, new_number, touch
 from tracesim.engine.network.pools import free_server
 from tracesim.engine.network.regions import count_inside, first_to_enter, has_no_wait, turns_away
 from tracesim.engine.network.routing import choose_target
@@ -55,9 +55,11 @@ def make_trips(
         else:
             if trip.job != NO_JOB:
                 place, trip.parent = engine.jobs[trip.job].place, systems.ties[trip.job].parent
+                station = engine.places[place].station
                 if systems.roles[place].kind == SERVES:
-                    vacated = engine.places[place].station
-                leave(engine, trip.job)
+                    vacated = station
+                touch(engine, station)
+                leave(engine.jobs[trip.job], engine.places[place], engine.stations[station])
                 free_server(engine, systems, trip.job)
                 count_inside(systems, place, -1)
             elif trip.parent != NO_JOB:

@@ -18,7 +18,7 @@ from tracesim.model.network import Network
 from tracesim.trace.codebook import BLOCKED, SERVING, STATUS_NAMES, codebook_of
 from tracesim.trace.manifest import Goal, Shard, part_name
 from tracesim.trace.parts import Layout, PartWriter, Snapshot
-from tracesim.trace.rows import NO_JOB, NOTHING, START, Rows, blank_rows, slice_rows
+from tracesim.trace.rows import NO_JOB, NOTHING, START, Rows, blank_rows, clear_rows, slice_rows
 
 PART_ROWS = 2**20
 # Busy servers are counted up to this many.
@@ -59,6 +59,7 @@ class ShardWriter:
             busy_time=np.zeros((len(network.stations), MOST_SERVERS + 1, 2)),
         )
         self._rows = blank_rows(self._codebook.columns, MOST_ROWS + 8)
+        self._used = 0
         # For each source, when its clock was last set and to what.
         self._set_at, self._gaps = np.zeros(sources), np.zeros(sources)
 
@@ -92,7 +93,8 @@ class ShardWriter:
             self._set_at[sources], self._gaps[sources] = rows.time[sets], rows.duration[sets]
 
     def _play(self, until: float, origin: float) -> Rows:
-        size = play(self._log, self.playback, self._rows, until)
+        clear_rows(self._rows, self._used)
+        size = self._used = play(self._log, self.playback, self._rows, until)
         if self.playback.core[0]["overflow"]:
             raise InputError(
                 f"the log has more jobs inside at once than the limit of {limits.JOBS:,}. Check its departures."
