@@ -1,28 +1,36 @@
-"""Time whole processes of tracesim, Ciw, SimPy and Cimba in one go, and print the tables of docs/reference/speed.md."""
+"""Time whole processes of tracesim and of other simulators, and print the tables of docs/reference/speed.md."""
 
 import argparse
+import functools
 import os
 import platform
-import random
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from importlib.util import find_spec
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
+
+from large_models import large_models, write_model
 
 import analyze
 import tracesim
+from tracesim.errors import NoAnswer
+from tracesim.examples import example_files
 
 HERE, BIN = Path(__file__).parent, Path(sys.executable).parent
 CORES = len(os.sched_getaffinity(0))
+# The share of the events that each other simulator is given, so that it runs for some seconds.
+RIVALS = {"Cimba": 1, "LDES": 0.1, "SimPy": 0.005, "Ciw": 0.005}
 
 
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+    answered: bool
 
 
 def once(*words, env=None):
@@ -31,178 +39,170 @@ def once(*words, env=None):
         process = subprocess.Popen([str(word) for word in words], stdout=subprocess.DEVNULL, stderr=errors, env=env)
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
+        if process.returncode not in (0, NoAnswer.exit_status if words[0] == BIN / "analyze" else 0):
             errors.seek(0)
             sys.exit(f"{' '.join(map(str, words))} failed:\n{errors.read().decode()}")
-    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024)
+    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024, not process.returncode)
 
 
-def median(costs):
-    return Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+def rival(name, events):
+    return once(sys.executable, HERE / "rivals.py", name.lower(), events, CORES)
+
+
+def figure(value):
+    return f"{float(f'{value:.3g}'):,g}" if value < 1e6 else f"{float(f'{value:.3g}'):,.0f}"
+
+
+def print_table(headings, rows):
+    print(f"\n| {' | '.join(headings)} |\n| --- |{' ---: |' * (len(headings) - 1)}")
+    for name, *values in rows:
+        print(f"| {name} | {' | '.join(map(figure, values))} |", flush=True)
 
 
 class Bench:
-    def __init__(self, folder, repeats):
-        self.folder, self.repeats, self.run = folder, repeats, folder / "run"
+    def __init__(self, folder, events, repeats):
+        self.folder, self.events, self.repeats, self.run = folder, events, repeats, folder / "run"
 
-    def timed(self, *words):
-        return median([once(*words) for _ in range(self.repeats)])
+    def generate(self, model, events, seed=1, env=None):
+        shutil.rmtree(self.run, ignore_errors=True)
+        words = "generate", model, "-o", self.run, "--events", int(events), "--seed", seed
+        return once(BIN / "tracesim", *words, env=env)
 
-    def generate(self, model, events):
-        costs = []
-        for _ in range(self.repeats):
-            shutil.rmtree(self.run, ignore_errors=True)
-            costs.append(once(BIN / "tracesim", "generate", model, "-o", self.run, "--events", events, "--seed", 1))
-        return median(costs), sum(file.stat().st_size for file in self.run.iterdir()) / events
+    def analyze(self, *words, command="estimate", env=None):
+        return once(BIN / "analyze", command, self.run, *words, env=env)
 
-    def analyze(self, *words):
-        return self.timed(BIN / "analyze", *words, self.run)
+    def bytes_on_disk(self):
+        return sum(file.stat().st_size for file in self.run.iterdir())
 
-    def large_network(self):
-        """200 stations and 10,000 jobs. Each station sends jobs to its neighbour and to three others."""
-        rng, lines = random.Random(1), []
-        for n in range(200):
-            targets = [(n + step) % 200 for step in (1, *rng.sample(range(2, 200), 3))]
-            routes = ", ".join(f"s{target} = 0.25" for target in targets)
-            lines += [
-                f"[stations.s{n}]",
-                "jobs = 50",
-                'service = { dist = "exponential", mean = 1 }',
-                f"next = {{ {routes} }}",
-            ]
-        path = self.folder / "large.toml"
-        path.write_text("\n".join(lines))
-        return path
+    def in_turns(self, *steps):
+        """Return the median cost of each step. They take turns, so that a change in the machine's speed falls on all.
 
+        With three turns or more, the median also leaves out a first turn that had to compile.
+        """
+        turns = [[step() for step in steps] for _ in range(self.repeats)]
+        return [sorted(costs)[len(costs) // 2] for costs in zip(*turns, strict=True)]
 
-def real_systems(bench, events):
-    """Return each example's rate over that of M/M/1, and the most that memory grows when a run is ten times as long.
+    def race(self, model, rivals):
+        """Return each simulator's events, its rate in millions a second, and that rate without its start-up."""
+        runners = {"`tracesim generate`": (functools.partial(self.generate, model), self.events)}
+        for label, name in rivals.items():
+            runners[label] = functools.partial(rival, name), int(self.events * RIVALS[label])
+        steps = [functools.partial(run, size) for run, events in runners.values() for size in (1000, events)]
+        seconds = [cost.seconds for cost in self.in_turns(*steps)]
+        return {
+            label: (events, events / whole / 1e6, events / (whole - start) / 1e6)
+            for (label, (_, events)), start, whole in zip(runners.items(), seconds[::2], seconds[1::2], strict=True)
+        }
 
-    The two take turns, and run about as long, so that a change in the machine's speed falls on both.
-    """
-    rates, growth, single = {}, 0, Bench(bench.folder, 1)
-    single.generate("help-desk", 1000)
-    for name in ("help-desk", "web-service", "production-line"):
-        turns = [
-            (single.generate("mm1", 3 * events)[0], single.generate(name, events)[0]) for _ in range(bench.repeats)
-        ]
-        rates[name] = statistics.median(plain.seconds / 3 / own.seconds for plain, own in turns)
-        growth = max(growth, turns[0][1].megabytes / single.generate(name, events // 10)[0].megabytes)
-    return rates, growth
+    @functools.cached_property
+    def single_queue(self):
+        return self.race("mm1", {label: label for label in RIVALS})
 
 
-def time_to_precision(bench, rivals):
-    """Return the rows of the table of times to ±0.1% on the mean wait of M/M/1, at the 95% level."""
+def precision(bench):
+    """The time to ±0.1% on the mean wait of M/M/1, at the 95% level."""
     times, lengths = [], []
-    for seed in range(2 * bench.repeats + 1):
-        made = once(BIN / "tracesim", "generate", "mm1", "-o", bench.run, "--events", 1e6, "--seed", seed, "--force")
-        grown = once(BIN / "analyze", bench.run, "-m", "wait(server)", "--controls", "--precision", "0.1%", "--extend")
+    for seed in range(2 * bench.repeats - 1):
+        made = bench.generate("mm1", 1e6, seed)
+        grown = bench.analyze("-m", "wait(server)", "--controls", "--precision", "0.1%", "--extend")
+        assert grown.answered
         times.append(made.seconds + grown.seconds)
         lengths.append(tracesim.open_run(bench.run).events)
     [exact] = analyze.exact("mm1", "wait(server)")
     # There are two events for each arrival.
     needed = 2 * 0.9 * exact.tavc["number-in-queue"] * (1.96 / (0.001 * exact.value)) ** 2
-    found = {"`generate`, then `analyze --controls --extend`": (statistics.median(lengths), statistics.median(times))}
-    calculated = ("Cimba, less its start-up", "Ciw, a process for each core")
-    return found | {f"{name}; calculated": (needed, needed / rivals[name][1]) for name in calculated}
+    rows = [("`generate`, then `analyze --controls --extend`", median(lengths), median(times))]
+    rows += [(f"{name}, calculated", needed, needed / 1e6 / bench.single_queue[name][-1]) for name in RIVALS]
+    print_table(("to ±0.1% on the mean wait", "events", "seconds"), rows)
 
 
-def cost_of_controls(bench, *words):
-    plain, controlled = (bench.analyze("estimate", *words, *flag) for flag in ((), ("--controls",)))
-    return controlled.seconds / plain.seconds, controlled.megabytes
+def rivals(bench):
+    line = write_model(bench.folder / "line.toml", large_models()["10 stations in a row"])
+    for title, rates in (
+        ("M/M/1 at load 0.9", bench.single_queue),
+        ("10 stations in a row at load 0.8", bench.race(line, {"LDES": "ldes-line"})),
+    ):
+        headings = title, "events", "million a second", "without start-up"
+        print_table(headings, [(name, *row) for name, row in rates.items()])
 
 
-def measure(bench, events):
-    """Return the rows of the tables of times, of rates and of targets."""
+def rates(bench):
+    """Long runs, each of which takes about as long as that of M/M/1."""
+    shares = {"mm1": 1, "help-desk": 1 / 3, "web-service": 1 / 3, "production-line": 1 / 3, "token-ring": 1 / 3}
+    sizes = {}
+
+    def generate(name):
+        cost = bench.generate(name, bench.events * shares[name])
+        sizes[name] = bench.bytes_on_disk() / (bench.events * shares[name])
+        return cost
+
+    costs = bench.in_turns(*(functools.partial(generate, name) for name in shares))
+    rows = [
+        (f"`{name}`", bench.events * share, bench.events * share / cost.seconds / 1e6, sizes[name], cost.megabytes)
+        for (name, share), cost in zip(shares.items(), costs, strict=True)
+    ]
+    print_table(("`generate`", "events", "million a second", "bytes an event", "peak MB"), rows)
+
+
+def models(bench):
+    """Asking again against simulating again."""
+    events = bench.events // 10
+    files = {f"`{name}`": name for name in example_files()}
+    for n, (name, model) in enumerate(large_models().items()):
+        files[name] = write_model(bench.folder / f"{n}.toml", model)
+
+    def row(name):
+        made, asked = bench.in_turns(lambda: bench.generate(files[name], events), bench.analyze)
+        name += "" if asked.answered else " (a measure got no answer)"
+        return name, made.seconds, asked.seconds, asked.seconds / made.seconds
+
+    print_table((f"{events:,} events", "`generate`, seconds", "`analyze`, seconds", "ratio"), map(row, files))
+
+
+def commands(bench):
     cold = os.environ | {"TRACESIM_CACHE": str(bench.folder / "cache")}
-    small = BIN / "tracesim", "generate", "mm1", "-o", bench.run, "--events", 1e5, "--seed", 1, "--force"
-    first = once(*small, env=cold), once(BIN / "analyze", bench.run, env=cold)
-    once(*small), once(BIN / "analyze", bench.run)
-    small_run, small_analysis = bench.timed(*small), bench.analyze()
-    helps = max(bench.timed(BIN / name, "--help").seconds for name in ("tracesim", "analyze"))
-
-    once(BIN / "analyze", bench.run, "--controls")
-    tenth = bench.generate("mm1", events // 10)[0], bench.analyze(), bench.analyze("estimate", "--controls")
-    made, size = bench.generate("mm1", events)
-    asked, compared = bench.analyze("estimate"), bench.analyze("compare")
-    controlled = bench.analyze("estimate", "--controls")
-    rivals = {
-        label: (count, count / bench.timed(sys.executable, HERE / "rivals.py", name, count, workers).seconds)
-        for label, name, count, workers in (
-            ("Cimba", "cimba", events, CORES),
-            ("SimPy", "simpy", events // 100, 1),
-            ("Ciw", "ciw", events // 200, 1),
-            ("Ciw, a process for each core", "ciw", events // 100, CORES),
-        )
-    }
-    cimba_start = bench.timed(sys.executable, HERE / "rivals.py", "cimba", 1000, CORES).seconds
-    rivals["Cimba, less its start-up"] = events, events / (events / rivals["Cimba"][1] - cimba_start)
-    central, central_size = bench.generate("central-server", events)
-    central_cost = cost_of_controls(bench, "-m", "number(cpu)")
-    large, large_size = bench.generate(bench.large_network(), events)
-    large_cost = cost_of_controls(bench, "-m", "throughput(s0)")
-    bench.generate("token-ring", 1000)
-    ring = bench.generate("token-ring", events // 2)[0]
-
-    rate = events / made.seconds
-    systems_rate, systems_growth = real_systems(bench, events // 3)
-    staffing = BIN / "analyze", "sweep", HERE / "centre.toml", "--vary", "agents.servers=80:109", "--seed", 1
+    staffing = "sweep", HERE / "centre.toml", "--vary", "agents.servers=80:109", "--seed", 1
     staffing += "--target", "service_level(agents, 1/3) >= 0.8"
-    once(*staffing)
-    rates = {"`tracesim generate`": (events, rate), "`analyze estimate`": (events, events / asked.seconds)}
-    rates |= dict(sorted(rivals.items(), key=lambda item: -item[1][1]))
-    peak = max(central_cost[1], large_cost[1], *(cost.megabytes for cost in (made, asked, compared, controlled)))
-    growth = max(long.megabytes / short.megabytes for long, short in zip((made, asked, controlled), tenth, strict=True))
-    at_least = {
-        "`generate`, times Cimba's rate": (rate / rivals["Cimba"][1], 1),
-        "`generate`, times Ciw's rate": (rate / rivals["Ciw"][1], 100),
-        "`analyze estimate`, times the rate of `generate`": (made.seconds / asked.seconds, 1.5),
-        "token ring, million events a second": (events / 2 / ring.seconds / 1e6, 5),
-        **{f"`{name}`, times the rate of M/M/1": (found, 0.333) for name, found in systems_rate.items()},
+    costs = {
+        "the first `generate`, which compiles": bench.generate("mm1", 1e5, env=cold),
+        "the first `analyze`, which compiles": bench.analyze(env=cold),
     }
-    at_most = {
-        "`analyze compare`, times the cost of `estimate`": (compared.seconds / asked.seconds, 3),
-        "`--controls`, times the cost without": (controlled.seconds / asked.seconds, 4),
-        "the same, for the central server": (central_cost[0], 4),
-        "the same, for 200 stations": (large_cost[0], 4),
-        "bytes an event on disk": (size, 14),
-        "peak memory, MB": (peak, 600),
-        "peak memory, times that of a run a tenth as long": (growth, 1.25),
-        "the same, for the three examples of real systems": (systems_growth, 1.25),
-        "200 stations and 10,000 jobs, times the central server's time": (large.seconds / central.seconds, 3),
-        "200 stations and 10,000 jobs, times the central server's bytes": (large_size / central_size, 1.5),
-        "staffing a centre for a load of 95 over 30 values, seconds": (bench.timed(*staffing).seconds, 10),
-        "`--help`, seconds": (helps, 0.3),
-        "`generate` of 100,000 events, seconds": (small_run.seconds, 1.5),
-        "`analyze` of 100,000 events, seconds": (small_analysis.seconds, 1.5),
-        "first `generate`, with compilation, seconds": (first[0].seconds, 30),
-        "first `analyze`, with compilation, seconds": (first[1].seconds, 30),
+    steps = {
+        "`--help`": lambda: once(BIN / "tracesim", "--help"),
+        "`generate` of 100,000 events": lambda: bench.generate("mm1", 1e5),
+        "`analyze` of those": bench.analyze,
+        f"`generate` of {bench.events:,} events": lambda: bench.generate("mm1", bench.events),
+        "`analyze` of these": bench.analyze,
+        "`analyze --controls` of these": lambda: bench.analyze("--controls"),
+        "`analyze compare` of these": lambda: bench.analyze(command="compare"),
     }
-    targets = [(name, value, f"at least {goal}", value >= goal) for name, (value, goal) in at_least.items()]
-    targets += [(name, value, f"at most {goal}", value <= goal) for name, (value, goal) in at_most.items()]
-    return time_to_precision(bench, rivals), rates, targets
+    costs |= zip(steps, bench.in_turns(*steps.values()), strict=True)
+    once(BIN / "analyze", *staffing)
+    costs["`analyze sweep` over 30 sizes of a large call centre"] = once(BIN / "analyze", *staffing)
+    print_table(("command", "seconds", "peak MB"), [(name, *cost[:2]) for name, cost in costs.items()])
+
+
+SECTIONS = {section.__name__: section for section in (precision, rivals, rates, models, commands)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}; by default all")
     parser.add_argument("--events", type=float, default=1e8)
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        times, rates, targets = measure(Bench(Path(folder), options.repeats), int(options.events))
+    chosen = options.sections or list(SECTIONS)
+    if unknown := set(chosen) - set(SECTIONS):
+        parser.error(f"there is no section {min(unknown)}; choose from {', '.join(SECTIONS)}")
+    if {"precision", "rivals"} & set(chosen) and not find_spec("line_solver"):
+        parser.error("LDES is missing. Install it with `pip install --no-deps line-solver`.")
     print(
-        f"Median of {options.repeats}, on {CORES} {platform.machine()} cores, with Python "
-        f"{platform.python_version()}.\n"
+        f"Median of {options.repeats}, on {CORES} {platform.machine()} cores, with Python {platform.python_version()}."
     )
-    print("| to ±0.1% on the mean wait | events | seconds |\n| --- | ---: | ---: |")
-    for name, (events, seconds) in times.items():
-        print(f"| {name} | {float(f'{events:.2g}'):,.0f} | {seconds:,.{int(seconds < 100)}f} |")
-    print("\n| M/M/1 at load 0.9 | events | million events a second |\n| --- | ---: | ---: |")
-    for name, (events, rate) in rates.items():
-        print(f"| {name} | {events:,} | {rate / 1e6:.3g} |")
-    print("\n| what | measured | target | met |\n| --- | ---: | --- | --- |")
-    for name, value, goal, met in targets:
-        print(f"| {name} | {value:.3g} | {goal} | {'yes' if met else 'no'} |")
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(Path(folder), int(options.events), options.repeats)
+        for name in chosen:
+            SECTIONS[name](bench)
 
 
 if __name__ == "__main__":
