@@ -8,9 +8,8 @@ JMT_STOPS = 20_000
 JMT_MEASURES = 2_000
 XML_DEPTH = 50
 SAMPLE_BYTES = 32 * 2**20
-SAMPLE_VALUES = 2_000_000
 # In all of a model's laws. A run's manifest holds a law once for each place or event that has it.
-LAW_NUMBERS = 5_000_000
+LAW_NUMBERS = 50_000_000
 PLACES = 5_000
 JOBS = 1_000_000
 BATCH = 10_000

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from analyze.measures.context import Context
 from tracesim.language import nodes
 from tracesim.language.evaluate import evaluate
@@ -162,7 +164,7 @@ def _support(law: Law) -> Range:
         case "uniform" | "triangular":
             return Range(law["low"], law["high"])
         case "empirical":
-            return Range(min(law["values"]), max(law["values"]))
+            return Range(float(np.min(law["values"])), float(np.max(law["values"])))
         case "pareto":
             return Range(law["minimum"])
     return _NOT_NEGATIVE

@@ -5,9 +5,12 @@ import re
 import numpy as np
 import pytest
 
+import analyze
 import jmt_files
+import tracesim
 from support import exponential, single_queue
 from tracesim import InputError, limits
+from tracesim.laws import law
 from tracesim.laws.samples import read_sample
 from tracesim.modelfile.jmt.names import Names
 from tracesim.modelfile.load import load_model
@@ -66,17 +69,27 @@ def test_a_speed_or_a_profile_cannot_carry_a_mean_past_its_limits():
     assert "profile makes a mean of 1e-30" in refusal("mm1", {"period": 1, "arrivals.profile": [0, 1e30 / 0.9]})
 
 
-def test_a_file_of_too_many_durations(tmp_path, monkeypatch):
-    path = tmp_path / "times.csv"
-    model = served_in({"dist": "empirical", "file": str(path)})
-    path.write_text("1\n2\n" * limits.SAMPLE_VALUES)
-    assert "times.csv: it has 4,000,000 lines, and the limit is 2,000,000" in refusal(model)
-    monkeypatch.setattr(limits, "SAMPLE_VALUES", 10)
-    path.write_text("seconds\n" + "1\n2\n" * 5 + "\n" * 500)
-    assert load_model(model).laws()["server"].sample_size == 10
-    path.write_text("1\n2\n" * 5 + "3")
-    for source in (model, served_in({"dist": "empirical", "values": np.arange(11.0)})):
-        assert "has 11 durations; the limit is 10" in refusal(source)
+@pytest.mark.parametrize("row", ["{}", "{} ", "a;{}"], ids=["in pieces", "line by line", "in a table"])
+@pytest.mark.parametrize("mark", ".,")
+def test_a_long_file_of_durations_is_read_whole(row, mark, tmp_path):
+    values = np.random.default_rng(1).exponential(2, 30_000).round(5)
+    rows = (row.format(repr(value).replace(".", mark)) for value in values.tolist())
+    (path := tmp_path / "times.csv").write_text("\r\n".join([row.format("duration"), *rows, ""]))
+    assert np.array_equal(read_sample(path), values)
+    path.write_text(path.read_text() + row.format("-1"))
+    with pytest.raises(InputError, match="line 30002: '-1' is not a duration"):
+        read_sample(path)
+
+
+def test_a_long_sample_is_stored_packed_and_gives_the_same_path(tmp_path, monkeypatch):
+    model = served_in({"dist": "empirical", "values": np.random.default_rng(1).uniform(0, 0.5, 1000)})
+    listed = tracesim.generate(model, tmp_path / "listed", events=2000, seed=1)
+    monkeypatch.setattr(law, "_LONGEST_LIST", 999)
+    packed = tracesim.extend(tracesim.generate(model, tmp_path / "packed", events=1000, seed=1), events=1000)
+    assert len((packed.path / "manifest.json").read_text().splitlines()) < 1000
+    assert tracesim.events_frame(packed).equals(tracesim.events_frame(listed))
+    one, other = (analyze.estimate(run, "number()")[0] for run in (packed, listed))
+    assert one.estimate == pytest.approx(other.estimate)
 
 
 @pytest.mark.parametrize(

@@ -237,7 +237,7 @@ def test_a_replication_in_which_nothing_happens_is_left_out(number, row, complet
     ],
 )
 def test_a_file_of_durations_may_have_other_columns(text, tmp_path):
-    assert read_sample(saved(tmp_path, text)) == [0.5, 1.25, 3]
+    assert read_sample(saved(tmp_path, text)).tolist() == [0.5, 1.25, 3]
 
 
 def test_a_file_of_durations_with_two_likely_columns_needs_one_named(tmp_path):

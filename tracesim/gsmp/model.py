@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from tracesim import limits
 from tracesim.boundary.arguments import checked_argument
 from tracesim.errors import InputError
@@ -180,7 +182,7 @@ class Model:
     def _count_numbers(self, entry: Entry, laws: tuple[tuple[Law, ...], ...]) -> None:
         for alternatives in laws:
             for law in {id(law): law for law in alternatives}.values():
-                self._law_numbers += sum(len(x) if isinstance(x, tuple) else 1 for x in law.parameters.values())
+                self._law_numbers += sum(np.size(law[name]) for name in law.parameters)
             if self._law_numbers > limits.LAW_NUMBERS:
                 raise entry.error(
                     f"the events' laws pass the limit of {limits.LAW_NUMBERS:,} numbers in all. Use smaller samples, "

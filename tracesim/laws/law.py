@@ -2,13 +2,15 @@
 
 import functools
 import math
-import operator
 from typing import Any
 
+import numpy as np
 from msgspec import Struct
 
 # A law is hashed often, and an empirical one may have millions of values.
 _VALUES_HASHED = 16
+# A longer sample is held, and stored, as the bytes of its numbers.
+_LONGEST_LIST, _PACKED = 100_000, "<f8"
 
 
 class Law(Struct, frozen=True, dict=True):
@@ -21,17 +23,18 @@ class Law(Struct, frozen=True, dict=True):
     """
 
     dist: str
-    parameters: dict[str, float | tuple[float, ...]] = {}
+    parameters: dict[str, float | tuple[float, ...] | bytes] = {}
 
     def __getitem__(self, name: str) -> Any:
-        return self.parameters[name]
+        value = self.parameters[name]
+        return np.frombuffer(value, _PACKED, len(value) // 8) if isinstance(value, bytes) else value
 
     def __hash__(self) -> int:
         return hash((self.dist, *(x[:_VALUES_HASHED] if isinstance(x, tuple) else x for x in self.parameters.values())))
 
     def __str__(self) -> str:
         shown = (
-            f"{name}={value:.4g}" if isinstance(value, float | int) else f"{len(value)} {name}"
+            f"{name}={value:.4g}" if isinstance(value, float | int) else f"{len(self[name])} {name}"
             for name, value in self.parameters.items()
         )
         return f"{self.dist}({', '.join(shown)})"
@@ -42,6 +45,8 @@ class Law(Struct, frozen=True, dict=True):
             return Law(self.dist, self.parameters | {"mu": self["mu"] + math.log(factor)})
         if factor == 1:
             return self
+        if self.dist == "empirical":
+            return empirical(factor * np.asarray(self["values"]))
         parameters = dict(self.parameters)
         for name in parameters.keys() - {"shape", "weights", "onward"}:
             by, value = 1 / factor if name == "rates" else factor, self[name]
@@ -115,6 +120,11 @@ class Law(Struct, frozen=True, dict=True):
 UNKNOWN = Law("unknown")
 
 
+def empirical(values: np.ndarray) -> Law:
+    is_long = len(values) > _LONGEST_LIST
+    return Law("empirical", {"values": np.asarray(values, _PACKED).tobytes() if is_long else tuple(values.tolist())})
+
+
 def _moment(law: Law, k: int) -> float:
     match law.dist:
         case "exponential":
@@ -151,6 +161,6 @@ def _moment(law: Law, k: int) -> float:
                 first, second = 1 / rate + onward * first, 2 / rate**2 + onward * (2 * first / rate + second)
             return first if k == 1 else second
         case "empirical":
-            values = law["values"]
-            return math.fsum(values if k == 1 else map(operator.mul, values, values)) / len(values)
+            with np.errstate(over="ignore"):
+                return float(np.mean(np.asarray(law["values"]) ** k))
     return math.nan

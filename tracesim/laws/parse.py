@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from tracesim import limits
 from tracesim.files.document import Entry, shares
-from tracesim.laws.law import Law
+from tracesim.laws.law import Law, empirical
 from tracesim.laws.samples import read_sample
 
 # Each family's alternative sets of parameters.
@@ -98,21 +100,10 @@ def _empirical(given: dict[str, Entry], entry: Entry) -> Law:
     if "file" in given:
         column = given["column"].text() if "column" in given else None
         values = read_sample(given["file"].folder / given["file"].text(), column)
-        _check_sample_size(entry, len(values))
     else:
-        if given["values"].is_list():
-            _check_sample_size(entry, len(given["values"].value))
-        values = given["values"].nonnegatives()
-    if min(values) == max(values):
-        return Law("deterministic", {"value": values[0]})
-    return Law("empirical", {"values": tuple(values)})
-
-
-def _check_sample_size(entry: Entry, size: int) -> None:
-    remedy = "Keep a random sample of them."
-    if size > limits.SAMPLE_VALUES:
-        raise entry.error(f"has {size:,} durations; the limit is {limits.SAMPLE_VALUES:,}. {remedy}")
-    entry.count("durations in all its distributions", size, limits.LAW_NUMBERS, remedy)
+        values = np.array(given["values"].nonnegatives())
+    entry.count("durations in all its distributions", len(values), limits.LAW_NUMBERS, "Keep a random sample of them.")
+    return Law("deterministic", {"value": float(values[0])}) if values.min() == values.max() else empirical(values)
 
 
 def _erlang_phases(entry: Entry) -> float:

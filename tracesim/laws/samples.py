@@ -11,6 +11,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from tracesim import limits
 from tracesim.errors import InputError, listing, suggest
 from tracesim.files.textfile import read_text
@@ -39,16 +41,41 @@ class _Cells(NamedTuple):
     lines: Sequence[int]
 
 
-def read_sample(path: Path, column: str | None = None) -> list[float]:
+def read_sample(path: Path, column: str | None = None) -> np.ndarray:
     """Return the durations in a file. `column` is their heading, which a table needs if several could hold them."""
-    lines = _read_lines(path)
-    table = _from_table(path, lines, column)
-    cells = table if table and table.texts else _from_lines(path, lines)
-    del lines
-    values = _durations(path, cells)
-    if len(values) > _FEWEST_SUMMED and values[-1] > 0 and math.isclose(2 * values[-1], sum(values), rel_tol=1e-4):
-        raise _summary_row(path, cells.lines[-1])
+    text = read_text(path, limits.SAMPLE_BYTES).rstrip()
+    values = _plain_column(path, text, column)
+    if values is None:
+        lines = text.split("\n")
+        table = _from_table(path, lines, column)
+        cells = table if table and table.texts else _from_lines(path, lines)
+        del lines
+        values = np.array(_durations(path, cells))
+    with np.errstate(over="ignore"):
+        total = values.sum()
+    if len(values) > _FEWEST_SUMMED and values[-1] > 0 and math.isclose(values[-1], total / 2, rel_tol=1e-4):
+        raise _summary_row(path, text.count("\n") + 1)
     return values
+
+
+def _plain_column(path: Path, text: str, column: str | None) -> np.ndarray | None:
+    """Read a long file a piece at a time, if all below its first lines are bare numbers like those in them."""
+    *lines, rest = text.split("\n", _TRIAL_LINES)
+    if len(lines) < _TRIAL_LINES:
+        return None
+    # Whatever is unusual is left to the full reading, which knows the line.
+    with contextlib.suppress(InputError, ValueError):
+        if _from_table(path, lines, column) is not None:
+            return None
+        cells = _from_lines(path, lines)
+        mark = "," if "," in "".join(cells.texts) else "."
+        if re.fullmatch(rf"[0-9{mark}eE+\n-]*", rest):
+            numbers = array("d", _durations(path, cells))
+            for piece in re.finditer(r"(?s).{1,100000}[^\n]*", rest):
+                numbers.extend(map(float, piece[0].replace(mark, ".").split()))
+            values = np.frombuffer(numbers)
+            return values if values.min() >= 0 and values.max() < math.inf else None
+    return None
 
 
 def _summary_row(path: Path, number: int) -> InputError:
@@ -67,16 +94,6 @@ def _durations(path: Path, cells: _Cells) -> list[float]:
             if min(values) >= 0 and sum(values) < math.inf:
                 return values
     return [_duration(path, number, text) for text, number in zip(*cells, strict=True)]
-
-
-def _read_lines(path: Path) -> list[str]:
-    text = read_text(path, limits.SAMPLE_BYTES)
-    if (count := text.rstrip().count("\n") + 1) > limits.SAMPLE_VALUES + _TRIAL_LINES:
-        raise InputError(
-            f"{path}: it has {count:,} lines, and the limit is {limits.SAMPLE_VALUES:,} durations. Keep a random "
-            "sample of them."
-        )
-    return text.split("\n", count)[:count]
 
 
 def _from_table(path: Path, lines: list[str], column: str | None) -> _Cells | None:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from tracesim import limits
 from tracesim.laws.law import Law
 from tracesim.model.soundness.fields import require
@@ -12,9 +14,11 @@ _MAY_BE_ZERO = ("value", "values", "low", "mode", "high", "onward")
 
 def check_law(law: Law, where: str, may_be_unknown: bool) -> None:
     require(may_be_unknown or law.dist != "unknown", where, "of a known family")
-    for name, value in law.parameters.items():
-        require(isinstance(value, tuple) == (name in _LISTS), f"{where}.{name}", "a list only where the family has one")
-        least = min(value, default=0) if isinstance(value, tuple) else value
+    for name in law.parameters:
+        value = np.asarray(law[name])
+        require(value.ndim == (name in _LISTS), f"{where}.{name}", "a list only where the family has one")
+        require(name == "values" or not isinstance(law.parameters[name], bytes), f"{where}.{name}", "written out")
+        least = value.min() if value.size else 0
         if name != "mu":
             require(least > 0 or (least == 0 and name in _MAY_BE_ZERO), f"{where}.{name}", "positive")
     try:
@@ -37,7 +41,7 @@ def _is_consistent(law: Law) -> bool:
             return law["value"] <= limits.LARGEST_DURATION
         case "empirical":
             # A sample may be long, and its mean is not needed to see that it is finite.
-            return 0 < max(law["values"], default=0) <= limits.LARGEST_DURATION * len(law["values"])
+            return 0 < np.max(law["values"]) <= limits.LARGEST_DURATION * len(law["values"])
         case "uniform" | "triangular":
             fits = law["low"] <= law["low" if law.dist == "uniform" else "mode"] <= law["high"] != law["low"]
         case "hyperexponential":
