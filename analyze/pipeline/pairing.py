@@ -16,7 +16,7 @@ from analyze.scan.plan import FixedEvents, Segmentation
 from tracesim.errors import NoAnswer
 from tracesim.model.kinds import Model
 from tracesim.trace.codebook import codebook_of
-from tracesim.trace.parts import read_snapshot
+from tracesim.trace.reading import sound_snapshot
 from tracesim.trace.run import Run, model_of
 
 # Two logs are paired if so many gaps between their first arrivals agree to this share.
@@ -72,7 +72,7 @@ def align(runs: tuple[Run, Run], method: IntervalMethod) -> Alignment:
         # A visit takes about two events.
         units, paces, triggers = units / 2, np.zeros(1), [_first_arrivals(run)[0] for run in runs]
     else:
-        drawn = [[_drawn(path) for path in side] for side in paths]
+        drawn = [[_drawn(path, run.paired) for path in side] for side, run in zip(paths, runs, strict=True)]
         totals = [sum(side, Counter[str]()) for side in drawn]
         shared = sorted(totals[0].keys() & totals[1].keys())
         sources = [name for name in shared if all(_trigger(model, name) for model in models)]
@@ -107,9 +107,9 @@ def align(runs: tuple[Run, Run], method: IntervalMethod) -> Alignment:
     return Alignment(kept, segmentations, most, tuple(warnings))
 
 
-def _drawn(path: SavedPath) -> Counter[str]:
+def _drawn(path: SavedPath, paired: bool) -> Counter[str]:
     """Return how far a path has got in each stream of random numbers. Without keys there is one, which has no name."""
-    snapshot = read_snapshot(path.folder, path.parts[-1])
+    snapshot = sound_snapshot(path.folder, path.parts[-1], path.model, paired)
     # The fourth word of SFC64's state counts its numbers.
     return Counter(snapshot["keys"]["drawn"] if "keys" in snapshot else {"": snapshot["random"][3]})
 

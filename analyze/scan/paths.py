@@ -10,7 +10,8 @@ import numpy as np
 from tracesim.model.kinds import Model
 from tracesim.parallel.workers import check_wanted
 from tracesim.trace.manifest import Part
-from tracesim.trace.parts import Layout, read_rows
+from tracesim.trace.parts import Layout
+from tracesim.trace.reading import sound_rows
 from tracesim.trace.rows import START, Rows, count_events, slice_rows
 from tracesim.trace.run import Run, manifest_of
 
@@ -45,7 +46,7 @@ class SavedPath:
         layout = Layout(self.model)
         for part in self.parts:
             check_wanted()
-            yield from read_rows(self.folder, part, layout, skip)
+            yield from sound_rows(self.folder, part, self.model, layout, skip)
 
 
 def saved_paths(run: Run) -> list[SavedPath]:

@@ -100,7 +100,7 @@ ROWS = {
 def test_wrong_rows_are_named(fault, tmp_path):
     name, change = ROWS[fault]
     rewrite_part(run := copy_of(name, tmp_path), 1, change=change)
-    for reader in (verify_run, show_end):
+    for reader in (verify_run, show_end, analyze.estimate):
         with pytest.raises(InputError, match=r"(?s)000001\.parquet: its .*--repair"):
             reader(run)
 
