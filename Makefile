@@ -8,7 +8,8 @@ announced = @echo "$(1)."; \
 	(n=0; while sleep 5 >/dev/null 2>&1 && kill -0 $$$$ 2>/dev/null; do echo "$(1), $$((n += 5)) s so far."; done) & \
 	$(2); status=$$?; kill $$!; exit $$status
 install_package = $(call announced,Installing tracesim and the libraries that it needs,\
-	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable $(1))
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable $(1) && \
+	$(BIN)/python -m compileall -q tracesim analyze)
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 KERNEL_TESTS := tests/engine/check_bounds.py tests/engine/test_engine_*.py tests/engine/test_wide.py tests/gsmp \
 	tests/engine/test_routing.py tests/engine/test_parquet.py $(addprefix tests/analysis/test_,points.py replay.py parts.py \
@@ -59,6 +60,7 @@ bench: $(READY_DEV)
 coverage: $(READY)
 	$(call install_package,".[bench]")
 	$(BIN)/python tests/bench/coverage_study.py
+	$(BIN)/python tests/bench/comparison_study.py
 
 lock: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv

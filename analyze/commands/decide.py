@@ -20,6 +20,7 @@ from analyze.commands.shared import (
     print_json,
     print_results,
     suggest_controls,
+    tell_remarks,
     tell_shortfalls,
 )
 from tracesim.errors import NoAnswer
@@ -67,10 +68,8 @@ def diff(
         tell(f"For each measure, the {len(runs) - 1} intervals hold together at the {100 * level:g}% level.")
     if are_simulated and not (all(run.paired for run in saved) and all(result.paired for result in results)):
         tell("Runs that are generated with --paired and the same --seed often give a far narrower interval.")
-    failed = tell_shortfalls(results, are_simulated and not extend)
-    if failed and extend and not are_simulated:
-        tell("An imported log cannot be extended, so no run was. Import a longer log.")
-    finish(results, failed)
+    longer = "To run longer, use `tracesim extend` on each run, or add a precision and --extend."
+    finish(results, tell_shortfalls(results, saved, extend), to_lengthen=longer if are_simulated else "")
 
 
 def sweep(
@@ -139,8 +138,7 @@ def sweep(
         print_json(results.to_dicts(), best=results.best, seed=results.seed)
     else:
         show(results.text())
-    for remark in results.remarks():
-        tell(remark)
+    tell_remarks(results.remarks(), "To run each design longer, raise --events.")
     simulated = [result for result in results if not result.overloaded]
     short = not target and any(result.precision_reached is False and not result.refusal for result in simulated)
     if short:

@@ -19,6 +19,7 @@ from analyze.commands.shared import (
     OneScheme,
     Precision,
     finish,
+    how_to_lengthen,
     print_json,
     print_results,
     tell_shortfalls,
@@ -90,9 +91,10 @@ def estimate(
     text = None if as_json else period_text(results) if by else _overview(model, stations, listed)
     _print_beside_jmt(everything, saved, text)
     _tell_points(listed, saved)
-    if stations and not details:
+    if not details and any(not result.refusal for result in stations):
         tell("Add --details for each figure's scheme, cycles and TAVC.")
-    finish(results, tell_shortfalls(results, saved.seed is not None and not extend), also=everything[len(results) :])
+    failed = tell_shortfalls(results, [saved], extend)
+    finish(results, failed, also=everything[len(results) :], to_lengthen=how_to_lengthen(saved))
 
 
 def _print_beside_jmt(results: "Results[Estimate]", run: "Run", text: str | None) -> None:

@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from tracesim.errors import InputError, NoAnswer
+from tracesim.errors import InputError, NoAnswer, typed
 from tracesim.terminal import show, table, tell
+
+if TYPE_CHECKING:
+    from tracesim.trace.run import Run
 
 Measures = Annotated[
     list[str] | None,
@@ -45,7 +48,7 @@ def print_results(results: Any, as_json: bool, text: str | None = None) -> None:
         show(text or table(*result_table(results)))
 
 
-def tell_shortfalls(results: Sequence[Any], can_extend: bool) -> bool:
+def tell_shortfalls(results: Sequence[Any], runs: "Sequence[Run]", extended: bool) -> bool:
     """Tell of the results that have an interval but not the precision, and return whether there are any."""
     from analyze.report.remarks import variant
 
@@ -57,9 +60,12 @@ def tell_shortfalls(results: Sequence[Any], can_extend: bool) -> bool:
         if result.more_events:
             remedy = f"It needs about {result.more_events:,} more events{' in each run' * bool(variant(result))}."
         tell(f"precision not reached for {result.measure}. {remedy}")
-    if can_extend and any(result.more_events for result in short):
+    too_wide, are_simulated = [r for r in short if r.more_events], all(run.seed is not None for run in runs)
+    if short and not are_simulated:
+        tell("An imported log cannot be extended. Import a longer log.")
+    elif too_wide and not extended:
         tell("Add --extend to simulate them.")
-    suggest_controls([result for result in short if result.more_events])
+    suggest_controls(too_wide if are_simulated else [])
     return bool(short)
 
 
@@ -68,15 +74,28 @@ def suggest_controls(too_wide: Sequence[Any]) -> None:
         tell("Where the laws are known, --controls often reaches a precision with far fewer events.")
 
 
-def finish(results: Sequence[Any], failed: bool = False, also: Sequence[Any] = ()) -> None:
+def how_to_lengthen(run: "Run") -> str:
+    if run.seed is None:
+        return "For a log, that means to record and import a longer one."
+    return f"To run four times as long: `tracesim extend {typed(run.path)} --events {3 * run.events}`."
+
+
+def tell_remarks(remarks: Sequence[str], to_lengthen: str) -> None:
+    """Where a warning asks for a longer run, end by saying how to get one."""
+    for remark in remarks:
+        tell(remark)
+    if to_lengthen and any("Run longer" in remark for remark in remarks):
+        tell(to_lengthen)
+
+
+def finish(results: Sequence[Any], failed: bool = False, also: Sequence[Any] = (), to_lengthen: str = "") -> None:
     """Tell of the results' warnings and refusals, and end with the exit status that they call for.
 
     Those in `also` were not asked for, and do not change the status.
     """
     from analyze.report.results import Results
 
-    for remark in Results([*results, *also]).remarks():
-        tell(remark)
+    tell_remarks(Results([*results, *also]).remarks(), to_lengthen)
     if failed or any(result.refusal and not getattr(result, "empty", False) for result in results):
         raise typer.Exit(NoAnswer.exit_status)
 

@@ -34,6 +34,7 @@ _LIMITS_IF_STABLE, _LIMITS_OTHERWISE = {1: 0.6}, {1: 0.5, _QUARTERS: 0.82}
 _CHEAP_WARM_UP, _LATEST_TRANSIENT, _MOST_WARM_UP = 0.15, 0.4, 0.5
 # This many shards can tell a trend from a chance excursion.
 _MANY_SHARDS = 16
+_OVERLOAD = "A queue that keeps growing, as `analyze report` would show, needs a lower load and not more events"
 
 
 class BatchMeans(IntervalMethod):
@@ -65,9 +66,10 @@ class BatchMeans(IntervalMethod):
 
     def warnings(self, fit: Fit, sums: SegmentSums, settling: Settling) -> list[str]:
         basis = "rest on approximations from the loads" if settling.relaxation.complete else "are judged from the data"
+        source = "log" if settling.is_log else "run"
         return [
             f"Batch means is not regenerative: its warm-up and batch size {basis}, so the interval may cover less "
-            f"often than it says. Confirm it with a longer {'log' if settling.is_log else 'run'}."
+            f"often than it says. Before a close decision, see that a longer {source} agrees."
         ]
 
 
@@ -158,5 +160,5 @@ def _excursion(fit: Fit) -> float:
 
 
 def _unsettled(finding: str, settling: Settling) -> TooShort:
-    doubt = "" if settling.stable else ", or there is no steady state"
+    doubt = "" if settling.stable else f", or there is no steady state. {_OVERLOAD}"
     return TooShort(f"{finding}, so the {'log' if settling.is_log else 'run'} is too short for batch means{doubt}.", 4)

@@ -35,6 +35,8 @@ def slots_of(measures: list[nodes.Measure], model: Model, parts: int) -> list[Sl
     """Return all the parts of the first measure in order of time, then those of the second, and so on."""
     if not (isinstance(parts, numbers.Integral) and 1 <= parts <= limits.WINDOWS):
         raise InputError(f"--by is {parts!r}, but must be a whole number from 1 to {limits.WINDOWS}.")
+    if model.log and model.period is None:
+        raise InputError("--by divides a model's period, and a log has none. Leave it out, or simulate a model.")
     if model.period is None:
         raise InputError("--by divides the model's period, and this run has none. A model sets it as in period = 24.")
     edges = [model.period * n / parts for n in range(parts)] + [model.period]

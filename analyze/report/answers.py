@@ -53,10 +53,6 @@ def stations(findings: Findings) -> str:
     if all(value_of(result) is None for result in findings.stations):
         return ""
     tables, rest = station_tables(findings.model, findings.stations), ""
-    if all(result.refusal for result in findings.stations):
-        tables = [
-            (h, [[cell.removesuffix(" (no interval)") for cell in row] for row in rows], n) for h, rows, n in tables
-        ]
     if len(tables[0][1]) > _MOST_ROWS:
         names = [usage.name for usage in findings.usages[:_FIRST_ROWS]]
         rest = note(f"These are the {len(names)} busiest.") + folded_away("All the stations", _html(tables))

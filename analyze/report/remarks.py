@@ -18,7 +18,7 @@ def variant(result: Any) -> str | None:
 
 def kind_of(note: str) -> str:
     """Notes that differ only in their figures are told once, in the words of the first."""
-    return re.sub(r"(?<![\w[])\d[\d.,]*", "", note)
+    return re.sub(r"(?<![\w[])\d[\d.,]*(?:e[-+]?\d+)?", "", note)
 
 
 def told_once(notes: Sequence[str]) -> str:

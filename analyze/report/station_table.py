@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from analyze.measures.defaults import SERVER_COLUMNS, STATION_COLUMNS, station_measures
-from analyze.report.tables import Table, plus_minus
+from analyze.report.tables import Table, figure, plus_minus
 from analyze.results import Estimate
 from tracesim.model.kinds import Model
 
@@ -15,6 +15,9 @@ def station_tables(model: Model, results: Sequence[Estimate]) -> list[Table]:
     stations = station_measures(model)
     marks = any(result.regenerative for result in results)
     cells = {r.measure: plus_minus(r) + _MARK * (marks and r.regenerative is False) for r in results}
+    if all(result.refusal for result in results):
+        # The legend says it once.
+        cells = {result.measure: figure(result.observed, 4) for result in results}
 
     def laid_out(heading: str, wanted: tuple[str, ...], rows: dict[str, dict[str, str]]) -> Table:
         columns = [column for column in wanted if any(column in row for row in rows.values())]
@@ -30,7 +33,7 @@ def station_legend(results: Sequence[Estimate]) -> str:
     """Say what the cells are, and which of them are not regenerative."""
     answered = [result for result in results if result.estimate is not None]
     if not answered:
-        return "These are the plain averages over the run."
+        return "These are the plain averages over the run, with no interval."
     legend = f"± is the margin of error at the {100 * results[0].level:g}% level."
     if others := " or ".join(dict.fromkeys(result.scheme for result in answered if not result.regenerative)):
         some = f"Figures with {_MARK}" if any(result.regenerative for result in answered) else "All"

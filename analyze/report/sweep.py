@@ -1,13 +1,13 @@
 """The results of a sweep: one table, its conclusion, and the files that it can write."""
 
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from analyze.report.document import document, list_of, note, picture, write_document
+from analyze.report.remarks import kind_of
 from analyze.report.results import Results
 from analyze.report.tables import NONE, Table, figure, html_table, plus_minus
 from analyze.results import DesignEstimate
@@ -120,8 +120,7 @@ class Sweep(Results[DesignEstimate]):
         for row in self:
             notes = [("warning", text.partition(" It is used because")[0]) for text in row.warnings]
             for kind, text in notes + [("no answer", row.refusal or "")] * bool(row.refusal):
-                # Messages that differ only in their figures are told once, in the words of the first.
-                kinds.setdefault((kind, re.sub(r"\d[\d.,e+-]*", "", text)), []).append((row, text))
+                kinds.setdefault((kind, kind_of(text)), []).append((row, text))
         lines = []
         for (kind, _), found in kinds.items():
             designs = list(dict.fromkeys(settings_in_words(row.settings) for row, _ in found))

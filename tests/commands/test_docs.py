@@ -19,7 +19,6 @@ QUICK = {"README.md", "docs/reference/python.md", "docs/reference/series.md"}
 # These lines depend on the machine.
 PROGRESS = re.compile(r"^(Compiling [^.]*\.|\w[\w ]*: \d+%)\n", re.MULTILINE)
 INPUT_LANGUAGES = {"sh", "shell", "python", "toml", "csv", "xml"}
-ONLY_COMMANDS = re.compile(r"((tracesim|analyze|dask) .*\n)+")
 QUOTED_SOURCE = re.compile(r"<!-- source: (\S+) -->\n```text\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 BLOCK = re.compile(r"^(?:<!-- (?:file: (\S+)|(output)) -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
@@ -63,8 +62,7 @@ def test_blocks_run(page, tmp_path, monkeypatch, capsys):
 def test_all_output_is_checked(page):
     blocks = BLOCK.findall(QUOTED_SOURCE.sub("", page.read_text()))
     unmarked = [text for _, is_output, language, text in blocks if not is_output and language not in INPUT_LANGUAGES]
-    unchecked = [text for text in unmarked if not ONLY_COMMANDS.fullmatch(text)]
-    assert not unchecked, f"Put <!-- output --> before each of these, or mark it as one of {sorted(INPUT_LANGUAGES)}."
+    assert not unmarked, f"Put <!-- output --> before each of these, or mark it as one of {sorted(INPUT_LANGUAGES)}."
 
 
 def anchors_of(page):

@@ -134,8 +134,12 @@ def _obstacle(model: Model, members: list[int], odds: list[_Odds]) -> str:
         others = listing(folded_names(model, (names[members[n]] for n in timed[1:])), 2)
         return f"{odds[timed[0]].clocks} at {names[members[timed[0]]]}" + f", with those at {others}" * bool(others)
     busy.sort(key=lambda n: round(odds[n].bare, 6))
-    where = listing(folded_names(model, (names[members[n]] for n in busy or range(len(members)))), 3)
+    where = listing(folded_names(model, (names[members[n]] for n in busy or _stations_among(model, members))), 3)
     return f"the many states of the {'queue' if len(busy) == 1 else 'queues'} at {where}"
+
+
+def _stations_among(model: Model, members: list[int]) -> list[int]:
+    return [n for n, node in enumerate(members) if node < len(model.stations)] or list(range(len(members)))
 
 
 @once_per_model

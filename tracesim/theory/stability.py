@@ -28,6 +28,7 @@ from tracesim.model.topology import (
 )
 from tracesim.theory import backlog
 from tracesim.theory.capacity import StationLoad, station_load
+from tracesim.theory.copies import folded_names
 from tracesim.theory.joint_loads import pooled_loads, region_load
 from tracesim.theory.traffic import flow_bounds
 from tracesim.theory.work import restart_tail_index, service_bounds
@@ -81,11 +82,11 @@ def overload(model: Model) -> str | None:
                 f"at {model.places[place].name} a long service is restarted so often that its mean time to completion "
                 'is infinite, so there is no steady state. Bound its distribution, or use preemption = "resume".'
             )
-    found = [
-        f"{s.name} ({load.reason})"
-        for s, load in zip(model.stations, loads(model), strict=True)
-        if load.verdict == "overloaded"
-    ]
+    by_reason: dict[str, list[str]] = {}
+    for station, load in zip(model.stations, loads(model), strict=True):
+        if load.verdict == "overloaded":
+            by_reason.setdefault(load.reason, []).append(station.name)
+    found = [f"{name} ({reason})" for reason, names in by_reason.items() for name in folded_names(model, names)]
     if found:
         return (
             f"the model is overloaded at {listing(found)}, so the queue grows for ever and there is no steady state. "
