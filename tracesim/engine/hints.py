@@ -55,8 +55,9 @@ class _LabellingLower(Lower):
         holder = self.typeof(container.name)
         if isinstance(holder, types.Record) and field:
             name = f"{field} of {holder.dtype.names}"
-        elif isinstance(holder, types.Array) and isinstance(holder.dtype, types.Number) and not field:
-            name = str(holder.dtype)
+        elif isinstance(holder, types.Array | types.CPointer) and isinstance(holder.dtype, types.Number) and not field:
+            # Signed and unsigned views count as one, since the generator's state is reached as both.
+            name = str(holder.dtype).removeprefix("u")
         else:
             return
         node, offset = self.module.add_metadata, llvm.IntType(64)(0)

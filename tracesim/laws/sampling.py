@@ -17,16 +17,16 @@ def draw(laws: np.ndarray, law: int, rng: Generator) -> float:
     """Draw a duration from the law at that offset of `pack_laws`."""
     first = law + table.FIRST_PARAMETER
     if laws[law] == table.EXPONENTIAL:
-        return _round_duration(laws[first] * rng.standard_exponential())
+        return round_duration(laws[first] * rng.standard_exponential())
     if laws[law] == table.DETERMINISTIC:
         return laws[first]
     if laws[law] == table.EMPIRICAL:
         return laws[first + int(rng.random() * laws[law + table.SIZE])]
-    return _round_duration(_draw_continuous(laws, law, rng))
+    return round_duration(_draw_continuous(laws, law, rng))
 
 
 @inline
-def _round_duration(value: float) -> float:
+def round_duration(value: float) -> float:
     """Round from 53 to 37 significant bits (Veltkamp's split), which saves the trace two bytes an event.
 
     The dropped bits would be lost anyway when added to a simulated time that is 65,536 times the duration or more.

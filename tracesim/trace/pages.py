@@ -1,4 +1,4 @@
-"""Reading the pages that `parquet.py` writes, in a third of the time that pyarrow takes."""
+"""Reading the pages that `parquet.py` writes, with less work than pyarrow's general reader does."""
 
 from collections.abc import Collection, Iterator
 

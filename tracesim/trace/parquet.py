@@ -1,6 +1,6 @@
 """Writing rows as Parquet.
 
-pyarrow's writer would take longer than simulating does. A trace needs little of the format:
+pyarrow's general writer is too slow beside the event loop. A trace needs little of the format:
 flat columns without nulls, and one page for each column of a row group.
 """
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from tracesim.engine.exponential import draw_duration
 from tracesim.engine.hints import only_with
 from tracesim.engine.keys import Draws, key_setting
 from tracesim.engine.network.agenda import ABANDONMENT, ARRIVAL, COMPLETION, schedule, unschedule
@@ -12,7 +13,6 @@ from tracesim.engine.network.sharing import merge, speed
 from tracesim.engine.network.state import NEVER, REPEATS, RESUMES, EngineState
 from tracesim.jit.compiler import inline, routine
 from tracesim.jit.linked import AFTER, BEFORE, append, insert_after, unlink
-from tracesim.laws.sampling import draw
 from tracesim.trace.codebook import (
     CANCEL,
     NONE,
@@ -31,7 +31,7 @@ from tracesim.trace.rows import NO_JOB, Rows
 def set_source(engine: EngineState, rows: Rows, number: int, draws: Draws) -> None:
     source = engine.timers[number]
     key_setting(draws.keys, number)
-    source.duration = draw(engine.laws, source.law, draws.generator)
+    source.duration = draw_duration(engine.laws, source.law, draws.generator)
     source.due = engine.core[0].time + source.duration
     schedule(engine, number, source.due, ARRIVAL, number, 0)
     write_timer(rows, engine.core[0], source.code, source.duration, 1.0)
@@ -84,7 +84,7 @@ def start_service(engine: EngineState, rows: Rows, station: Any, number: int, la
             choice += 1
         code = job.code = engine.services[choice].code
         key_at_place(draws.keys, number, job.place, SERVICE)
-        work = job.duration = draw(engine.laws, engine.services[choice].law, draws.generator)
+        work = job.duration = draw_duration(engine.laws, engine.services[choice].law, draws.generator)
     write_job_clock(rows, engine.core[0], code, number, work)
     unlink(engine.links, engine.core[0].job_links + number)
     station.held += 1
@@ -152,7 +152,7 @@ def set_patience(engine: EngineState, rows: Rows, draws: Draws) -> None:
         if job.status == WAITING:
             place = engine.places[job.place]
             key_at_place(draws.keys, number, job.place, PATIENCE)
-            job.code, job.duration = place.patience_code, draw(engine.laws, place.patience, draws.generator)
+            job.code, job.duration = place.patience_code, draw_duration(engine.laws, place.patience, draws.generator)
             job.due = core.time + job.duration
             schedule(engine, len(engine.timers) + number, job.due, ABANDONMENT, job.place, job.order)
             write_job_clock(rows, core, job.code, number, job.duration)

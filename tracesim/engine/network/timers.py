@@ -1,12 +1,12 @@
 """Timers whose speed can change: those of sources with a profile, of servers that wear, and of the period."""
 
+from tracesim.engine.exponential import draw_duration
 from tracesim.engine.keys import Draws, key_setting
 from tracesim.engine.network.agenda import schedule, unschedule
 from tracesim.engine.network.moves import set_variable, touch
 from tracesim.engine.network.state import EngineState
 from tracesim.engine.network.systems import Systems
 from tracesim.jit.compiler import inline, routine
-from tracesim.laws.sampling import draw
 from tracesim.trace.row_writer import write_timer
 from tracesim.trace.rows import Rows
 
@@ -14,7 +14,7 @@ from tracesim.trace.rows import Rows
 @inline
 def draw_timer(engine: EngineState, systems: Systems, rows: Rows, number: int, draws: Draws) -> None:
     key_setting(draws.keys, number)
-    _set_timer(engine, systems, rows, number, draw(engine.laws, engine.timers[number].law, draws.generator))
+    _set_timer(engine, systems, rows, number, draw_duration(engine.laws, engine.timers[number].law, draws.generator))
 
 
 @inline
