@@ -162,7 +162,7 @@ def read_rows(folder: Path, part: Part, layout: Layout, skip: tuple[str, ...] = 
                     raise damage(folder, part, f"its column '{column}' is out of range")
             yield _NO_ROWS._replace(**columns)
     except (ValueError, LookupError, OSError) as error:
-        raise damage(folder, part, f"it does not hold rows of this run's model ({error})") from None
+        raise damage(folder, part, f"its rows do not fit the run: {error}") from None
 
 
 def read_snapshot(folder: Path, part: Part) -> Snapshot:
