@@ -24,7 +24,7 @@ from tracesim.examples import example_files
 HERE, BIN = Path(__file__).parent, Path(sys.executable).parent
 CORES = len(os.sched_getaffinity(0))
 # The share of the events that each other simulator is given, so that it runs for some seconds.
-RIVALS = {"Cimba": 1, "LDES": 0.1, "SimPy": 0.005, "Ciw": 0.005}
+RIVALS = {"Cimba": 1, "LDES": 0.1, "SimPy": 0.01, "Ciw": 0.01}
 
 
 class Cost(NamedTuple):
