@@ -34,7 +34,7 @@ def test_an_overloaded_run_stops_in_little_memory(tmp_path, text):
     law = '{{ dist = "exponential", rate = {} }}'.format
     (tmp_path / "model.toml").write_text(f"[sources.a]\ninterarrival = {law(5)}\n{text}service = {law(1)}\n")
     words = [sys.executable, "-c", "from tracesim.cli import main; main()", "generate", tmp_path / "model.toml"]
-    words += ["-o", tmp_path / "run", "--force", "--workers", "2", "--shards", "2", "--events"]
+    words += ["-o", tmp_path / "run", "--force", "--workers", "2", "--events"]
     # Compiling takes memory of its own.
     subprocess.run([*words, "10"], check=True, capture_output=True)
     with subprocess.Popen([*words, "1e9"], stderr=subprocess.PIPE, text=True) as process:

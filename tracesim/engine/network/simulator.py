@@ -11,7 +11,7 @@ from tracesim.engine.network.job_keys import JobKeys
 from tracesim.engine.network.loop import run_events
 from tracesim.engine.network.snapshot import restore, take_snapshot
 from tracesim.engine.network.system_tables import build_systems, needs_systems, with_ties
-from tracesim.engine.network.tables import build_engine_state, most_moves, needs_extras, with_room
+from tracesim.engine.network.tables import build_engine_state, lengthened, most_moves, needs_extras, with_room
 from tracesim.engine.protocol import BATCH_ROWS, generator_state, shard_generator
 from tracesim.errors import NoAnswer, TracesimError, listing
 from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, SYSTEMS
@@ -113,10 +113,8 @@ class NetworkSimulator:
             self._keyed.make_room(jobs)
 
     def _double_rows(self) -> None:
-        written = slice_rows(self._rows, 0, self._engine.core[0]["row"] + 1)
-        self._rows = blank_rows(codebook_of(self._network).columns, 2 * len(self._rows.time))
-        for column, values in zip(self._rows, written, strict=True):
-            column[: len(values)] = values
+        written = self._engine.core[0]["row"] + 1
+        self._rows = Rows(*(lengthened(column[:written], 2 * len(column)) for column in self._rows))
 
     def _explain(self, reason: int, stuck: int) -> str:
         stations = self._network.stations

@@ -6,6 +6,7 @@ from tracesim import limits
 from tracesim.engine.network import agenda, systems
 from tracesim.engine.network.state import UNLIMITED, EngineState
 from tracesim.engine.network.systems import Systems
+from tracesim.engine.network.tables import lengthened
 from tracesim.model.features import SYSTEMS, features
 from tracesim.model.instant import instant_bounds
 from tracesim.model.network import NEEDS, PART_OF_PERIOD, POOL, SERVER, TASK_OF, Network
@@ -65,9 +66,8 @@ def build_systems(network: Network, engine: EngineState) -> Systems:
 
 def with_ties(state: Systems, jobs: int) -> Systems:
     """Return the state with room for the job numbers below `jobs`."""
-    ties = np.zeros(jobs, systems.TIES)
-    ties["pool"] = ties["server"] = NONE
-    ties[: len(state.ties)] = state.ties
+    ties = lengthened(state.ties, jobs)
+    ties["pool"][len(state.ties) :] = ties["server"][len(state.ties) :] = NONE
     return state._replace(ties=ties)
 
 

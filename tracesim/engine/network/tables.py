@@ -1,6 +1,8 @@
 """A network laid out as arrays."""
 
 import itertools
+import math
+import mmap
 
 import numpy as np
 
@@ -83,22 +85,33 @@ def most_moves(network: Network) -> int:
     return max((max(source.batches.values) for source in network.sources), default=1) + min(releases, limits.JOBS)
 
 
+def lengthened(array: np.ndarray, length: int, fill: int = 0) -> np.ndarray:
+    """Return a longer copy, in memory of its own.
+
+    Its zeros take no room until they are written, and it goes back to the system when it is dropped. numpy's allocator
+    would keep the outgrown arrays of an overloaded network.
+    """
+    shape = length, *array.shape[1:]
+    memory = mmap.mmap(-1, max(1, math.prod(shape) * array.itemsize), access=mmap.ACCESS_COPY)
+    longer = np.ndarray(shape, array.dtype, memory)
+    longer[: len(array)] = array
+    if fill:
+        longer[len(array) :] = fill
+    return longer
+
+
 def with_room(engine: EngineState, jobs: int) -> EngineState:
     """Return the state with room for the job numbers below `jobs`."""
     extra = jobs - len(engine.jobs)
 
     def grown(array: np.ndarray, fill: int) -> np.ndarray:
-        # Pages of zeros take no memory until they are written.
-        longer = np.zeros((len(array) + extra, *array.shape[1:]), array.dtype)
-        longer[: len(array)] = array
-        if fill:
-            longer[len(array) :] = fill
-        return longer
+        return lengthened(array, len(array) + extra, fill)
 
     return engine._replace(
         jobs=grown(engine.jobs, 0),
         free=grown(engine.free, 0),
-        entered=grown(engine.entered, 0),
+        # It is empty between events.
+        entered=lengthened(engine.entered[:0], jobs),
         links=grown(engine.links, NONE),
         pending=grown(engine.pending, 0),
         slots=grown(engine.slots, NONE),
