@@ -54,6 +54,7 @@ lint: $(READY_DEV)
 
 bench: $(READY_DEV)
 	$(call install_package,".[bench]")
+	$(BIN)/python -m pip install --quiet --no-deps line-solver==3.0.8.0
 	$(BIN)/python tests/bench/speed.py
 	$(BIN)/python tests/bench/import_speed.py
 
