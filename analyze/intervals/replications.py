@@ -50,7 +50,7 @@ class Replications(IntervalMethod):
         times = sums.totals()[sums.rows[TIME]]
         alike = times.max() <= _UNEQUAL * times.min()
         length = f"about {times.mean():.4g}" if alike else f"{times.min():.4g} to {times.max():.4g}"
-        trimming = " If the import trimmed their ends, which it reports, these are the trimmed runs." * settling.is_log
+        trimming = " Their ends are trimmed only if they were imported without --complete." * settling.is_log
         return [
             f"The interval is across {len(times):,} replications, taken to be independent. It is for runs of that "
             f"length (a time of {length}) from that start, and not for the steady state.{trimming}"

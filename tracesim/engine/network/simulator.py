@@ -10,11 +10,11 @@ from tracesim.engine.network.crowds import spooled_snapshot
 from tracesim.engine.network.job_keys import JobKeys
 from tracesim.engine.network.loop import run_events
 from tracesim.engine.network.snapshot import restore, take_snapshot
-from tracesim.engine.network.system_tables import build_systems, needs_systems, with_ties
+from tracesim.engine.network.system_tables import build_systems, with_ties
 from tracesim.engine.network.tables import build_engine_state, lengthened, most_moves, needs_extras, with_room
 from tracesim.engine.protocol import BATCH_ROWS, generator_state, shard_generator
 from tracesim.errors import NoAnswer, TracesimError, listing
-from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, SYSTEMS
+from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, SYSTEMS, needs_systems
 from tracesim.model.network import Network
 from tracesim.trace.codebook import (
     codebook_of,

@@ -7,21 +7,14 @@ from tracesim.engine.network import agenda, systems
 from tracesim.engine.network.state import UNLIMITED, EngineState
 from tracesim.engine.network.systems import Systems
 from tracesim.engine.network.tables import lengthened
-from tracesim.model.features import SYSTEMS, features
 from tracesim.model.instant import instant_bounds
 from tracesim.model.network import NEEDS, PART_OF_PERIOD, POOL, SERVER, TASK_OF, Network
 from tracesim.model.period import part_starts
 from tracesim.model.pools import has_plain_servers, pools_of
-from tracesim.model.routing.registry import ROUTING_RULES
 from tracesim.trace.codebook import NONE, codebook_of
 
 # At each place that it passes, a job can move, be given a parent, and have its needs written.
 _ROWS_PER_STEP = 3
-
-
-def needs_systems(network: Network) -> bool:
-    reading_free = {key for key, rule in ROUTING_RULES.items() if rule.reads_free}
-    return not (SYSTEMS | reading_free).isdisjoint(features(network))
 
 
 def build_systems(network: Network, engine: EngineState) -> Systems:
