@@ -1,12 +1,13 @@
 """Warnings about what a measure means, which hold however it is estimated or calculated."""
 
+import re
 from collections.abc import Iterator
 
 from tracesim.language import nodes
 from tracesim.language.resolve import CONDITIONS
 from tracesim.model.elements import EXIT, Route
 from tracesim.model.kinds import Model
-from tracesim.model.topology import within_fork
+from tracesim.model.topology import successors, within_fork
 
 GAVE_UP = (
     "This time includes the jobs that gave up, and one that gives up quickly counts as a short time. For the share of "
@@ -14,10 +15,19 @@ GAVE_UP = (
     "outcome=served, as in wait(STATION, outcome=served)."
 )
 _ADMITTED_ONLY = "The log does not tell who was rejected, so this is the share of the jobs that were admitted."
+_BY_VISIT = (
+    "{}() counts every visit to every station, so a job counts once for each. Name a station instead. For whole jobs, "
+    "passage() is the time in the network, and throughput(move(STATION, exit)) the rate at which they leave there."
+)
 
 
 def caveats(measure: nodes.Measure, model: Model) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(text for _, term in measure.terms for text in _of_term(term, model)))
+    found = [text for _, term in measure.terms for text in _of_term(term, model)]
+    unnamed = re.search(r"\b(throughput|visit|wait)\(\s*\)", model.measures.get(measure.text, measure.text))
+    # In a product or ratio, such as a job's total wait, the visits are meant.
+    if unnamed and measure.formula is None and any(targets - {EXIT} for targets in successors(model)):
+        found.append(_BY_VISIT.format(unnamed[1]))
+    return tuple(dict.fromkeys(found))
 
 
 def _of_term(term: nodes.Term, model: Model) -> Iterator[str]:

@@ -93,4 +93,6 @@ def shared_measures(models: list[Model]) -> list[str]:
         first, *others = map(measures_of, models)
         if shared := [text for text in first if all(text in theirs for theirs in others)]:
             return shared
+    if all(map(open_places, models)):
+        return ["number()", "passage()"]
     raise InputError("the models have no default measure in common. Name one with -m.")

@@ -15,7 +15,7 @@ from tracesim.language.resolve import COMPARISONS, CONDITIONS
 from tracesim.laws.law import Law
 from tracesim.model.features import ANY_ROUTING_RULE, CLASSIC_NETWORKS, unhandled
 from tracesim.model.kinds import Model
-from tracesim.model.topology import leading_to
+from tracesim.model.topology import can_be_lost, leading_to
 
 # With any other feature only the measure's form counts. A log's stations are inferred, so they rule nothing out.
 FEATURES = CLASSIC_NETWORKS | ANY_ROUTING_RULE
@@ -95,9 +95,25 @@ def _of_term(term: nodes.Term, network: Model | None, context: Context) -> Range
         # A job that is lost inside the network, or at a join, may have come before this part of the period.
         is_late = term.whole or any(context.model.places[n].tasks for n in term.places)
         return _NOT_NEGATIVE if is_late else _SHARE
+    if isinstance(term, nodes.Share) and network:
+        return _SHARE if any(_can_lose(term.kind, n, context) for n in term.places) else _ZERO
     if isinstance(term, nodes.Share):
-        return _ZERO if network and not any(_can_lose(term.kind, n, context) for n in term.places) else _SHARE
+        return _SHARE if _has_cause(term.kind, context.model) else _ZERO
     return _of_expression(term.of, network, context)
+
+
+def _has_cause(kind: str, model: Model) -> bool:
+    """Whether anything at all in a model with any features could drop a job, or make it give up."""
+    if model.log or (kind == "abandonment" and any(place.patience for place in model.places)):
+        return True
+    is_limited = any(station.capacity or (station.region and station.region.drops) for station in model.stations)
+    forks = (n for n, place in enumerate(model.places) if place.tasks)
+    return kind == "loss" and (is_limited or any(can_be_lost(model, fork) for fork in forks))
+
+
+def _is_always_served(places: frozenset[int], model: Model) -> bool:
+    is_shared = all(model.station_of(place).discipline == "ps" for place in places)
+    return is_shared and not model.log and all(station.when_full != "block" for station in model.stations)
 
 
 def _can_lose(kind: str, place: int, context: Context) -> bool:
@@ -120,6 +136,8 @@ def _of_expression(expression: nodes.Expression, network: Model | None, context:
             return _SHARE
         case nodes.Number(places) if network:
             return _number(places, context)
+        case nodes.Stay("wait", places) if _is_always_served(places, context.model):
+            return _ZERO
         case nodes.Stay("wait", places) if network:
             return _NOT_NEGATIVE if any(_can_wait(place, context) for place in places) else _ZERO
         case nodes.Stay("visit", places) if network:

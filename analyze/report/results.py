@@ -1,6 +1,7 @@
 """A sequence of results that can show itself as a table, a frame or a plot."""
 
 import html
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, fields, replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
@@ -11,6 +12,7 @@ from analyze.report.tables import html_table, result_table
 from analyze.results import Coverage, Estimate, ExactValue
 from tracesim.boundary.arguments import checked
 from tracesim.errors import InputError, listing
+from tracesim.layout import width_of, wrapped
 from tracesim.terminal import table
 
 if TYPE_CHECKING:
@@ -167,7 +169,7 @@ class Results(Sequence[Row], Generic[Row]):
 
     def __repr__(self) -> str:
         text = period_text(self._parts) if self._parts else table(*result_table(self._rows))
-        return "\n".join([text, *self.remarks()])
+        return wrapped("\n".join([text, *self.remarks()]), width_of(sys.stdout))
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>{html.escape(remark)}</p>" for remark in self.remarks())

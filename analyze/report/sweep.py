@@ -1,6 +1,7 @@
 """The results of a sweep: one table, its conclusion, and the files that it can write."""
 
 import os
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from tracesim.boundary.calls import public
 from tracesim.boundary.wording import for_caller
 from tracesim.errors import listing
 from tracesim.files.output import check_output
+from tracesim.layout import width_of, wrapped
 from tracesim.model.overrides import settings_in_words, value_in_words
 from tracesim.terminal import table
 
@@ -28,6 +30,12 @@ PAGES = (".html", ".htm")
 ENDINGS = (".csv", ".parquet", *PAGES)
 # A target's measure, its comparison, and the number.
 Bound = tuple[str, str, float]
+
+
+def _label(design: DesignEstimate) -> str:
+    """In a list, brackets keep the settings of one design together."""
+    words = settings_in_words(design.settings)
+    return f"({words})" if len(design.settings) > 1 else words
 
 
 class Sweep(Results[DesignEstimate]):
@@ -123,11 +131,10 @@ class Sweep(Results[DesignEstimate]):
                 kinds.setdefault((kind, kind_of(text)), []).append((row, text))
         lines = []
         for (kind, _), found in kinds.items():
-            designs = list(dict.fromkeys(settings_in_words(row.settings) for row, _ in found))
+            designs = list(dict.fromkeys(_label(row) for row, _ in found))
             measures = list(dict.fromkeys(row.measure for row, _ in found))
             about = "" if len(measures) * len(self._designs) >= len(self) else f"{listing(measures, 3)} in "
-            named = listing((f"({design})" if len(self[0].settings) > 1 else design for design in designs), 3)
-            where = "every design" if len(designs) == len(self._designs) > 1 else named
+            where = "every design" if len(designs) == len(self._designs) > 1 else listing(designs, 3)
             where += ", with the figures of the first" * (len({text for _, text in found}) > 1)
             lines.append(f"{kind} for {about}{where}: {found[0][1]}")
         return lines
@@ -163,20 +170,23 @@ class Sweep(Results[DesignEstimate]):
             NO_ANSWER: "No verdict for: {}.",
         }
         for verdict, sentence in doubts.items():
-            if names := dict.fromkeys(settings_in_words(row.settings) for row in self if row.verdict == verdict):
+            if names := dict.fromkeys(_label(row) for row in self if row.verdict == verdict):
                 lines.append(sentence.format(listing(names, 4)))
         is_sure = len(lines) == 1
         if self.best is None:
-            return [*lines, f"No design {'meets' if is_sure else 'is shown to meet'} {target}. {self._advice()}"]
+            return [
+                *lines,
+                f"No design {'meets' if is_sure else 'is shown to meet'} {target}. {self._advice(is_sure)}".strip(),
+            ]
         meets = "meets" if is_sure else "is shown to meet"
         return [*lines, f"The first design that {meets} {target} is {settings_in_words(self.best)}."]
 
-    def _advice(self) -> str:
+    def _advice(self, is_sure: bool) -> str:
         for measure, _, bound in self._bounds:
             highest = max((row.high for row in self if row.measure == measure and row.high is not None), default=2)
             if highest <= 1 < bound <= 100:
                 return f"For a percentage, write {bound:g}%."
-        return "Try a wider range."
+        return "Try a wider range." * is_sure
 
     def text(self) -> str:
         """Lay out the table and what follows from it.
@@ -191,10 +201,10 @@ class Sweep(Results[DesignEstimate]):
         >>> swept.text().splitlines()[-1]
         'Each ± is a 95% interval. Seed: 1.'
         """
-        return "\n".join([table(*self._table()), "", *self._gains(), *self._conclusion()])
+        return "\n".join([table(*self._table(), labels=len(self[0].settings)), "", *self._gains(), *self._conclusion()])
 
     def __repr__(self) -> str:
-        return "\n".join([self.text(), *self.remarks()])
+        return wrapped("\n".join([self.text(), *self.remarks()]), width_of(sys.stdout))
 
     def _repr_html_(self) -> str:
         return (

@@ -110,3 +110,18 @@ def test_rare_events_are_covered_whether_or_not_they_are_seen(jobs):
     for study in studies:
         assert study.runs == 300
         assert study.coverage > 0.9 - 3 * math.sqrt(0.9 * 0.1 / 300)
+
+
+def test_what_a_system_cannot_do_is_exactly_zero(tmp_path):
+    stations = {
+        "front": {"service": exponential(0.3), "next": {"fork": ["shard"], "join": "merge"}},
+        "shard": {"count": 2, "discipline": "ps", "service": exponential(0.3), "next": "merge"},
+    }
+    model = {"sources": {"jobs": {"interarrival": exponential(1), "next": "front"}}, "stations": stations}
+    model["joins"] = {"merge": {}}
+    unlimited = tracesim.generate(model, events=2e4, seed=1, settings={"front.capacity": "inf"})
+    assert {r.high for r in analyze.estimate(unlimited, ["loss()", "abandonment()", "wait(shard)"])} == {0}
+    limited = tracesim.generate(model, events=2e4, seed=1, settings={"shard.capacity": 50})
+    loss, by_visit, by_job = analyze.estimate(limited, ["loss()", "throughput()", "passage()"])
+    assert loss.estimate == 0 < loss.high
+    assert "counts every visit" in " ".join(by_visit.warnings) and "every visit" not in " ".join(by_job.warnings)

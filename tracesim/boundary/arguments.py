@@ -138,7 +138,9 @@ def _fitted_to_one(value: Any, kind: Any, inner: tuple[Any, ...]) -> Any:
     elif kind in (int, float):
         return _number(value, kind)
     elif kind in _LISTS:
-        if isinstance(value, Iterable) and not isinstance(value, str | bytes | type) and not is_frame(value):
+        # The keys of a model's tables must not be taken for a list of files.
+        others = str | bytes | type | Mapping if kind is Sequence else str | bytes | type
+        if isinstance(value, Iterable) and not isinstance(value, others) and not is_frame(value):
             # A long series is neither copied nor looked through.
             return value if inner == (Any,) else [_item(item, inner[0], "{} in it") for item in value]
     elif kind in (Mapping, dict):

@@ -208,7 +208,10 @@ def _check_place(place: Place, station: Station, keys: dict[str, Entry]) -> None
             ("patience", place.patience),
         ):
             if used:
-                raise keys[key].error("has no meaning under processor sharing, where nobody waits. Remove it.")
+                instead = " The share of jobs that would pass a time limit t is P(passage() > t)." * (key == "patience")
+                raise keys[key].error(
+                    f"has no meaning under processor sharing, where nobody waits. Remove it.{instead}"
+                )
     if place.preemption and station.pools:
         raise keys["preemption"].error("preemption with pools is not supported. Remove one of them.")
     if place.on_drop and station.capacity is None:

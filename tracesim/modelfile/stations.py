@@ -27,12 +27,13 @@ def parse_station(name: str, keys: dict[str, Entry], classes: list[str], has_per
         fields["servers"], fields["shifts"] = _servers(keys["servers"], has_period)
     if "discipline" in keys:
         fields["discipline"] = keys["discipline"].choice(["fcfs", "lcfs", "ps", "random"])
-    if "capacity" in keys:
+    if "capacity" in keys and str(keys["capacity"].value).lower() != "inf":
         fields["capacity"] = keys["capacity"].whole(1, limits.JOBS)
     if "when_full" in keys:
         if "capacity" not in keys:
             raise keys["when_full"].error("has no effect without a capacity. Add one, or remove when_full.")
-        fields["when_full"] = keys["when_full"].choice(["drop", "block"])
+        when_full = keys["when_full"].choice(["drop", "block"])
+        fields |= {"when_full": when_full} if "capacity" in fields else {}
     if "failure" in keys:
         fields["failure"] = _failure(keys["failure"])
     station = Station(name, **fields)
