@@ -10,6 +10,8 @@ _GAP = "  "
 _NARROWEST_TEXT = 20
 # A command in backticks stays on one line where it can, so that it can be copied.
 _PHRASE = re.compile(r" *(?:`[^`]*`|[^ ])+")
+# Latin and Greek letters, and signs such as ±, which take one column each.
+_NARROW = re.compile(r"[ -\u02ff\u0370-\u03ff]*")
 _WORD = re.compile(r" *[^ ]+")
 
 
@@ -27,7 +29,7 @@ def printable(text: str) -> str:
 
 
 def _length(text: str) -> int:
-    if text.isascii():
+    if _NARROW.fullmatch(text):
         return len(text)
     from rich.cells import cell_len
 

@@ -173,12 +173,9 @@ class Sweep(Results[DesignEstimate]):
             if names := dict.fromkeys(_label(row) for row in self if row.verdict == verdict):
                 lines.append(sentence.format(listing(names, 4)))
         is_sure = len(lines) == 1
-        if self.best is None:
-            return [
-                *lines,
-                f"No design {'meets' if is_sure else 'is shown to meet'} {target}. {self._advice(is_sure)}".strip(),
-            ]
         meets = "meets" if is_sure else "is shown to meet"
+        if self.best is None:
+            return [*lines, f"No design {meets} {target}. {self._advice(is_sure)}".strip()]
         return [*lines, f"The first design that {meets} {target} is {settings_in_words(self.best)}."]
 
     def _advice(self, is_sure: bool) -> str:

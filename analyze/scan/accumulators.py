@@ -33,13 +33,13 @@ CORE = record(
 # At that offset in each period the window of a channel, or else of a track, opens or closes.
 EDGE = record("channel track opens", "offset")
 # A `Rule`, with its state or else a fixed number of events, `every`, of which it has `seen` so many. It `walks` if it
-# must look at each job. The pairs `first_...` and `end_...` are its ranges of other arrays. `count` cycles have ended
-# in this batch.
-# `probing` numbers a probe from 1. It has `probed` so many events, and stops once its `work`, the jobs and clocks that
-# it has looked at, passes its `budget`.
+# must look at each job in its queue, and `flags` if it needs only to see whose passages are underway. The pairs
+# `first_...` and `end_...` are its ranges of other arrays. `count` cycles have ended in this batch.
+# `probing` numbers a probe from 1. It stops once its `work`, the jobs and clocks that it has looked at, passes its
+# `budget`, and was last at work in the event `probed`.
 SEGMENTATION = record(
-    "key signature every part probing trigger empty fresh split walks first_mark end_mark first_constraint "
-    "end_constraint first_need end_need first_channel end_channel count work budget probed seen"
+    "key signature every part probing trigger empty fresh split walks flags first_mark end_mark first_constraint "
+    "end_constraint first_need end_need first_channel end_channel count work budget probed seen next_of_part"
 )
 CONSTRAINT = record("track mode", "age")
 # The weighted sum of tallies with that number must be at that level.
@@ -68,6 +68,8 @@ class Accumulators(NamedTuple):
     gates: np.ndarray
     edges: np.ndarray
     segmentations: np.ndarray
+    # By part of the model: the first segmentation that looks at it, or NONE. Each has the `next_of_part`.
+    first_of_part: np.ndarray
     marks: np.ndarray
     constraints: np.ndarray
     needs: np.ndarray

@@ -6,15 +6,28 @@ import numpy as np
 
 from analyze.scan import accumulators
 from analyze.scan.accumulators import Accumulators
-from analyze.scan.plan import FixedEvents, Linear, Periods, Plan, Point, Rule, Sampled, Segmentation, Tally, Track
+from analyze.scan.plan import (
+    ALL_JOBS,
+    FixedEvents,
+    Linear,
+    PassageConstraint,
+    Periods,
+    Plan,
+    Point,
+    Rule,
+    Sampled,
+    Segmentation,
+    Tally,
+    Track,
+)
 from analyze.scan.tallies import tally_index_of
 from analyze.scan.windows import with_windows
-from tracesim.language.nodes import leaves
+from tracesim.language.nodes import Stay, leaves
 from tracesim.model.kinds import Model
 from tracesim.model.network import PART_OF_PERIOD, PERIOD_TIMER
 from tracesim.replay.situations import situations_of
 from tracesim.replay.state import WHOLE
-from tracesim.trace.codebook import codebook_of
+from tracesim.trace.codebook import NONE, codebook_of
 
 COUNTED_STATES = 2**15
 # Bounds the memory for the cycles of one batch.
@@ -98,6 +111,9 @@ def build_accumulators(
         for rule in rules
         for constraint in rule.constraints
     ]
+    segmentations, first_of_part = _segmentations(plan, rules, model), np.full(1 + len(plan_parts(plan)), NONE)
+    for n, row in enumerate(segmentations):
+        row["next_of_part"], first_of_part[row["part"]] = first_of_part[row["part"]], n
     acc = Accumulators(
         core=core,
         tallies=tallies,
@@ -107,7 +123,8 @@ def build_accumulators(
         previous=np.zeros(len(channels)),
         gates=np.ones(len(channels)),
         edges=np.zeros(0, accumulators.EDGE),
-        segmentations=_segmentations(plan, rules, situations_of(model).order_matters()),
+        segmentations=segmentations,
+        first_of_part=first_of_part,
         marks=np.array([job for rule in rules for job in rule.marks], np.int64),
         constraints=np.array(constraints, accumulators.CONSTRAINT),
         needs=np.array([(len(channels) + n, level) for n, (_, level) in enumerate(needs)], accumulators.NEED),
@@ -137,7 +154,14 @@ def with_sampling_room(acc: Accumulators, rows: int) -> Accumulators:
     )
 
 
-def _segmentations(plan: Plan, rules: list[Rule], order_matters: bool) -> np.ndarray:
+def _shows_in_key(constraint: PassageConstraint) -> bool:
+    """Whether the numbers in each situation tell whose passages have just begun, where none may run on."""
+    passage = constraint.track.passage
+    is_plain_stay = isinstance(passage, Stay) and not (passage.window or passage.via)
+    return is_plain_stay and constraint.mode == "strict" and constraint.track.job == ALL_JOBS
+
+
+def _segmentations(plan: Plan, rules: list[Rule], model: Model) -> np.ndarray:
     segmentations = np.zeros(len(rules), accumulators.SEGMENTATION)
     for name, sizes in (
         ("mark", [len(rule.marks) for rule in rules]),
@@ -147,11 +171,15 @@ def _segmentations(plan: Plan, rules: list[Rule], order_matters: bool) -> np.nda
     ):
         segmentations[f"end_{name}"] = np.cumsum(sizes)
         segmentations[f"first_{name}"] = segmentations[f"end_{name}"] - sizes
-    parts = plan_parts(plan)
+    parts, order_matters = plan_parts(plan), situations_of(model).order_matters()
     for row, rule in zip(segmentations, rules, strict=True):
         row["trigger"] = accumulators.NO_TRIGGER if rule.trigger is None else rule.trigger
         row["empty"], row["fresh"], row["split"] = rule.empty, rule.fresh, rule.split
-        row["walks"] = bool(order_matters or rule.marks or rule.constraints or rule.split or rule.fresh)
+        walks = bool(order_matters or rule.marks or rule.split or rule.fresh)
+        unshown = {constraint.mode for constraint in rule.constraints if not _shows_in_key(constraint)}
+        # Closed jobs are always all there, so going through their numbers is no longer than a walk.
+        row["flags"] = not (walks or model.sources or model.log) and rule.part is None and unshown == {"flag"}
+        row["walks"] = walks or bool(unshown and not row["flags"])
         row["part"] = WHOLE if rule.part is None else WHOLE + 1 + parts.index(rule.part)
     for row, (segmentation, _) in zip(segmentations, plan.segmentations, strict=False):
         if isinstance(segmentation, Point):

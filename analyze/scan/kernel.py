@@ -8,7 +8,7 @@ from analyze.scan.splitting import Splitter
 from analyze.scan.windows import pass_edges
 from tracesim.jit.compiler import inline, kernel
 from tracesim.jit.mixing import mix
-from tracesim.replay.state import ReplayState
+from tracesim.replay.state import WHOLE, ReplayState
 from tracesim.replay.steps import apply_clock, apply_move, apply_variable, begin_event, ends_event, has_variable
 from tracesim.trace.codebook import ABSENT, NONE
 from tracesim.trace.rows import NOTHING, Rows
@@ -74,9 +74,17 @@ def scan_rows(
         if core.samples:
             sample_levels(acc, now)
         finds_empty = (arrived == present) & (present > 0) & (state.triggers[trigger].timer != NONE)
-        for n in range(len(acc.segmentations)):
-            if ends_cycle(acc, state, splitter, jobs, lanes, n, trigger, finds_empty, hidden_state):
-                full |= end_cycle(acc, n, elapsed)
+        # A part can start afresh only in an event that concerns it.
+        part = WHOLE
+        while True:
+            n = acc.first_of_part[part]
+            while n != NONE:
+                if ends_cycle(acc, state, splitter, jobs, lanes, n, trigger, finds_empty, hidden_state):
+                    full |= end_cycle(acc, n, elapsed)
+                n = acc.segmentations[n].next_of_part
+            part = state.parts[part].next_changed
+            if part == WHOLE:
+                break
         core.slot += 1
     core.present = present
     close_batch(acc, now)

@@ -1,5 +1,6 @@
 """The pilot scan, which finds the states that meet a rule and counts how often each recurs."""
 
+import bisect
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -143,10 +144,12 @@ class Pilot:
                 scanner.skim(rows)
                 if (segmentations["work"] > segmentations["budget"]).all():
                     break
-            work, probed = segmentations["work"], probed + segmentations["probed"]
+            work = segmentations["work"]
+            last = np.where(work > segmentations["budget"], segmentations["probed"], scanner.events + 1)
+            probed += (last - self._skipped).clip(0)
             offsets.append(offsets[-1] + path.events + 1)
         for rule, table, looked_at in zip(new, state_counts, probed.tolist(), strict=True):
-            self._found[rule, events] = _ranked(rule, table[table["count"] > 0], looked_at, offsets)
+            self._found[rule, events] = list(_ranked(rule, table, looked_at, offsets))
 
 
 def bare_rule(rule: Rule) -> Rule:
@@ -159,17 +162,17 @@ def _at_least_rate(rule: Rule) -> Rule:
     return replace(rule, rates=())
 
 
-def _ranked(rule: Rule, table: np.ndarray, probed: int, offsets: list[int], most: int = 100) -> list[CandidateState]:
+def _ranked(
+    rule: Rule, table: np.ndarray, probed: int, offsets: list[int], most: int = 100
+) -> Iterator[CandidateState]:
     # A state seen only in the first hundredth of a shard may never come back, and one seen only in the first quarter
     # ranks last.
     span = min(probed, int(np.diff(offsets).max()))
-    table = table[table["latest"] > span // 100]
-    early = table["latest"] < span // 4
-    candidates = []
-    for entry in table[np.lexsort((table["first"], -table["count"], early))][:most]:
-        path = int(np.searchsorted(offsets, entry["first"])) - 1
-        point = Point(rule, int(entry["key"]), int(entry["signature"]))
-        candidates.append(
-            CandidateState(point, int(entry["count"]), probed, path, int(entry["first"]) - offsets[path] - 1)
-        )
-    return candidates
+    seen = np.flatnonzero(table["latest"] > span // 100)
+    merit = table["count"][seen] + (table["latest"][seen] >= span // 4) * probed
+    if len(seen) > most:
+        is_near_top = merit >= np.partition(merit, -most)[-most]
+        seen, merit = seen[is_near_top], merit[is_near_top]
+    for signature, key, count, first, _ in table[seen[np.lexsort((table["first"][seen], -merit))[:most]]].tolist():
+        path = bisect.bisect_left(offsets, first) - 1
+        yield CandidateState(Point(rule, key, signature), count, probed, path, first - offsets[path] - 1)

@@ -50,11 +50,10 @@ def ends_cycle(
         if rule.probing:
             if rule.work > rule.budget or event <= acc.core[0].pilot_from:
                 return False
-            rule.probed += 1
-        elif (part.key != rule.key) | (part.changed_in != event):
-            # One test for both, since a part can stay in the state while events happen elsewhere.
+            rule.probed = event
+        elif part.key != rule.key:
             return False
-        if part.changed_in != event or (part.aged != part.new and not rule.split) or (rule.empty and not finds_empty):
+        if (part.aged != part.new and not rule.split) or (rule.empty and not finds_empty):
             return False
     is_met = _meets_conditions(acc, rule, trigger, event)
     if not is_met:
@@ -72,6 +71,8 @@ def ends_cycle(
     if splitter is not None and jobs is not None and rule.walks and old_clocks != NO_POINT:
         jobs_hash, old_clocks = _walk_jobs(acc, state, splitter, jobs, rule, old_clocks)
         signature += jobs_hash
+    if splitter is not None and jobs is not None and rule.flags:
+        signature += _flags_hash(acc, state, jobs, rule)
 
     if old_clocks == NO_POINT or (signature != rule.signature and not rule.probing):
         return False
@@ -101,6 +102,18 @@ def _meets_conditions(acc: Accumulators, rule: Any, trigger: int, event: int) ->
         if total(acc, acc.needs[n].sum, 0.0, 1.0) != acc.needs[n].level:
             return False
     return True
+
+
+@inline
+def _flags_hash(acc: Accumulators, state: ReplayState, jobs: JobPassages, rule: Any) -> int:
+    """Return a hash of each job's situation together with its underway passages."""
+    signature = 0
+    for number in range(len(state.situation_of)):
+        situation = state.situation_of[number]
+        if situation != ABSENT:
+            rule.work += 1
+            signature += with_passages(acc, state, jobs, rule, number, state.situations[situation].tag)[0]
+    return signature
 
 
 @inline

@@ -150,7 +150,7 @@ def test_a_constant_gets_a_point_and_a_warning(tmp_path):
 
 
 @pytest.mark.parametrize("level", [0.5, 0.9, 0.999])
-@pytest.mark.parametrize("degrees_of_freedom", [1, 17.5, 200, 900, 1e6])
+@pytest.mark.parametrize("degrees_of_freedom", [1, 2, 2.3, 6.5, 17.5, 200, 900, 1e6])
 def test_student_quantile(level, degrees_of_freedom):
     assert student(level, degrees_of_freedom) == pytest.approx(
         stats.t.ppf((1 + level) / 2, degrees_of_freedom), rel=1e-6

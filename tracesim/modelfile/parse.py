@@ -208,10 +208,8 @@ def _check_place(place: Place, station: Station, keys: dict[str, Entry]) -> None
             ("patience", place.patience),
         ):
             if used:
-                instead = " The share of jobs that would pass a time limit t is P(passage() > t)." * (key == "patience")
-                raise keys[key].error(
-                    f"has no meaning under processor sharing, where nobody waits. Remove it.{instead}"
-                )
+                remedy = "Remove it." + " For a time limit t, ask for P(passage() > t)." * (key == "patience")
+                raise keys[key].error(f"has no meaning under processor sharing, where nobody waits. {remedy}")
     if place.preemption and station.pools:
         raise keys["preemption"].error("preemption with pools is not supported. Remove one of them.")
     if place.on_drop and station.capacity is None:

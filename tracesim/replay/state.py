@@ -35,8 +35,9 @@ JOB = record("set_in setting move parent tasks value walk family_hash counted", 
 # Under processor sharing, `virtual` is the work that each job has had by the time `updated`.
 STATION = record("servers serving blocked_queue", "virtual updated")
 # `key` hashes the part's situations and variables. It has `aged` clocks that remember their age, and `new` of those
-# were set in the event `changed_in`, the last that concerned it.
-PART = record("key aged new changed_in")
+# were set in the event `changed_in`, the last that concerned it. From WHOLE, `next_changed` leads through the other
+# parts that this event has concerned, and back.
+PART = record("key aged new changed_in next_changed")
 
 
 class ReplayState(NamedTuple):

@@ -44,7 +44,7 @@ def begin_event(state: ReplayState, now: float, trigger: int) -> None:
     core, whole = state.core[0], state.parts[WHOLE]
     core.time = now
     core.event += 1
-    whole.new, whole.changed_in = 0, core.event
+    whole.new, whole.changed_in, whole.next_changed = 0, core.event, WHOLE
     if state.triggers[trigger].ends != NONE:
         _set_timer(state, state.timers[state.triggers[trigger].ends], ABSENT)
 
@@ -165,13 +165,15 @@ def _rehash(state: ReplayState, key: int, aged: int, new: int) -> None:
 @inline
 def _rehash_parts(state: ReplayState, node: int, key: int, aged: int, new: int) -> None:
     """Make the same changes in the other parts that hold a node, and note that this event concerns them."""
-    n = 0
+    n, whole = 0, state.parts[WHOLE]
     while state.node_parts[node, n] != NONE:
         part = state.parts[state.node_parts[node, n]]
+        if part.changed_in != state.core[0].event:
+            part.new, part.changed_in = 0, state.core[0].event
+            part.next_changed, whole.next_changed = whole.next_changed, state.node_parts[node, n]
         part.key += key
         part.aged += aged
-        part.new = new + (part.new if part.changed_in == state.core[0].event else 0)
-        part.changed_in = state.core[0].event
+        part.new += new
         n += 1
 
 
