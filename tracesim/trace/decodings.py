@@ -4,17 +4,16 @@ import numpy as np
 import pyarrow as pa
 
 from tracesim.jit.compiler import inline, kernel
-from tracesim.trace.encodings import GROUP, by_width, code_bits
+from tracesim.trace.encodings import GROUP, LZ4, by_width, code_bits
 from tracesim.trace.words import WORD, word_at
 
-_LZ4 = pa.Codec("lz4_raw")
 _NO_NAME = -1
 _LONGEST_LENGTH_BITS = 35
 
 
 def decode_numbers(page: memoryview, count: int, dtype: np.dtype) -> np.ndarray:
     values = _fresh(count, dtype)
-    _join_planes(np.frombuffer(_LZ4.decompress(page, values.nbytes), np.uint8), *by_width(values))
+    _join_planes(np.frombuffer(LZ4.decompress(page, values.nbytes), np.uint8), *by_width(values))
     return values
 
 

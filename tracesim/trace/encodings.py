@@ -1,6 +1,7 @@
 """Parquet's encodings of a page's values, in compiled code."""
 
 import numpy as np
+import pyarrow as pa
 
 from tracesim.jit.compiler import inline, kernel
 from tracesim.trace.crc import CRC_ROOM, crc32
@@ -12,6 +13,9 @@ GROUP = 8
 # A code that fills a stretch of this many is written once, with its count.
 _STRETCH = 2 * GROUP
 _UNUSED = -1
+LZ4 = pa.Codec("lz4_raw")
+# The library is tried on this many of a column's values, and must save this many bytes on each.
+_TRIAL_VALUES, _WORTH_SAVING = 2**14, 0.3
 
 
 def code_bits(names: int) -> int:
@@ -50,8 +54,14 @@ class PageEncoder:
         self._scratch = np.empty(len(self._page) + CRC_ROOM, np.uint8)
         self._seen = np.empty(HASHES, np.int32)
 
-    def numbers(self, values: np.ndarray) -> np.ndarray:
-        return self._page[: _compress_planes(*by_width(values), self._scratch, self._seen, self._page)]
+    def numbers(self, values: np.ndarray, thorough: bool = False) -> np.ndarray:
+        """A `thorough` page is compressed by the LZ4 library, which is slower but finds short repeats too."""
+        page = self._page[: _compress_planes(*by_width(values), self._scratch, self._seen, self._page)]
+        return np.frombuffer(LZ4.compress(self._scratch[: values.nbytes]), np.uint8).copy() if thorough else page
+
+    def repays_thoroughness(self, values: np.ndarray) -> bool:
+        sample = values[:_TRIAL_VALUES]
+        return len(self.numbers(sample)) - len(self.numbers(sample, thorough=True)) > _WORTH_SAVING * len(sample)
 
     def names(self, codes: np.ndarray, dictionary: Dictionary) -> np.ndarray:
         positions = dictionary.add(codes)

@@ -59,6 +59,7 @@ class ParquetWriter:
         self._dictionaries = {column: Dictionary(labels) for column, labels in names.items()}
         # The page of each column's dictionary, and how many names it had then.
         self._dictionary_pages = dict.fromkeys(names, (b"", 0))
+        self._is_thorough: dict[str, bool] = {}
         self._groups: list[list[_Chunk]] = []
         self._encoder = PageEncoder(0)
         self._sink.seek(0)
@@ -100,7 +101,9 @@ class ParquetWriter:
             full_size, header = len(page), DataPageHeader(len(values), thrift.RLE_DICTIONARY)
             self._sink.write(self._dictionary_page(column, dictionary))
         else:
-            page = self._encoder.numbers(values)
+            if column not in self._is_thorough:
+                self._is_thorough[column] = self._encoder.repays_thoroughness(values)
+            page = self._encoder.numbers(values, self._is_thorough[column])
             full_size, header = values.nbytes, DataPageHeader(len(values), thrift.BYTE_STREAM_SPLIT)
         data_start = self._sink.tell()
         self._sink.write(_page_header(len(page), full_size, self._encoder.crc(page), header, None))
