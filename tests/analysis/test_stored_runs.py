@@ -42,7 +42,8 @@ def test_a_stored_run_can_be_extended(kind, tmp_path):
     assert_leading_events(RUNS / kind, copy)
 
 
-@pytest.mark.parametrize("kind", MODELS)
+# A paired run compiles an event loop of its own.
+@pytest.mark.parametrize("kind", [pytest.param(kind, marks=[pytest.mark.slow] * ("paired" in kind)) for kind in MODELS])
 def test_a_stored_run_extends_to_the_events_of_one_generated_whole(kind, tmp_path):
     longer = tracesim.extend(shutil.copytree(RUNS / kind, tmp_path / kind), events=500)
     options = {"events": longer.events, "seed": longer.seed, "shards": longer.shards, "paired": longer.paired}

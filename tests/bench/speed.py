@@ -8,7 +8,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
@@ -25,6 +24,13 @@ HERE, BIN = Path(__file__).parent, Path(sys.executable).parent
 CORES = len(os.sched_getaffinity(0))
 # The share of the events that each other simulator is given, so that it runs for some seconds.
 RIVALS = {"Cimba": 1, "LDES": 0.1, "SimPy": 0.01, "Ciw": 0.01}
+# A child's peak memory starts at its parent's, so a small process stands in between.
+MEASURE = """
+import os, subprocess, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
+print(time.perf_counter() - start, usage.ru_maxrss, os.waitstatus_to_exitcode(status))
+"""
 
 
 class Cost(NamedTuple):
@@ -34,15 +40,13 @@ class Cost(NamedTuple):
 
 
 def once(*words, env=None):
-    start = time.perf_counter()
-    with tempfile.TemporaryFile() as errors:
-        process = subprocess.Popen([str(word) for word in words], stdout=subprocess.DEVNULL, stderr=errors, env=env)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode not in (0, NoAnswer.exit_status if words[0] == BIN / "analyze" else 0):
-            errors.seek(0)
-            sys.exit(f"{' '.join(map(str, words))} failed:\n{errors.read().decode()}")
-    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024, not process.returncode)
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", MEASURE, *map(str, words)], capture_output=True, text=True, env=env
+    )
+    seconds, kilobytes, status = map(float, done.stdout.split())
+    if status not in (0, NoAnswer.exit_status if words[0] == BIN / "analyze" else 0):
+        sys.exit(f"{' '.join(map(str, words))} failed:\n{done.stderr}")
+    return Cost(seconds, kilobytes / 1024, not status)
 
 
 def rival(name, events):

@@ -12,8 +12,6 @@ from jmt_files import one_queue
 from public_support import parameters_of, public_callables
 
 PUBLIC = public_callables()
-# These draw, or simulate many runs.
-SLOW = ("analyze.write_report", "analyze.coverage", "analyze.Results.plot", "analyze.Sweep.plot")
 
 
 def sections_of(function):
@@ -29,7 +27,8 @@ def test_parameters_and_result_are_documented(name):
     assert ("Returns" in sections) == (inspect.signature(function).return_annotation is not None)
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in PUBLIC])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", PUBLIC)
 def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "shop.jsimg").write_text(one_queue().text())
