@@ -27,11 +27,11 @@ def test_the_default_table_has_a_row_for_each_station(run):
     done = command("analyze", run)
     assert done.returncode == 0
     rows = {line.split()[0]: line for line in done.stdout.split("\n\n")[0].splitlines()}
-    assert list(rows) == ["station", "terminals", "cpu", "disk1", "disk2"]
+    assert list(rows) == ["station", "terminals", "cpu", "disk1", "disk2", "±"]
     value, _, half = rows["cpu"].split()[1:4]
     assert len(value.partition(".")[2]) == len(half.partition(".")[2])
     assert len(half.replace(".", "").lstrip("0")) == 2
-    assert "events are left out" in done.stderr
+    assert "events are left out" in command("analyze", run, "--details").stderr
 
 
 def test_json_keeps_the_order_and_answers_what_it_can(run):
@@ -124,7 +124,8 @@ def test_names_cannot_steer_the_terminal(tmp_path):
 
 def test_a_terminal_gets_a_progress_bar(tmp_path):
     ours, theirs = pty.openpty()
-    words = ["tracesim", "generate", "mm1", "-o", tmp_path / "run", "--events", "1e5"]
+    at_once = "import tracesim.cli, tracesim.progress; tracesim.progress._DELAY = 0; tracesim.cli.main()"
+    words = [sys.executable, "-c", at_once, "generate", "mm1", "-o", tmp_path / "run", "--events", "1e5"]
     subprocess.run(words, stderr=theirs, stdout=subprocess.DEVNULL, env=ENVIRONMENT | {"TERM": "xterm"}, check=True)
     assert b"Simulating" in os.read(ours, 65536)
 

@@ -2,7 +2,7 @@
 
 import json
 import math
-import os
+import re
 import subprocess
 import sys
 
@@ -12,6 +12,13 @@ from tracesim.engine.network import crowds
 from tracesim.modelfile.load import load_model
 from tracesim.runner.start import start_simulator
 from tracesim.trace.spool import SpooledList, json_pieces
+
+# The peak that `wait4` reports starts at the parent's, and this one does not.
+TELLING_MEMORY = """
+import atexit, pathlib, tracesim.cli
+atexit.register(lambda: print(pathlib.Path("/proc/self/status").read_text()))
+tracesim.cli.main()
+"""
 
 
 @pytest.mark.parametrize(("model", "paired"), [("central-server", False), ("web-service", True), ("help-desk", False)])
@@ -33,12 +40,10 @@ def test_a_snapshot_taken_a_few_jobs_at_a_time_is_the_same(monkeypatch, model, p
 def test_an_overloaded_run_stops_in_little_memory(tmp_path, text):
     law = '{{ dist = "exponential", rate = {} }}'.format
     (tmp_path / "model.toml").write_text(f"[sources.a]\ninterarrival = {law(5)}\n{text}service = {law(1)}\n")
-    words = [sys.executable, "-c", "from tracesim.cli import main; main()", "generate", tmp_path / "model.toml"]
+    words = [sys.executable, "-c", TELLING_MEMORY, "generate", tmp_path / "model.toml"]
     words += ["-o", tmp_path / "run", "--force", "--workers", "2", "--events"]
     # Compiling takes memory of its own.
     subprocess.run([*words, "10"], check=True, capture_output=True)
-    with subprocess.Popen([*words, "1e9"], stderr=subprocess.PIPE, text=True) as process:
-        message = " ".join(process.stderr.read().split())
-        usage = os.wait4(process.pid, 0)[2]
-    assert "passed the limit of 1,000,000 jobs" in message
-    assert usage.ru_maxrss < 600 * 1024
+    done = subprocess.run([*words, "1e9"], capture_output=True, text=True)
+    assert "passed the limit of 1,000,000 jobs" in done.stderr
+    assert int(re.search(r"VmHWM:\s*(\d+) kB", done.stdout)[1]) < 600 * 1024

@@ -122,7 +122,7 @@ def test_the_warning_says_what_to_change(tmp_path, capsys, statement, advice):
         (counter("fixed(1), choose=lambda s: 0"), "a list of distributions"),
         (counter("fixed(1), active=lambda s, rng: True"), r"active function takes \(s, rng\).* from: i"),
         (counter("fixed(1), speed=2"), "must be a def or a lambda"),
-        (counter(statement="s.n = np.random.randint(3)") + "    import numpy as np", "line 11: .* ignore seed="),
+        (counter(statement="s.n = np.random.randint(3)") + "    import numpy as np", "line 11: .* ignore --seed"),
         (counter(statement="s.n = draw()") + "    from random import random\n        draw = lambda: random()", "seed"),
         (counter(statement="global total; total = 1"), "line 11: 'total' is changed outside the state"),
     ],

@@ -97,7 +97,7 @@ def _check_families(ties: Fields, network: Network, jobs: ListedJobs, next_job: 
     tasks = np.flatnonzero(parent)
     parents = parent[tasks]
     ties.require(forked[parents] & (joins[tasks] == by_number(jobs.station)[parents]), "parent", "a job at its join")
-    alive, needs = (by_number(ties.wholes(key, size))[forked] for key in ("alive", "needs"))
+    alive, needs = (by_number(ties.wholes(key, size, -(2**31), 2**31 - 1))[forked] for key in ("alive", "needs"))
     ties.require(alive == np.bincount(parents, minlength=next_job)[forked], "alive", "the number of a job's tasks")
     ties.require((needs > 0) & (needs <= alive), "needs", "from 1 to the number of a job's tasks")
 
