@@ -64,15 +64,10 @@ class Target:
 
     def growth(self, found: Estimate) -> float:
         """Return the factor by which the run must grow: at most 1 if the target is met, infinite if none will do."""
-        assert (
-            found.estimate is not None
-            and found.low is not None
-            and found.high is not None
-            and found.std_error is not None
-        )
+        assert found.estimate is not None and found.half_width is not None and found.std_error is not None
         wanted = max((self.relative or 0) * abs(found.estimate), self.absolute or 0)
         # An interval that is cut off at what is possible is no more precise for that.
-        half = max(found.high - found.estimate, found.estimate - found.low)
+        half = found.half_width
         if not wanted:
             return math.inf if half or CONSTANT in found.warnings else 0.0
         if not half:

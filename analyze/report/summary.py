@@ -64,9 +64,9 @@ def _in_words(result: Estimate) -> str:
 
 
 def _as_percent(result: Estimate) -> str:
-    if result.estimate is None or result.low is None or result.high is None:
+    if result.estimate is None or result.half_width is None:
         return f"about {percent(result.observed or 0)}"
-    half = 100 * max(result.high - result.estimate, result.estimate - result.low)
+    half = 100 * result.half_width
     return f"{rounded(100 * result.estimate, half)} ± {rounded(half, half)}%"
 
 

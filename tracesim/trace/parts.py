@@ -12,7 +12,6 @@ import numpy as np
 import pyarrow as pa
 import xxhash
 
-from tracesim import limits
 from tracesim.errors import InputError, typed
 from tracesim.model.kinds import Model
 from tracesim.trace.codebook import codebook_of
@@ -23,7 +22,6 @@ from tracesim.trace.spool import json_pieces
 Snapshot = dict[str, Any]
 _SNAPSHOT_KEY = b"tracesim.snapshot"
 _FOOTER_BYTES = 2**30
-_HIGHEST_JOB = limits.JOBS + limits.BATCH
 _NO_ROWS = read_only(blank_rows((), 0))
 # Each thread keeps the memory of the last part that it wrote, since fresh memory costs more than filling it does.
 _spare = threading.local()
@@ -151,18 +149,12 @@ def _parquet_file(data: pa.Buffer) -> Any:
 
 
 def read_rows(folder: Path, part: Part, layout: Layout, skip: tuple[str, ...] = ()) -> Iterator[Rows]:
-    """Yield a part's rows, read-only, in batches of whole events. Columns in `skip` come back empty."""
+    """Yield a part's rows, read-only and unchecked: see `reading.sound_rows`. Columns in `skip` come back empty."""
     data = _checked_bytes(folder, part)
-    try:
-        for columns in layout.row_groups(data, [column for column in layout.schema.names if column not in skip]):
-            for column, values in columns.items():
-                values.flags.writeable = False
-                # Compiled code uses job numbers as positions, without checking them.
-                if column in ("job", "clock_job") and values.view(np.uint32).max(initial=0) > _HIGHEST_JOB:
-                    raise damage(folder, part, f"its column '{column}' is out of range")
-            yield _NO_ROWS._replace(**columns)
-    except (ValueError, LookupError, OSError) as error:
-        raise damage(folder, part, f"its rows do not fit the run: {error}") from None
+    for columns in layout.row_groups(data, [column for column in layout.schema.names if column not in skip]):
+        for values in columns.values():
+            values.flags.writeable = False
+        yield _NO_ROWS._replace(**columns)
 
 
 def read_snapshot(folder: Path, part: Part) -> Snapshot:
