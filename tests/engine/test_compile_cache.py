@@ -1,21 +1,27 @@
 """The cache of compiled code, what is said while compiling, and NUMBA_DISABLE_JIT."""
 
+import collections
 import errno
+import itertools
 import re
 import shutil
 import subprocess
 import sys
 import threading
 from pathlib import Path
+from unittest import mock
 
 import numba
+import numpy as np
 import pytest
 
+import analyze
 from support import ENVIRONMENT, command
 from tracesim import generate, open_run
 from tracesim.examples import example_files
-from tracesim.jit import notices
-from tracesim.jit.compiler import cached
+from tracesim.jit import building, notices
+from tracesim.jit import cache as code_cache
+from tracesim.jit.compiler import _type_of, kernel
 from tracesim.trace.run import manifest_of
 
 DAMAGE = {
@@ -24,11 +30,11 @@ DAMAGE = {
     "cut short": lambda data: data[:-1],
     "one bit": lambda data: data[:2000] + bytes([data[2000] ^ 1]) + data[2001:],
 }
+Pair = collections.namedtuple("Pair", "first second")
 SMALL_KERNEL = """
-import numba
-from tracesim.jit.compiler import cached
-triple = cached(numba.njit(_nrt=False)(lambda x: 3 * x), "triple")
-print(triple(2), "loaded" if triple.stats.cache_hits else "compiled")
+import sys
+from tracesim.jit.compiler import kernel
+print(kernel(lambda x: 3 * x)(2), "compiled" if "numba" in sys.modules else "loaded")
 """
 
 
@@ -44,9 +50,12 @@ def triple(x):
 
 def was_loaded(argument=2):
     """Call a small function as a new process would."""
-    dispatcher = cached(numba.njit(_nrt=False)(triple), "triple")
-    assert dispatcher(argument) == 3 * argument
-    return bool(dispatcher.stats.cache_hits)
+    with (
+        mock.patch.object(code_cache, "_addresses", {}),
+        mock.patch.object(building, "build", wraps=building.build) as build,
+    ):
+        assert kernel(triple)(argument) == 3 * argument
+    return not build.called
 
 
 def checksums(run):
@@ -66,6 +75,25 @@ def test_sound_code_under_another_name_is_not_run(cache):
     first, second = cache.rglob("*.nbc")
     shutil.copy(first, second)
     assert sorted([was_loaded(2), was_loaded(0.5)]) == [False, True]
+
+
+def test_a_kernel_has_other_code_for_whatever_numba_tells_apart():
+    square, frozen = np.arange(4.0).reshape(2, 2), np.ones((2, 2))
+    frozen.flags.writeable = False
+    records = [np.zeros(1, [(name, kind)]) for name in "ab" for kind in (float, int)]
+    arrays = [square, square.T, square[::-1], square[0], square[:, 0], square[:0], square.astype(np.float32), frozen]
+    numbers = [1, 1.0, True, np.int64(1), np.int32(1), np.uint64(1), np.float64(1), np.True_]
+    others = [None, (1, 2), (1, 2.0), (square,), Pair(1, 2), Pair(1, None), *(each[0] for each in records)]
+    for first, second in itertools.combinations([*records, *arrays, *numbers, *others], 2):
+        assert (_type_of(first) == _type_of(second)) == (numba.typeof(first) == numba.typeof(second)), (first, second)
+
+
+def test_an_analysis_whose_code_is_kept_does_not_import_numba_and_can_still_compile(tmp_path):
+    analyze.estimate(generate("mm1", tmp_path / "run", events=100_000, seed=1), "number(server)")
+    script = "import sys, analyze; analyze.estimate(sys.argv[1], 'number(server)'); print('numba' in sys.modules)\n"
+    script += f"import os; os.environ['TRACESIM_CACHE'] = sys.argv[2]{SMALL_KERNEL}"
+    words = [sys.executable, "-c", script, tmp_path / "run", tmp_path / "cache"]
+    assert subprocess.run(words, env=ENVIRONMENT, capture_output=True, text=True).stdout == "False\n6 compiled\n"
 
 
 def test_a_full_disk_stops_nothing_and_leaves_no_draft(cache, monkeypatch):

@@ -1,16 +1,15 @@
 """The engine's shortcut for exponential durations, against numpy's own."""
 
-import numba
 import numpy as np
 
 from tracesim.engine.exponential import draw_duration
 from tracesim.engine.protocol import generator_state, shard_generator
-from tracesim.jit.compiler import _OPTIONS
+from tracesim.jit.compiler import kernel
 from tracesim.laws import table
 
 
 def test_the_numbers_and_the_state_are_those_of_numpy():
-    @numba.njit(**_OPTIONS)
+    @kernel
     def fill(laws, rng, durations):
         for n in range(len(durations)):
             durations[n] = draw_duration(laws, 0, rng)

@@ -1,5 +1,6 @@
 """Compiling a model's step, or saying why that cannot be done."""
 
+import functools
 import hashlib
 import itertools
 import re
@@ -14,7 +15,8 @@ from tracesim.gsmp.frame import build_frame
 from tracesim.gsmp.loop import INTERPRETED
 from tracesim.gsmp.state_type import refuse_truncation, state_view
 from tracesim.gsmp.step import define_step, step_text
-from tracesim.jit.compiler import cached, jit_enabled, jit_is_disabled, source_key
+from tracesim.jit.building import build, jit_is_disabled
+from tracesim.jit.cache import cached_address, source_key
 
 _step_numbers = itertools.count()
 # Patterns in numba's error, with advice for each. The first that matches is used, and the last matches anything.
@@ -49,10 +51,8 @@ def compile_step(declared: Declarations, module: str | None) -> CompiledStep:
     if module is not None:
         sources = source_key(__name__) + source_key(module) + step_text(declared)
         key = hashlib.sha256(sources.encode()).hexdigest()[:16]
-        with jit_enabled():
-            step, _ = _dispatchers(declared, f"step_{key}")
-            cached(step, f"step-{key}").compile(signature)
-        return _with_address(step)
+        code = functools.partial(build, lambda: _dispatchers(declared, f"step_{key}")[0], signature)
+        return CompiledStep(cached_address(f"step-{key}", str(signature), code))
     if jit_is_disabled():
         return CompiledStep(INTERPRETED)
     step, functions = _dispatchers(declared, f"step_{next(_step_numbers)}")
@@ -67,7 +67,8 @@ def compile_step(declared: Declarations, module: str | None) -> CompiledStep:
 
         tell(f"warning: {_explain(error, functions)}")
         return CompiledStep(INTERPRETED)
-    return _with_address(step)
+    (compiled,) = step.overloads.values()
+    return CompiledStep(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name), step)
 
 
 def _dispatchers(declared: Declarations, name: str) -> tuple[Any, list[Any]]:
@@ -81,11 +82,6 @@ def _dispatchers(declared: Declarations, name: str) -> tuple[Any, list[Any]]:
     views = state_view(declared.variables, writable=True), state_view(declared.variables, writable=False)
     step, functions = define_step(declared, name, checked, *views)
     return numba.njit(_nrt=False, **wrappers)(step), functions
-
-
-def _with_address(step: Any) -> CompiledStep:
-    (compiled,) = step.overloads.values()
-    return CompiledStep(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name), step)
 
 
 def _explain(error: Exception, functions: list[Any]) -> str:

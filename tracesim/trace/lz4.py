@@ -7,7 +7,6 @@ A block is a series of sequences: a token with two lengths, bytes as they are, a
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from tracesim.jit.compiler import inline
 from tracesim.trace.words import WORD, put_word, word_at
@@ -18,6 +17,7 @@ _HASH_FACTOR = 0x2545F4914F6CDD1D
 # A plane is searched for this many bytes, and for `_PATIENCE` more for each byte that its matches save.
 _TRIAL, _PATIENCE = 1024, 8
 _NEAR = 64
+_EACH_BYTE = 0x0101010101010101
 # The format's figures. A length of `_LONG` or more goes on after the token, and no match reaches into the `_TAIL`.
 _SHORTEST, _FARTHEST, _SEQUENCE_BYTES, _LONG, _TAIL = 4, 2**16 - 1, 3, 15, 12
 
@@ -60,12 +60,18 @@ def compress(data: np.ndarray, planes: int, count: int, seen: np.ndarray, block:
 
 
 @inline
+def _low_zero_bytes(word: int) -> int:
+    """Count them with no branch: each gives a 1 in its own byte, and the product adds those up in the highest."""
+    return ((((word & -word) - 1) >> 7 & _EACH_BYTE) * _EACH_BYTE) >> 56
+
+
+@inline
 def _match_length(data: np.ndarray, earlier: int, at: int, last: int) -> int:
     length = WORD
     while at + length < last:
         differences = word_at(data, earlier + length) ^ word_at(data, at + length)
         if differences:
-            return length + (trailing_zeros(differences) >> 3)
+            return length + _low_zero_bytes(differences)
         length += WORD
     return length
 

@@ -4,7 +4,6 @@ import numpy as np
 from numpy.random import Generator
 
 from tracesim import limits
-from tracesim.engine.hints import only_with
 from tracesim.engine.keys import Draws, Keys
 from tracesim.engine.network import state
 from tracesim.engine.network.agenda import begin_event, end_event, first_due
@@ -13,6 +12,7 @@ from tracesim.engine.network.failures import update_wear
 from tracesim.engine.network.forks import add_trip
 from tracesim.engine.network.job_keys import key_arrival
 from tracesim.engine.network.moves import admit, block, depart, end_service, must_wait, touch
+from tracesim.engine.network.optional import only_with
 from tracesim.engine.network.pools import block_server, serve_pools
 from tracesim.engine.network.routing import choose_target
 from tracesim.engine.network.servers import serve, set_patience, set_source

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from tracesim.engine.hints import only_with
 from tracesim.engine.keys import Keys
 from tracesim.engine.network.agenda import unschedule
 from tracesim.engine.network.job_keys import keep_key
+from tracesim.engine.network.optional import only_with
 from tracesim.engine.network.sharing import catch_up, merge
 from tracesim.engine.network.state import NEVER, EngineState
 from tracesim.jit.compiler import inline

@@ -5,10 +5,10 @@ from typing import Any
 
 from numpy.random import Generator
 
-from tracesim.engine.hints import only_with
 from tracesim.engine.keys import Draws
 from tracesim.engine.network.job_keys import key_route
 from tracesim.engine.network.moves import is_full, set_variable
+from tracesim.engine.network.optional import only_with
 from tracesim.engine.network.pools import has_free_pool
 from tracesim.engine.network.regions import has_no_wait
 from tracesim.engine.network.state import EngineState

@@ -3,12 +3,12 @@
 from typing import Any
 
 from tracesim.engine.exponential import draw_duration
-from tracesim.engine.hints import only_with
 from tracesim.engine.keys import Draws, key_setting
 from tracesim.engine.network.agenda import ABANDONMENT, ARRIVAL, COMPLETION, schedule, unschedule
 from tracesim.engine.network.conditions import holds
 from tracesim.engine.network.job_keys import PATIENCE, SERVICE, key_at_place
 from tracesim.engine.network.moves import next_stamp
+from tracesim.engine.network.optional import only_with
 from tracesim.engine.network.sharing import merge, speed
 from tracesim.engine.network.state import NEVER, REPEATS, RESUMES, EngineState
 from tracesim.jit.compiler import inline, routine

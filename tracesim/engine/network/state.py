@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracesim.engine.hints import padded_record
-from tracesim.jit.records import record
+from tracesim.jit.records import padded_record, record
 
 UNLIMITED = 2**40
 # What preemption does to a class's service.

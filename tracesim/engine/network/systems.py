@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracesim.engine.hints import padded_record
-from tracesim.jit.records import record
+from tracesim.jit.records import padded_record, record
 
 # What a place is for.
 SERVES, LINE, FORK, JOIN_END = range(4)

@@ -7,35 +7,13 @@ takes different labels for different memory. So that code must never get two vie
 
 from typing import Any
 
-import numpy as np
 from llvmlite import ir as llvm
 from numba import types
 from numba.core import ir
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
-from numba.extending import intrinsic
-
-from tracesim.jit.records import record
 
 _LABELLED_MODULES = ("tracesim.engine.", "tracesim.trace.row_writer", "tracesim.jit.linked")
-
-
-def padded_record(integers: str, floats: str = "") -> np.dtype:
-    """Return a `record` whose size is a power of 2, so that finding one takes a shift and no multiplication."""
-    plain = record(integers, floats)
-    names = list(plain.names or ())
-    size = 1 << (plain.itemsize - 1).bit_length()
-    return np.dtype({"names": names, "formats": [plain[name] for name in names], "itemsize": size})
-
-
-@intrinsic
-def only_with(_: Any, feature: Any, condition: Any) -> Any:
-    """Return the condition or, if `feature` is None, a constant False, so that what depends on it is left out."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return context.get_constant(types.boolean, False) if feature == types.none else values[1]
-
-    return types.boolean(feature, types.boolean), generate
 
 
 class _LabellingLower(Lower):
@@ -71,4 +49,5 @@ def _lower(context: Any, library: Any, function: Any, *arguments: Any, **options
     return chosen(context, library, function, *arguments, **options)
 
 
-NativeLowering.lowering_class = staticmethod(_lower)
+def label_accesses() -> None:
+    NativeLowering.lowering_class = staticmethod(_lower)
