@@ -13,9 +13,10 @@ from analyze.intervals.method import IntervalOptions, Pieces
 from analyze.intervals.segmented import SegmentedMeasure
 from analyze.intervals.segments import LEAST_WARM_UP
 from analyze.scan.controls.selection import MOST_CONTROLS
+from analyze.scan.groups import Groups
 from analyze.scan.moments import MOST_CHANNELS
 from analyze.scan.plan import Linear, Tally
-from analyze.scan.summary import Groups, SegmentSums, Summary
+from analyze.scan.summary import SegmentSums, Summary
 from tracesim.errors import NoAnswer
 
 NONE_HELPS = "none of them helps it in a run of this length."

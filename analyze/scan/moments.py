@@ -6,36 +6,19 @@ every other sum a first estimate of its mean. A quantity of a cycle is a vector 
 """
 
 import copy
-import functools
-import itertools
 
 import numpy as np
 
 from analyze.scan.estimand import Estimand
 from analyze.scan.plan import TIME, Channel
-from tracesim.jit.compiler import kernel, summing
+from analyze.scan.products import add_products, product_numbers, scratch_for
 
 MOST_CHANNELS = 24
-_TILE = 256
-
-
-@functools.cache
-def _monomials(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the products of two variables, those of four as pairs of these, and each ordered four's number."""
-    pairs = list(itertools.combinations_with_replacement(range(size), 2))
-    fours = np.array(list(itertools.combinations_with_replacement(range(size), 4)))
-    pair_number = np.zeros((size, size), np.int64)
-    pair_number[tuple(np.transpose(pairs))] = np.arange(len(pairs))
-    four_number = np.zeros((size,) * 4, np.int64)
-    for order in itertools.permutations(range(4)):
-        four_number[tuple(fours[:, order].T)] = np.arange(len(fours))
-    halves = np.stack([pair_number[fours[:, 0], fours[:, 1]], pair_number[fours[:, 2], fours[:, 3]]], axis=1)
-    return np.array(pairs), halves, four_number
 
 
 def _in_basis(sums: np.ndarray, change: np.ndarray) -> np.ndarray:
     """Return the sums of the products of four variables, after a linear change of the variables."""
-    numbers = _monomials(len(change))[2]
+    numbers = product_numbers(len(change))
     tensor = sums[numbers]
     for _ in range(4):
         tensor = tensor.reshape(len(change), -1).T @ change.T
@@ -58,7 +41,7 @@ class Moments:
                 self._partners[self._position[ratio.numerator]] = self._position[ratio.denominator]
         self._shifts = np.zeros(size)
         self.count = 0
-        self._sums = np.zeros(len(_monomials(size)[1]))
+        self._sums = np.zeros(product_numbers(size).max() + 1)
         # Products of each cycle with the next, and the last cycle.
         self._lagged, self._last = np.zeros((size, size)), np.zeros(size)
         # The share of `_sums` that each section of the run has, if the run is in sections.
@@ -91,10 +74,9 @@ class Moments:
                     self._shifts[1:] = np.divide(
                         totals, denominator, where=denominator != 0, out=np.zeros_like(totals)
                     )[1:]
-            pairs, halves, _ = _monomials(len(self._shifts))
-            scratch = np.empty((len(self._shifts) + len(pairs), _TILE + 8))
-            tables = pairs, halves, self._partners, self._shifts
-            _accumulate(sums, rows, start, stop, *tables, scratch, self._sums, self._lagged, self._last)
+            size = len(self._shifts)
+            tables = product_numbers(size), self._partners, self._shifts, scratch_for(size)
+            add_products(sums, rows, start, stop, *tables, self._sums, self._lagged, self._last)
             self.count += stop - start
 
     def merge(self, other: "Moments") -> None:
@@ -129,7 +111,7 @@ class Expectations:
     def __init__(self, moments: Moments) -> None:
         self.count = moments.count
         size = len(moments._shifts)
-        self._tensor = moments._sums[_monomials(size)[2]] / self.count
+        self._tensor = moments._sums[product_numbers(size)] / self.count
         self._lagged = moments._lagged / self.count
         self.finite = bool(np.isfinite(self._tensor).all())
         self._vectors = dict(zip(moments._position, moments._inverse()[1:], strict=True)) if self.finite else {}
@@ -152,49 +134,3 @@ class Expectations:
     def with_next(self, quantity: np.ndarray) -> float:
         """Return the mean product of a quantity with its value in the next cycle."""
         return float(quantity @ self._lagged @ quantity)
-
-
-@kernel
-def _accumulate(
-    sums: np.ndarray,
-    rows: np.ndarray,
-    start: int,
-    stop: int,
-    pairs: np.ndarray,
-    halves: np.ndarray,
-    partners: np.ndarray,
-    shifts: np.ndarray,
-    scratch: np.ndarray,
-    totals: np.ndarray,
-    lagged: np.ndarray,
-    last: np.ndarray,
-) -> None:
-    size = len(shifts)
-    for first in range(start, stop, _TILE):
-        count = min(_TILE, stop - first)
-        for n in range(count):
-            scratch[0, n] = 1.0
-        for i in range(1, size):
-            own, shift, target = sums[rows[i - 1], first:], shifts[i], scratch[i]
-            partner = sums[rows[partners[i] - 1], first:] if partners[i] else scratch[0]
-            for n in range(count):
-                target[n] = own[n] - shift * partner[n]
-        for i in range(size):
-            for j in range(size):
-                lagged[i, j] += last[i] * scratch[j, 0] + _dot(scratch[i], scratch[j, 1:], count - 1)
-        for i in range(size):
-            last[i] = scratch[i, count - 1]
-        for pair in range(len(pairs)):
-            left, right, target = scratch[pairs[pair, 0]], scratch[pairs[pair, 1]], scratch[size + pair]
-            for n in range(count):
-                target[n] = left[n] * right[n]
-        for four in range(len(halves)):
-            totals[four] += _dot(scratch[size + halves[four, 0]], scratch[size + halves[four, 1]], count)
-
-
-@summing
-def _dot(left: np.ndarray, right: np.ndarray, count: int) -> float:
-    total = 0.0
-    for n in range(count):
-        total += left[n] * right[n]
-    return total

@@ -85,9 +85,10 @@ class Scanner:
         self.follower: Follower = _FOLLOWERS[model.kind](model, tracks, self.acc)
         self._splitter = build_splitter(laws, codebook_of(model).of_laws[0], rigid_clocks(model), rules, 0)
         self._sampler = Sampler(plan, any(law.has_atoms for law in laws.values()), model.period)
+        self._channels = [slice(*ends) for ends in self.acc.segmentations[["first_channel", "end_channel"]].tolist()]
         self._sampled: dict[Sampled, list[tuple[int, int]]] = {}
         for segmentation, (_, channels) in enumerate(plan.segmentations):
-            for row, channel in enumerate(channels, self.acc.segmentations[segmentation]["first_channel"]):
+            for row, channel in enumerate(channels, self._channels[segmentation].start):
                 if isinstance(channel, Sampled):
                     self._sampled.setdefault(channel, []).append((segmentation, row))
         self._open_samples = np.zeros(len(self.acc.previous))
@@ -107,7 +108,7 @@ class Scanner:
 
     def unfinished(self, segmentation: int) -> np.ndarray:
         """Return the sums since a segmentation's last point."""
-        return (self._open_samples - self.acc.previous)[self._channels(segmentation)]
+        return (self._open_samples - self.acc.previous)[self._channels[segmentation]]
 
     def stuck_tracks(self) -> set[Track]:
         """Return the tracks with a passage that has been underway for over half of a long path."""
@@ -131,9 +132,9 @@ class Scanner:
             if acc.core[0]["samples"]:
                 self._sample()
             yield [
-                Stretches(acc.sums[self._channels(segmentation)], first_event + acc.ends[segmentation, :count])
-                for segmentation, count in enumerate(
-                    acc.segmentations["count"][: len(self._plan.segmentations)].tolist()
+                Stretches(acc.sums[channels], first_event + ends[:count])
+                for channels, ends, count in zip(
+                    self._channels, acc.ends, acc.segmentations["count"].tolist(), strict=False
                 )
             ]
         self.state.core["first_row"] += size
@@ -142,11 +143,6 @@ class Scanner:
         """Scan whole events for the sake of the state and the probes alone."""
         for _ in self.feed(rows):
             pass
-
-    def _channels(self, segmentation: int) -> slice:
-        return slice(
-            self.acc.segmentations[segmentation]["first_channel"], self.acc.segmentations[segmentation]["end_channel"]
-        )
 
     def _prepare(self, rows: Rows) -> None:
         self.state = with_room(self.state, highest_job(rows))

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from analyze.scan.estimand import Estimand
+from analyze.scan.groups import Groups
 from analyze.scan.histogram import Histogram
 from analyze.scan.moments import Moments
 from analyze.scan.plan import Channel, HistogramSpec, Linear
-from analyze.scan.summary import Groups, SegmentSums, ShardCycles
+from analyze.scan.summary import SegmentSums, ShardCycles
 from tracesim.language.evaluate import evaluate
 
 if TYPE_CHECKING:

@@ -1,6 +1,5 @@
 """What a scan keeps of the cycles: their moments, and a bounded number of their sums. Summaries of shards merge."""
 
-import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analyze.scan.estimand import Estimand
+from analyze.scan.groups import Groups
 from analyze.scan.histogram import Histogram
 from analyze.scan.moments import Moments
 from analyze.scan.paths import Path
@@ -48,41 +48,6 @@ class Work:
             for segmentation, estimands in self.estimands.items()
         )
         return Plan(segmentations, self.histogram_specs)
-
-
-class Groups:
-    """The sums of successive groups of `size` cycles. Neighbours are joined whenever the room runs out."""
-
-    def __init__(self, channels: int, room: int) -> None:
-        self._sums = np.zeros((channels, room))
-        self.size, self.cycles = 1, 0
-
-    def add(self, sums: np.ndarray) -> None:
-        count, room = sums.shape[1], self._sums.shape[1]
-        while self.cycles + count > room * self.size:
-            self.double()
-        if count:
-            first = self.cycles // self.size
-            starts = np.arange(first * self.size - self.cycles, count, self.size).clip(0)
-            self._sums[:, first : first + len(starts)] += np.add.reduceat(sums, starts, axis=1)
-            self.cycles += count
-
-    def double(self) -> None:
-        half = self._sums.shape[1] // 2
-        self._sums[:, :half] = self._sums[:, 0::2] + self._sums[:, 1::2]
-        self._sums[:, half:] = 0
-        self.size *= 2
-
-    def with_rows(self, more: np.ndarray) -> "Groups":
-        """Return a copy with further channels, whose sums are laid out as `sums` is."""
-        extended = copy.copy(self)
-        extended._sums = np.vstack([self._sums, np.pad(more, ((0, 0), (0, self._sums.shape[1] - more.shape[1])))])
-        return extended
-
-    @property
-    def sums(self) -> np.ndarray:
-        """A column for each group; the last may have fewer cycles."""
-        return self._sums[:, : -(-self.cycles // self.size)]
 
 
 @dataclass
@@ -210,8 +175,7 @@ def _take(stretches: Stretches, shard: ShardCycles, feeds: list[tuple[Moments, n
     shard.last_point = int(stretches.events[-1])
     if shard.marks:
         shard.marks.announce(stretches.events)
-    with np.errstate(all="ignore"):
-        shard.groups.add(stretches.sums[:, start : stretches.size])
+    shard.groups.add(stretches.sums, start, stretches.size)
     sections = path.sections(stretches.events, start) if feeds and isinstance(path, SectionedPath) else []
     for moments, rows in feeds:
         for section, first, stop in sections:

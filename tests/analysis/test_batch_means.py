@@ -17,8 +17,9 @@ from analyze.intervals.segments import Segments
 from analyze.intervals.settling import Settling
 from analyze.refusals import TooShort
 from analyze.scan.estimand import Estimand, Ratio
+from analyze.scan.groups import Groups
 from analyze.scan.plan import TIME, Linear, Tally
-from analyze.scan.summary import Groups, SegmentSums, ShardCycles
+from analyze.scan.summary import SegmentSums, ShardCycles
 from support import assert_near, exponential, single_queue
 from tracesim.modelfile.load import load_model
 from tracesim.theory.relaxation import Relaxation, RelaxationTimes

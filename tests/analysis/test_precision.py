@@ -13,9 +13,10 @@ from analyze.estimators.fit import Fit
 from analyze.intervals.regenerative import cycle_warnings
 from analyze.intervals.settling import Settling
 from analyze.scan.estimand import Estimand, Ratio
+from analyze.scan.groups import Groups
 from analyze.scan.moments import Moments
 from analyze.scan.plan import TIME, Linear, Tally
-from analyze.scan.summary import Groups, SegmentSums, ShardCycles
+from analyze.scan.summary import SegmentSums, ShardCycles
 from support import assert_near, exponential, single_queue, tolerance
 
 HALF_LOADED = single_queue(exponential(2), exponential(1))

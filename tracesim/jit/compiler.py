@@ -17,7 +17,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # numba's entry to a function takes no self, a tuple of arguments, and no keywords.
 _Entry = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
-_SAME_TYPE = {np.int64: int, np.float64: float, np.bool_: bool}
+_WITH_DTYPE = (np.ndarray, np.void)
+_SAME_TYPE: dict[type, type] = {np.int64: int, np.float64: float, np.bool_: bool}
 
 
 def routine(function: F) -> F:
@@ -63,7 +64,7 @@ class _Kernel:
         self._entries: dict[Any, Any] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        types = _type_of(arguments)
+        types = _types_of(arguments)
         if (entry := self._entries.get(types)) is None:
             name = f"{self._function.__name__}-{source_key(self._function.__module__)}"
             entry = self._entries[types] = _Entry(cached_address(name, repr(types), lambda: self._build(arguments)))
@@ -75,10 +76,15 @@ class _Kernel:
         return build_kernel(self._function, arguments)
 
 
-def _type_of(value: Any) -> Any:
-    """Return all that numba's type for a value depends on. Compiled code does not check what it is given."""
-    if isinstance(value, np.ndarray | np.void):
-        flags = value.flags
-        return value.dtype, value.ndim, flags.writeable, "C" if flags.c_contiguous else flags.f_contiguous
-    kind = type(value)
-    return (kind, *map(_type_of, value)) if isinstance(value, tuple) else _SAME_TYPE.get(kind, kind)
+def _types_of(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Return all that numba's types for these values depend on. Compiled code does not check what it is given."""
+    types: list[Any] = []
+    for value in values:
+        if isinstance(value, _WITH_DTYPE):
+            flags = value.flags
+            types += value.dtype, value.ndim, flags.writeable, "C" if flags.c_contiguous else flags.f_contiguous
+        elif isinstance(value, tuple):
+            types += type(value), _types_of(value)
+        else:
+            types.append(_SAME_TYPE.get(type(value)) or type(value))
+    return tuple(types)
