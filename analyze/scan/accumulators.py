@@ -14,7 +14,9 @@ from tracesim.jit.compiler import inline
 from tracesim.jit.mixing import mix
 from tracesim.jit.records import record
 
-VALUE, LEVEL = 0, 1
+TALLY = record("", "value level")
+# A term of a weighted sum of tallies. Sums are short, and the compiler would unroll a loop whose length it knew.
+TERM = record("tally is_last", "weight")
 # The first tally is time itself. A track has three: passages underway, passages ended, and their durations.
 TIME_TALLY = 0
 UNDERWAY, ENDED, SUMMED = range(3)
@@ -59,10 +61,9 @@ _NEIGHBOURS = 8
 class Accumulators(NamedTuple):
     core: np.ndarray
     tallies: np.ndarray
-    # Weighted sums of tallies, as a sparse matrix: the channels, then the needs, then the sampled levels.
+    # Weighted sums of tallies, and where each one's terms start: the channels, then the needs, then the sampled levels.
+    terms: np.ndarray
     starts: np.ndarray
-    columns: np.ndarray
-    weights: np.ndarray
     # By channel: its total at the last point, and 0 while its window is closed or else 1.
     previous: np.ndarray
     gates: np.ndarray
@@ -85,39 +86,41 @@ class Accumulators(NamedTuple):
 
 
 @inline
-def shift(tallies: np.ndarray, tally: int, change: float, elapsed: float) -> None:
-    tallies[tally, VALUE] -= change * elapsed
-    tallies[tally, LEVEL] += change
+def shift(tally: Any, change: float, elapsed: float) -> None:
+    tally.value -= change * elapsed
+    tally.level += change
 
 
 @inline
 def total(acc: Accumulators, number: int, values: float, levels: float) -> float:
     """Return a weighted sum of tallies, with these factors on their values and levels."""
-    result = 0.0
-    for n in range(acc.starts[number], acc.starts[number + 1]):
-        tally = acc.columns[n]
-        result += acc.weights[n] * (values * acc.tallies[tally, VALUE] + levels * acc.tallies[tally, LEVEL])
-    return result
+    result, n = 0.0, acc.starts[number]
+    while True:
+        term, n = acc.terms[n], n + 1
+        tally = acc.tallies[term.tally]
+        result += term.weight * (values * tally.value + levels * tally.level)
+        if term.is_last:
+            return result
 
 
 @inline
 def begin_passage(acc: Accumulators, track: Any, event: int, now: float) -> None:
     track.started = (track.started if track.started_in == event else 0) + 1
     track.started_in = event
-    shift(acc.tallies, track.tally + UNDERWAY, 1.0, now - acc.core[0].base)
+    shift(acc.tallies[track.tally + UNDERWAY], 1.0, now - acc.core[0].base)
 
 
 @inline
 def drop_passage(acc: Accumulators, track: Any, is_new: bool, now: float) -> None:
     track.started -= is_new
-    shift(acc.tallies, track.tally + UNDERWAY, -1.0, now - acc.core[0].base)
+    shift(acc.tallies[track.tally + UNDERWAY], -1.0, now - acc.core[0].base)
 
 
 @inline
 def count_passage(acc: Accumulators, number: int, value: float) -> None:
     track = acc.tracks[number]
-    acc.tallies[track.tally + ENDED, VALUE] += 1
-    acc.tallies[track.tally + SUMMED, VALUE] += value
+    acc.tallies[track.tally + ENDED].value += 1
+    acc.tallies[track.tally + SUMMED].value += value
     if track.emits:
         acc.passage_values[number, track.count], acc.passage_slots[number, track.count] = value, acc.core[0].slot
         track.count += 1
@@ -135,13 +138,12 @@ def sample_levels(acc: Accumulators, now: float) -> None:
 def end_cycle(acc: Accumulators, number: int, elapsed: float) -> bool:
     """Write a cycle's sums. Return whether the batch has no room for another."""
     segmentation = acc.segmentations[number]
+    count = segmentation.count
     for channel in range(segmentation.first_channel, segmentation.end_channel):
         value = acc.gates[channel] * total(acc, channel, 1.0, elapsed)
-        acc.sums[channel, segmentation.count] = value - acc.previous[channel]
-        acc.previous[channel] = value
-    acc.ends[number, segmentation.count] = acc.core[0].slot
-    segmentation.count += 1
-    return segmentation.count == acc.core[0].room
+        acc.sums[channel, count], acc.previous[channel] = value - acc.previous[channel], value
+    acc.ends[number, count], segmentation.count = acc.core[0].slot, count + 1
+    return count + 1 == acc.core[0].room
 
 
 @inline
@@ -168,5 +170,5 @@ def close_batch(acc: Accumulators, now: float) -> None:
     for channel in range(len(acc.previous)):
         acc.previous[channel] -= acc.gates[channel] * total(acc, channel, 1.0, now - core.base)
     for tally in range(len(acc.tallies)):
-        acc.tallies[tally, VALUE] = 0.0
+        acc.tallies[tally].value = 0.0
     core.base = now

@@ -98,8 +98,10 @@ def build_accumulators(
         [] if isinstance(linear, Sampled) else [(n, weight) for tally, weight in linear.parts for n in columns(tally)]
         for linear in (*channels, *(level for level, _ in needs), *plan_levels(plan))
     ]
-    tallies = np.zeros((index.size + len(_TRACK_TALLIES) * len(tracks), 2))
-    tallies[accumulators.TIME_TALLY, accumulators.LEVEL] = 1
+    tallies = np.zeros(index.size + len(_TRACK_TALLIES) * len(tracks), accumulators.TALLY)
+    tallies["level"][accumulators.TIME_TALLY] = 1
+    sums = [entry or [(accumulators.TIME_TALLY, 0.0)] for entry in entries]
+    terms = [(n, at == len(entry), weight) for entry in sums for at, (n, weight) in enumerate(entry, 1)]
     core = np.zeros(1, accumulators.CORE)
     core["samples"], core["first_level"] = bool(plan.samples), len(channels) + len(needs)
     for name in ("first_variable", "first_trigger", "first_move", "first_arrival", "first_shared"):
@@ -117,9 +119,8 @@ def build_accumulators(
     acc = Accumulators(
         core=core,
         tallies=tallies,
-        starts=np.cumsum([0, *map(len, entries)], dtype=np.uint64),
-        columns=np.array([n for entry in entries for n, _ in entry], np.uint64),
-        weights=np.array([weight for entry in entries for _, weight in entry], np.float64),
+        terms=np.array(terms, accumulators.TERM),
+        starts=np.cumsum([0, *map(len, sums)]),
         previous=np.zeros(len(channels)),
         gates=np.ones(len(channels)),
         edges=np.zeros(0, accumulators.EDGE),

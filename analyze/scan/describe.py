@@ -6,7 +6,7 @@ import numpy as np
 
 from analyze.scan.paths import Path, first_events
 from analyze.scan.pilot import CandidateState
-from analyze.scan.plan import Plan, Point, Rule, Tally
+from analyze.scan.plan import Plan, Point, Rule
 from analyze.scan.scanner import Scanner
 from tracesim.errors import listing
 from tracesim.model.interface import WHOLE_MODEL
@@ -39,17 +39,18 @@ def describe(candidates: Sequence[CandidateState], paths: list[Path]) -> dict[Po
 
 
 def _in_words(model: Model, scanner: Scanner, rule: Rule, trigger: int) -> str:
-    named = [(place.name, place.station, Tally("present", n)) for n, place in enumerate(model.places)]
+    state, codebook = scanner.state, codebook_of(model)
+    present = np.bincount(state.situations["place"][state.situation_of], minlength=len(model.places))
+    named = [(place.name, place.station, present[n]) for n, place in enumerate(model.places)]
     named += [
-        (variable.name, variable.owner, Tally("variable", n))
-        for n, variable in enumerate(model.state_variables())
+        (variable.name, variable.owner, state.variables["value"][code])
+        for code, variable in zip(codebook.of_variables, model.state_variables(), strict=True)
         # The time of day, which is given instead, says which shift is on duty.
         if not (model.period and variable.name.partition("(")[0] in (PART_OF_PERIOD, "on_duty"))
     ]
-    levels = ((name, scanner.level(tally)) for name, node, tally in named if _is_inside(node, rule))
-    listed = listing((f"{name}={level}" for name, level in levels if level), _MOST_NAMES)
-    old = old_clocks(model, scanner.state, rule)
-    text = scanner.follower.describe(scanner.state, rule, listed, codebook_of(model).labels["trigger"][trigger], old)
+    levels = (f"{name}={level}" for name, node, level in named if level and _is_inside(node, rule))
+    listed, old = listing(levels, _MOST_NAMES), old_clocks(model, state, rule)
+    text = scanner.follower.describe(state, rule, listed, codebook.labels["trigger"][trigger], old)
     if model.period:
         text += f"; at time {round(scanner.time / model.period, 9) % 1 * model.period:.6g} of the period"
     return text

@@ -1,6 +1,6 @@
 """The compiled scan: it replays rows, keeps the tallies, and ends each segmentation's cycles."""
 
-from analyze.scan.accumulators import LEVEL, VALUE, Accumulators, close_batch, end_cycle, sample_levels, shift
+from analyze.scan.accumulators import Accumulators, close_batch, end_cycle, sample_levels, shift
 from analyze.scan.gsmp import Lanes, follow_trigger, follow_variable
 from analyze.scan.network.passages import JobPassages, follow_clock, follow_move
 from analyze.scan.points import ends_cycle
@@ -38,7 +38,7 @@ def scan_rows(
         if jobs is not None:
             pass_edges(acc, now)
         begin_event(state, now, trigger)
-        tallies[core.first_trigger + trigger, VALUE] += 1
+        tallies[core.first_trigger + trigger].value += 1
         # A duration that a model's own code draws may depend on the old state and the trigger, which then count too.
         origin = hidden_state = arrived = 0
         if lanes is not None:
@@ -47,7 +47,7 @@ def scan_rows(
         while True:
             if jobs is not None and rows.to[row] != NOTHING:
                 before, after = apply_move(state, rows, row, detailed)
-                tallies[(core.first_arrival if before == ABSENT else core.first_move) + rows.to[row], VALUE] += 1
+                tallies[(core.first_arrival if before == ABSENT else core.first_move) + rows.to[row]].value += 1
                 arrived += (before == ABSENT) & (after != ABSENT)
                 present += (after != ABSENT) - (before != ABSENT)
                 _count_job(acc, state, before, after, elapsed)
@@ -56,14 +56,14 @@ def scan_rows(
             if has_variable(rows, row):
                 variable, value = rows.variable[row], rows.value[row]
                 previous = apply_variable(state, rows, row, detailed)
-                shift(tallies, core.first_variable + variable, float(value - previous), elapsed)
+                shift(tallies[core.first_variable + variable], float(value - previous), elapsed)
                 if lanes is not None and (previous == 0) != (value == 0):
                     follow_variable(acc, state, lanes, variable, value)
             if rows.clock[row] != NOTHING:
                 before, after = apply_clock(state, rows, row, detailed)
                 if jobs is not None and after != ABSENT:
                     _count_job(acc, state, before, after, elapsed)
-                    if splitter is not None and len(acc.tracks):
+                    if splitter is not None and len(jobs.wait_tracks):
                         follow_clock(acc, state, jobs, rows.clock_job[row], before, after)
                 if lanes is not None and lanes.drawn_by_code[rows.clock[row]]:
                     hidden_state = origin
@@ -97,16 +97,16 @@ def _count_job(acc: Accumulators, state: ReplayState, before: int, after: int, e
         _count_sharing(acc, state, before, -1.0, elapsed)
         _count_sharing(acc, state, after, 1.0, elapsed)
     if before != ABSENT:
-        shift(acc.tallies, before, -1.0, elapsed)
+        shift(acc.tallies[before], -1.0, elapsed)
     if after != ABSENT:
-        shift(acc.tallies, after, 1.0, elapsed)
+        shift(acc.tallies[after], 1.0, elapsed)
 
 
 @inline
 def _count_sharing(acc: Accumulators, state: ReplayState, situation: int, change: float, elapsed: float) -> None:
     if state.situations[situation].shares:
         node = state.situations[situation].node
-        jobs = acc.core[0].first_shared + 2 * node
-        acc.tallies[jobs, LEVEL] += change
-        busy = min(acc.tallies[jobs, LEVEL], state.stations[node].servers)
-        shift(acc.tallies, jobs + 1, busy - acc.tallies[jobs + 1, LEVEL], elapsed)
+        first = acc.core[0].first_shared + 2 * node
+        jobs, busy = acc.tallies[first], acc.tallies[first + 1]
+        jobs.level += change
+        shift(busy, min(jobs.level, state.stations[node].servers) - busy.level, elapsed)

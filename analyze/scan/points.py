@@ -7,7 +7,6 @@ gives the full state's signature; and last, whether the old clocks that can be s
 from typing import Any
 
 from analyze.scan.accumulators import (
-    LEVEL,
     NO_TRIGGER,
     STRICT,
     UNDERWAY,
@@ -96,7 +95,7 @@ def _meets_conditions(acc: Accumulators, rule: Any, trigger: int, event: int) ->
     for n in range(rule.first_constraint, rule.end_constraint):
         track = acc.tracks[acc.constraints[n].track]
         just_started = track.started if track.started_in == event else 0
-        if acc.constraints[n].mode == STRICT and acc.tallies[track.tally + UNDERWAY, LEVEL] != just_started:
+        if acc.constraints[n].mode == STRICT and acc.tallies[track.tally + UNDERWAY].level != just_started:
             return False
     for n in range(rule.first_need, rule.end_need):
         if total(acc, acc.needs[n].sum, 0.0, 1.0) != acc.needs[n].level:

@@ -5,17 +5,15 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from analyze.scan.accumulators import LEVEL
 from analyze.scan.build import build_accumulators, plan_parts, plan_tracks, segmentation_rules, with_sampling_room
 from analyze.scan.gsmp import GsmpFollower, Lanes
 from analyze.scan.histogram import Histogram
 from analyze.scan.kernel import scan_rows
 from analyze.scan.network.follower import NetworkFollower
 from analyze.scan.network.passages import JobPassages
-from analyze.scan.plan import Plan, Rule, Sampled, Tally, Track
+from analyze.scan.plan import Plan, Rule, Sampled, Track
 from analyze.scan.sampling import Sampler
 from analyze.scan.splitting import build_splitter, widened
-from analyze.scan.tallies import tally_index_of
 from tracesim.model.kinds import Model
 from tracesim.replay.state import ReplayState, start_replay, with_room
 from tracesim.theory.applicability import rigid_clocks
@@ -76,7 +74,7 @@ class Scanner:
     def __init__(self, model: Model, plan: Plan, seed: int, shard: int, state_counts: np.ndarray | None = None) -> None:
         self._plan = plan
         tracks, rules, laws = plan_tracks(plan), segmentation_rules(plan, model), model.laws()
-        self._tallies, self.acc = tally_index_of(model), build_accumulators(plan, model, state_counts)
+        self.acc = build_accumulators(plan, model, state_counts)
         salt = np.random.SeedSequence([seed, _SPLITTING_STREAM], spawn_key=(shard,)).generate_state(1, np.uint64)
         self.acc.core["salt"] = salt.view(np.int64)
         walks = bool(self.acc.segmentations["walks"].any())
@@ -101,10 +99,6 @@ class Scanner:
     @property
     def time(self) -> float:
         return float(self.acc.core[0]["base"])
-
-    def level(self, tally: Tally) -> int:
-        """Return a level of the model's own, as it stands now."""
-        return round(self.acc.tallies[self._tallies.locate(tally), LEVEL].sum())
 
     def unfinished(self, segmentation: int) -> np.ndarray:
         """Return the sums since a segmentation's last point."""

@@ -10,11 +10,11 @@ import numpy as np
 from analyze.scan.estimand import Estimand
 from analyze.scan.groups import Groups
 from analyze.scan.histogram import Histogram
+from analyze.scan.intake import Intake
 from analyze.scan.moments import Moments
 from analyze.scan.paths import Path
 from analyze.scan.plan import Channel, HistogramSpec, Plan, Point, Segmentation, Track
 from analyze.scan.scanner import Scanner, Stretches, unneeded_columns
-from analyze.scan.sections import SectionedPath
 from tracesim.parallel.workers import Workers, in_order
 from tracesim.progress import progress_in_parts
 from tracesim.trace.rows import Rows
@@ -120,12 +120,12 @@ class Collector:
         self.plan = work.plan()
         self.scanner = Scanner(path.model, self.plan, path.seed, path.shard)
         self._summary = Summary({}, dict(zip(work.histogram_specs, self.scanner.histograms, strict=True)))
-        self._summer, self._path = None, path
+        self._summer = None
         if work.scope:
             from analyze.scan.controls.summing import ControlSummer
 
             self._summer = ControlSummer(path.model, work.scope, work.shards)
-        self._feeds: list[list[tuple[Moments, np.ndarray]]] = []
+        self._intakes: list[Intake] = []
         for segmentation, channels in self.plan.segmentations:
             rows = {channel: n for n, channel in enumerate(channels)}
             # Only cycles are independent as they come. Other segments are joined before their moments are taken.
@@ -136,15 +136,17 @@ class Collector:
             if self._summer and segmentation in work.marked:
                 shard.marks = self._summer.new_marks(work.marked[segmentation], from_start=not at_points)
             self._summary.segmentations[segmentation] = SegmentSums(rows, moments, [shard])
-            self._feeds.append([(found, np.array([rows[c] for c in e.channels])) for e, found in moments.items()])
+            with_rows = [(found, np.array([rows[c] for c in e.channels])) for e, found in moments.items()]
+            self._intakes.append(Intake(shard.groups, with_rows, path))
 
     def feed(self, rows: Rows, listener: Listener | None = None) -> None:
         for batch in self.scanner.feed(rows):
-            for stretches, (segmentation, summary), feeds in zip(
-                batch, self._summary.segmentations.items(), self._feeds, strict=True
+            for stretches, (segmentation, summary), intake in zip(
+                batch, self._summary.segmentations.items(), self._intakes, strict=True
             ):
                 if stretches.size:
-                    start = _take(stretches, summary.shards[0], feeds, self._path)
+                    start = _note_points(stretches, summary.shards[0])
+                    intake.add(stretches, start)
                     if listener and stretches.size > start:
                         listener(
                             segmentation, summary, stretches.sums[:, start : stretches.size], stretches.events[start:]
@@ -155,6 +157,7 @@ class Collector:
     def summary(self) -> Summary:
         """Return the summary so far. Feeding more rows changes it."""
         for number, summary in enumerate(self._summary.segmentations.values()):
+            self._intakes[number].flush()
             summary.derived.clear()
             shard = summary.shards[0]
             shard.events, shard.time, shard.tail = (
@@ -167,21 +170,14 @@ class Collector:
         return self._summary
 
 
-def _take(stretches: Stretches, shard: ShardCycles, feeds: list[tuple[Moments, np.ndarray]], path: Path) -> int:
-    """Add the stretches that are cycles, and return the first of them."""
+def _note_points(stretches: Stretches, shard: ShardCycles) -> int:
+    """Return the first of the stretches that is a cycle."""
     start = int(shard.first_point is None)
     if shard.first_point is None:
         shard.first_point, shard.head = int(stretches.events[0]), stretches.sums[:, 0].copy()
     shard.last_point = int(stretches.events[-1])
     if shard.marks:
         shard.marks.announce(stretches.events)
-    shard.groups.add(stretches.sums, start, stretches.size)
-    sections = path.sections(stretches.events, start) if feeds and isinstance(path, SectionedPath) else []
-    for moments, rows in feeds:
-        for section, first, stop in sections:
-            moments.add_to_section(section, stretches.sums, rows, first, stop)
-        if not sections:
-            moments.add(stretches.sums, rows, start, stretches.size)
     return start
 
 

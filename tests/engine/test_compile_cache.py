@@ -85,7 +85,10 @@ def test_a_kernel_has_other_code_for_whatever_numba_tells_apart():
     numbers = [1, 1.0, True, np.int64(1), np.int32(1), np.uint64(1), np.float64(1), np.True_]
     others = [None, (1, 2), (1, 2.0), (square,), Pair(1, 2), Pair(1, None), *(each[0] for each in records)]
     for first, second in itertools.combinations([*records, *arrays, *numbers, *others], 2):
-        assert (_types_of((first,)) == _types_of((second,))) == (numba.typeof(first) == numba.typeof(second)), (first, second)
+        assert (_types_of((first,)) == _types_of((second,))) == (numba.typeof(first) == numba.typeof(second)), (
+            first,
+            second,
+        )
 
 
 def test_an_analysis_whose_code_is_kept_does_not_import_numba_and_can_still_compile(tmp_path):

@@ -181,8 +181,11 @@ def _rehash_parts(state: ReplayState, node: int, key: int, aged: int, new: int) 
 def _set_situation(state: ReplayState, number: int, before: int, after: int, is_set: bool) -> None:
     old, new = state.situations[before], state.situations[after]
     state.situation_of[number] = after
-    _rehash(state, new.tag - old.tag, new.aged - old.aged, new.aged * is_set)
-    if len(state.parts) > 1:
+    key, aged = new.tag - old.tag, new.aged - old.aged
+    _rehash(state, key, aged, new.aged * is_set)
+    if len(state.parts) > 1 and (before != ABSENT) & (after != ABSENT) & (old.node == new.node):
+        _rehash_parts(state, new.node, key, aged, new.aged * is_set)
+    elif len(state.parts) > 1:
         if before != ABSENT:
             _rehash_parts(state, old.node, -old.tag, -old.aged, 0)
         if after != ABSENT:

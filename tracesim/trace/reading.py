@@ -35,7 +35,7 @@ def sound_rows(folder: Path, part: Part, model: Model, layout: Layout, skip: tup
             require(rows.trigger[0] != NOTHING, "each row group", "made of whole events")
             if parents and {"job", "variable", "value"}.isdisjoint(skip):
                 # A replay makes room for the jobs of the rows that it is given, and a job forks in its tasks' event.
-                named = rows.value[rows.variable == parents[0]]
+                named = rows.value.compress(rows.variable == parents[0])
                 require((named >= 0) & (named <= rows.job.max()), "the job that a task belongs to", "in range")
             events += count_events(rows)
             require(events <= part.events, "the number of events", "as in the manifest")

@@ -6,7 +6,17 @@ import numpy as np
 
 from analyze.scan.accumulators import BEGINNING, Accumulators
 from analyze.scan.network.passage_conditions import PassageConditions
-from analyze.scan.network.passages import PICKED, WAIT, JobPassages, outcome_bits, place_roles, track_kind
+from analyze.scan.network.passages import (
+    ANSWERED,
+    PICKED,
+    WAIT,
+    WAITED,
+    JobPassages,
+    outcome_bits,
+    place_roles,
+    sieve_of,
+    track_kind,
+)
 from analyze.scan.plan import Rule, Track
 from tracesim.errors import listing
 from tracesim.model.network import Network
@@ -24,8 +34,12 @@ class NetworkFollower:
         acc.tracks["kind"] = [track_kind(track) for track in tracks]
         acc.tracks["outcomes"] = [outcome_bits(track) for track in tracks]
         self._conditions = PassageConditions(network, tracks) if PICKED in acc.tracks["kind"] else None
+        kinds = acc.tracks["kind"]
+        roles = np.array([place_roles(track, places) for track in tracks], np.int64).reshape(-1, places + 1)
         self.jobs = JobPassages(
-            roles=np.array([place_roles(track, places) for track in tracks], np.int64).reshape(-1, places + 1),
+            roles=roles,
+            sieve=sieve_of(roles, kinds),
+            wait_tracks=np.flatnonzero((kinds == WAITED) | (kinds == ANSWERED)),
             picks=np.zeros((0, 0), np.int8),
             waits=np.zeros(0, WAIT),
             beginnings=np.zeros((0, len(tracks)), BEGINNING),

@@ -28,6 +28,8 @@ from tracesim.trace.rows import Rows
 ELAPSED, WAITED, ANSWERED, PICKED = range(4)
 # The time until a service that never starts. It is finite, so that sums with a weight of 0 stay numbers.
 ENDLESS = 1e300
+# Spreads a small number over all the bits of a hash.
+_SCATTER = 0x2545F4914F6CDD1D
 _OUTCOME_BITS = {"served": 1, "abandoned": 2, "dropped": 4}
 _SERVED, _ABANDONED, _DROPPED = _OUTCOME_BITS.values()
 # A move starts a passage if its origin has the first role and its target the second, and likewise for an end.
@@ -36,13 +38,19 @@ STARTS, ENDS = START_FROM | START_TO, END_FROM | END_TO
 # A passage that ends because such a place turns its job away has the outcome "dropped".
 TURNS_AWAY = 16
 
-# A job has `waited` so long at its place, up to its last change at the time `changed`.
-WAIT = record("", "waited changed")
+# A job has `waited` so long at its place, up to its last change at the time `changed`. It was last refused a place in
+# the event `refused_in`.
+WAIT = record("refused_in", "waited changed")
+# A move starts and ends no passage unless its origin's `leaving` and its target's `entering` have a bit in common.
+SIEVE = record("leaving entering")
 
 
 class JobPassages(NamedTuple):
     # By track, and by place or lastly the outside.
     roles: np.ndarray
+    sieve: np.ndarray
+    # The numbers of the tracks that can end when a service begins.
+    wait_tracks: np.ndarray
     # By track and row: the roles of the row's move, for PICKED tracks.
     picks: np.ndarray
     # By job, and by job and track.
@@ -77,6 +85,15 @@ def place_roles(track: Track, places: int) -> list[int]:
     return [sum(bit for bit, members in bits if place in members) for place in (*range(places), EXIT)]
 
 
+def sieve_of(roles: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """Give each track a bit for its starts and one for its ends. Where there are many, they share bits."""
+    sieve = np.zeros(roles.shape[1], SIEVE)
+    for n, own in enumerate(np.where(kinds[:, None] == PICKED, STARTS | ENDS, roles)):
+        for side, starts, ends in (("leaving", START_FROM, END_FROM), ("entering", START_TO, END_TO)):
+            sieve[side] |= ((own & starts > 0) + 2 * (own & ends > 0)) << 2 * (n % 31)
+    return sieve
+
+
 @inline
 def follow_move(
     acc: Accumulators,
@@ -91,13 +108,16 @@ def follow_move(
     """End and start the passages that a move ends and starts. A job that is blocked or diverted has not moved yet."""
     event, now, number, move = state.core[0].event, state.core[0].time, rows.job[row], state.moves[rows.to[row]]
     wait, old, leaves = jobs.waits[number], state.situations[before], after == ABSENT
-    _add_wait(wait, old, now)
+    if len(jobs.wait_tracks):
+        _add_wait(wait, old, now)
     if move.action == IS_BLOCKED:
         return
     origin, target = old.place, state.situations[after].place
-    gave_up = (old.status == WAITING) & (state.triggers[trigger].gives_up == origin)
     is_refused = (move.action == IS_DROPPED) | (move.action == IS_DIVERTED)
-    for n in range(len(acc.tracks)):
+    if is_refused:
+        wait.refused_in = event
+    matters = (jobs.sieve[origin].leaving & jobs.sieve[target].entering != 0) | leaves | (wait.refused_in == event)
+    for n in range(len(acc.tracks) if matters else 0):
         track, beginning = acc.tracks[n], jobs.beginnings[number, n]
         if track.job != ALL_JOBS and track.job != number:
             continue
@@ -116,6 +136,7 @@ def follow_move(
             drop_passage(acc, track, beginning.event == event, now)
             beginning.event = 0
             if ends:
+                gave_up = (old.status == WAITING) & (state.triggers[trigger].gives_up == origin)
                 # A job is lost at a join by being turned away from the place where it waits.
                 is_lost = is_refused and move.place == origin and old.status == WAITING and not gave_up
                 outcome = _DROPPED if beginning.turned_away == event or is_lost else _ABANDONED if gave_up else _SERVED
@@ -136,9 +157,10 @@ def follow_clock(
     """A wait is known once a service begins that nothing can interrupt, so it no longer stands in a point's way."""
     event, now, situation = state.core[0].event, state.core[0].time, state.situations[after]
     _add_wait(jobs.waits[number], state.situations[before], now)
-    for n in range(len(acc.tracks) if situation.status == SERVING else 0):
-        beginning, kind = jobs.beginnings[number, n], acc.tracks[n].kind
-        if beginning.event and (kind == ANSWERED or (kind == WAITED and situation.final)):
+    for position in range(len(jobs.wait_tracks) if situation.status == SERVING else 0):
+        n = jobs.wait_tracks[position]
+        beginning = jobs.beginnings[number, n]
+        if beginning.event and (situation.final or acc.tracks[n].kind == ANSWERED):
             drop_passage(acc, acc.tracks[n], beginning.event == event, now)
             beginning.event = 0
             _count(acc, n, _SERVED, jobs.waits[number].waited)
@@ -176,5 +198,5 @@ def with_passages(
                 so_far = wait.waited + (0.0 if is_served else now - wait.changed)
             if constraint.mode != AGED or so_far <= constraint.age + 2 * limits.TIME_ROUNDING * now:
                 return own_hash, False
-        own_hash = mix(own_hash ^ mix(mix(n - rule.first_constraint) + runs_on))
+        own_hash = mix(own_hash ^ (2 * (n - rule.first_constraint) + 1 + runs_on) * _SCATTER)
     return own_hash, True
