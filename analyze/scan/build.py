@@ -31,7 +31,7 @@ from tracesim.trace.codebook import NONE, codebook_of
 
 COUNTED_STATES = 2**15
 # Bounds the memory for the cycles of one batch.
-_SUMS, _FEWEST_CYCLES, _MOST_CYCLES = 2**21, 64, 2**13
+_SUMS, _FEWEST_CYCLES, _MOST_CYCLES = 2**21, 64, 2**15
 # An odd length keeps the rows of the sums from falling on the same cache lines.
 _PADDING = 9
 _MODES = {"strict": accumulators.STRICT, "aged": accumulators.AGED, "flag": accumulators.FLAG}
