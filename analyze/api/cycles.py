@@ -14,7 +14,7 @@ from analyze.pipeline.choices import find_scheme
 from analyze.pipeline.request import Request
 from analyze.pipeline.saved_run import RunAnalysis, RunLike, opened
 from analyze.scan.plan import TIME, Channel, Point
-from analyze.scan.scanner import Scanner, unneeded_columns
+from analyze.scan.scanner import Scanner
 from tracesim.errors import InputError, NoAnswer
 from tracesim.importers.options import Columns
 from tracesim.language.nodes import Measure, QuantileOf
@@ -110,7 +110,7 @@ def _scan(run_analysis: RunAnalysis, segmented_measures: list[SegmentedMeasure])
     rows = {channel: n for n, channel in enumerate(channels)}
     for path in run_analysis.analysis.paths:
         scanner, number, time, event = Scanner(path.model, plan, path.seed, path.shard), 0, 0.0, 0
-        for batch in path.rows(unneeded_columns(plan)):
+        for batch in path.rows(scanner.unneeded):
             for [stretches] in scanner.feed(batch):
                 sums = stretches.sums[:, : stretches.size]
                 times, events = np.cumsum(np.append(time, sums[rows[TIME]])), np.append(event, stretches.events)

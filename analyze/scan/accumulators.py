@@ -40,8 +40,9 @@ EDGE = record("channel track opens", "offset")
 # `probing` numbers a probe from 1. It stops once its `work`, the jobs and clocks that it has looked at, passes its
 # `budget`, and was last at work in the event `probed`.
 SEGMENTATION = record(
-    "key signature every part probing trigger empty fresh split walks flags first_mark end_mark first_constraint "
-    "end_constraint first_need end_need first_channel end_channel count work budget probed seen next_of_part"
+    "key signature every part probing trigger empty fresh split walks flags has_conditions first_mark end_mark "
+    "first_constraint end_constraint first_need end_need first_channel end_channel count work budget probed seen "
+    "next_of_part"
 )
 CONSTRAINT = record("track mode", "age")
 # The weighted sum of tallies with that number must be at that level.
@@ -160,6 +161,8 @@ def count_state(acc: Accumulators, segmentation: Any, key: int, signature: int, 
             return
         if entry.count < rarest.count:
             rarest = entry
+        if not entry.count:
+            break
     rarest.signature, rarest.key, rarest.count = signature, key, 1
     rarest.first, rarest.latest = event + acc.core[0].pilot_offset, event
 

@@ -176,6 +176,8 @@ def _segmentations(plan: Plan, rules: list[Rule], model: Model) -> np.ndarray:
     for row, rule in zip(segmentations, rules, strict=True):
         row["trigger"] = accumulators.NO_TRIGGER if rule.trigger is None else rule.trigger
         row["empty"], row["fresh"], row["split"] = rule.empty, rule.fresh, rule.split
+        is_strict = any(constraint.mode == "strict" for constraint in rule.constraints)
+        row["has_conditions"] = bool(is_strict or rule.needs) or rule.trigger is not None
         walks = bool(order_matters or rule.marks or rule.split or rule.fresh)
         unshown = {constraint.mode for constraint in rule.constraints if not _shows_in_key(constraint)}
         # Closed jobs are always all there, so going through their numbers is no longer than a walk.

@@ -9,7 +9,7 @@ import numpy as np
 from analyze.scan.build import new_state_counts
 from analyze.scan.paths import Path, beginning
 from analyze.scan.plan import TIME, Plan, Point, Rule
-from analyze.scan.scanner import Scanner, unneeded_columns
+from analyze.scan.scanner import Scanner
 from tracesim.theory.recurrence import HOPELESS, POSSIBLE, forecast
 
 # The pilot grows through these numbers of events until some state has been seen often enough.
@@ -105,7 +105,7 @@ class Pilot:
         seen = np.zeros(len(points), bool)
         for path in self._stretches(STAGES[-1]):
             scanner = Scanner(path.model, plan, path.seed, path.shard)
-            for rows in path.rows(unneeded_columns(plan)):
+            for rows in path.rows(scanner.unneeded):
                 for batch in scanner.feed(rows):
                     seen |= [stretches.size > 0 for stretches in batch]
                     if seen.all():
@@ -140,7 +140,7 @@ class Pilot:
             segmentations["work"] = work
             segmentations["budget"] = min(_MOST_JOBS_LOOKED_AT, _JOBS_LOOKED_AT_PER_EVENT * events)
             scanner.acc.core["pilot_offset"], scanner.acc.core["pilot_from"] = offsets[-1], self._skipped
-            for rows in path.rows(unneeded_columns(plan)):
+            for rows in path.rows(scanner.unneeded):
                 scanner.skim(rows)
                 if (segmentations["work"] > segmentations["budget"]).all():
                     break

@@ -54,8 +54,7 @@ def ends_cycle(
             return False
         if (part.aged != part.new and not rule.split) or (rule.empty and not finds_empty):
             return False
-    is_met = _meets_conditions(acc, rule, trigger, event)
-    if not is_met:
+    if rule.has_conditions and not _meets_conditions(acc, rule, trigger, event):
         return False
     if rule.every:
         rule.seen = rule.seen + 1 if rule.seen < rule.every else 1

@@ -64,10 +64,6 @@ class Stretches(NamedTuple):
         return len(self.events)
 
 
-def unneeded_columns(plan: Plan) -> tuple[str, ...]:
-    return () if any(rule.split for rule in plan.rules) else ("duration", "speed")
-
-
 class Scanner:
     """Probes count into `state_counts`, which several scanners can share in turn."""
 
@@ -79,6 +75,10 @@ class Scanner:
         self.acc.core["salt"] = salt.view(np.int64)
         walks = bool(self.acc.segmentations["walks"].any())
         self._follows_jobs = walks or bool(tracks)
+        # The columns of the trace that need not be read.
+        self.unneeded: tuple[str, ...] = () if any(rule.split for rule in rules) else ("duration", "speed")
+        if not (walks or any(variable.is_level for variable in model.state_variables())):
+            self.unneeded += "variable", "value"
         self.state = start_replay(model, walks, plan_parts(plan))
         self.follower: Follower = _FOLLOWERS[model.kind](model, tracks, self.acc)
         self._splitter = build_splitter(laws, codebook_of(model).of_laws[0], rigid_clocks(model), rules, 0)

@@ -14,7 +14,7 @@ from analyze.scan.intake import Intake
 from analyze.scan.moments import Moments
 from analyze.scan.paths import Path
 from analyze.scan.plan import Channel, HistogramSpec, Plan, Point, Segmentation, Track
-from analyze.scan.scanner import Scanner, Stretches, unneeded_columns
+from analyze.scan.scanner import Scanner, Stretches
 from tracesim.parallel.workers import Workers, in_order
 from tracesim.progress import progress_in_parts
 from tracesim.trace.rows import Rows
@@ -117,8 +117,8 @@ class Collector:
     """Summarizes one path as its rows come in."""
 
     def __init__(self, work: Work, path: Path) -> None:
-        self.plan = work.plan()
-        self.scanner = Scanner(path.model, self.plan, path.seed, path.shard)
+        plan = work.plan()
+        self.scanner = Scanner(path.model, plan, path.seed, path.shard)
         self._summary = Summary({}, dict(zip(work.histogram_specs, self.scanner.histograms, strict=True)))
         self._summer = None
         if work.scope:
@@ -126,7 +126,7 @@ class Collector:
 
             self._summer = ControlSummer(path.model, work.scope, work.shards)
         self._intakes: list[Intake] = []
-        for segmentation, channels in self.plan.segmentations:
+        for segmentation, channels in plan.segmentations:
             rows = {channel: n for n, channel in enumerate(channels)}
             # Only cycles are independent as they come. Other segments are joined before their moments are taken.
             at_points = isinstance(segmentation, Point)
@@ -184,7 +184,7 @@ def _note_points(stretches: Stretches, shard: ShardCycles) -> int:
 def summarize_path(work: Work, path: Path, scanned: Callable[[int, int], None] | None = None) -> Summary:
     """Tell `scanned`, now and then, the shard's number and its events so far."""
     collector = Collector(work, path)
-    for rows in path.rows(() if work.scope else unneeded_columns(collector.plan)):
+    for rows in path.rows(() if work.scope else collector.scanner.unneeded):
         collector.feed(rows)
         if scanned:
             scanned(path.shard, collector.scanner.events)

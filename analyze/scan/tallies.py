@@ -8,10 +8,14 @@ sharing: the jobs that share its servers, and the servers that they keep busy.
 import numpy as np
 
 from analyze.scan.plan import Tally
+from tracesim.model.features import unhandled
 from tracesim.model.interface import once_per_model
 from tracesim.model.kinds import Model
 from tracesim.replay.situations import situations_of
-from tracesim.trace.codebook import BLOCKED, SERVING, codebook_of
+from tracesim.trace.codebook import BLOCKED, PAUSED, SERVING, codebook_of
+
+# With no other features than these, no job is ever paused or blocked.
+_UNINTERRUPTED = frozenset({"servers", "discipline=lcfs", "discipline=ps", "priority", "jobs", "capacity", "patience"})
 
 
 class TallyIndex:
@@ -26,8 +30,11 @@ class TallyIndex:
         )
         self.size = self.first_shared + 2 * len(model.stations)
         self._at_place: list[list[int]] = [[] for _ in range(len(model.places) + 1)]
-        for number, place in enumerate(self._situations["place"].tolist()):
-            self._at_place[place].append(number)
+        # Each tally in a sum costs time at the end of every cycle.
+        never = () if unhandled(model, _UNINTERRUPTED) else (PAUSED, BLOCKED)
+        for number, (place, status) in enumerate(self._situations[["place", "status"]].tolist()):
+            if status not in never:
+                self._at_place[place].append(number)
 
     def locate(self, tally: Tally) -> list[int]:
         """Return the positions whose sum is the tally."""
