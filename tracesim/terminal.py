@@ -13,6 +13,7 @@ import typer
 
 from tracesim.errors import InputError, ModelWarning, TracesimError
 from tracesim.layout import fitted_table, printable, width_of, wrapped
+from tracesim.options import NO_HELP
 from tracesim.progress import showing_progress
 
 ModelArgument = Annotated[
@@ -40,7 +41,7 @@ def new_app(summary: str) -> typer.Typer:
         add_completion=False,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={"help_option_names": ["-h", "--help"], "default_map": NO_HELP},
     )
 
 

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from typer.core import TyperCommand
-
 from tracesim.errors import InputError
+from tracesim.options import QuickCommand
 
 
-class CarefulCommand(TyperCommand):
+class CarefulCommand(QuickCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         _, extra, given = self.make_parser(ctx).parse_args(list(args))
         # The parser would keep the last one.

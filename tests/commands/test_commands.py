@@ -136,6 +136,8 @@ import sys, analyze.cli, tracesim.cli
 assert not {{"numpy", "numba", "pyarrow", "polars"}} & set(sys.modules)
 analyze.estimate({str(run)!r})
 assert not [name for name in sys.modules if name.startswith(("tracesim.engine", "pandas", "matplotlib", "polars"))]
+analyze.cli.app(["estimate", {str(run)!r}, "--level", "0.9"], standalone_mode=False)
+assert "pydantic" not in sys.modules
 """
     done = command(sys.executable, "-c", script)
     assert done.returncode == 0, done.stderr

@@ -4,15 +4,18 @@ import json
 import re
 
 import pytest
+import typer
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from rich.cells import cell_len
+from typer.core import TyperCommand
 
-import analyze
-import tracesim
+import analyze.cli
+import tracesim.cli
 from support import ENVIRONMENT, command
 from tracesim import progress
 from tracesim.layout import fitted_table, wrapped
+from tracesim.options import QuickCommand
 
 WORDS = st.text("ab(,)漢", min_size=1, max_size=9)
 TEXTS = st.lists(WORDS, min_size=1, max_size=6).map(" ".join)
@@ -62,3 +65,23 @@ def test_long_steps_show_progress_only_in_the_commands(calls, monkeypatch, capsy
         analyze.estimate(short, "number()", precision=0.1, extend=True)
     told = capsys.readouterr().err
     assert re.search(r"^Scanning: \d+%$", told, re.MULTILINE) and re.search(r"^Simulating: \d+%$", told, re.MULTILINE)
+
+
+@pytest.mark.parametrize("app", [tracesim.cli.app, analyze.cli.app])
+def test_options_are_converted_as_typer_would(app):
+    def parsed(kind, command, words):
+        context = command.context_class(command)
+        try:
+            kind.parse_args(command, context, list(words))
+        except Exception as error:
+            return str(error)
+        return {key: list(value) if isinstance(value, tuple) else value for key, value in context.params.items()}
+
+    quick, usual = (typer.main.get_command(app).commands for _ in range(2))
+    for name, own in quick.items():
+        required = [p for p in own.params if p.required]
+        needed = [word for p in required for word in ([p.opts[0], "1"] if p.opts[0].startswith("-") else ["1"])]
+        options = [p.opts[0] for p in own.params if p.opts[0].startswith("-") and not p.is_flag]
+        lines = [[*needed, option, value] for option in options for value in ("7", "-2", "0.5", "1e3", "a b", "")]
+        for words in ([], needed, *lines):
+            assert parsed(QuickCommand, own, words) == parsed(TyperCommand, usual[name], words), (name, words)
