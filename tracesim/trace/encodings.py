@@ -56,8 +56,10 @@ class PageEncoder:
 
     def numbers(self, values: np.ndarray, thorough: bool = False) -> np.ndarray:
         """A `thorough` page is compressed by the LZ4 library, which is slower but finds short repeats too."""
-        page = self._page[: _compress_planes(*by_width(values), self._scratch, self._seen, self._page)]
-        return np.frombuffer(LZ4.compress(self._scratch[: values.nbytes]), np.uint8).copy() if thorough else page
+        size = _compress_planes(*by_width(values), self._scratch, self._seen, self._page, thorough)
+        if thorough:
+            return np.frombuffer(LZ4.compress(self._scratch[: values.nbytes]), np.uint8).copy()
+        return self._page[:size]
 
     def repays_thoroughness(self, values: np.ndarray) -> bool:
         sample = values[:_TRIAL_VALUES]
@@ -73,10 +75,10 @@ class PageEncoder:
 
 @kernel
 def _compress_planes(
-    narrow: np.ndarray, wide: np.ndarray, planes: np.ndarray, seen: np.ndarray, page: np.ndarray
+    narrow: np.ndarray, wide: np.ndarray, planes: np.ndarray, seen: np.ndarray, page: np.ndarray, only_split: bool
 ) -> int:
     width = _split_bytes(narrow, planes) if len(narrow) else _split_bytes(wide, planes)
-    return compress(planes, width, len(narrow) + len(wide), seen, page)
+    return 0 if only_split else compress(planes, width, len(narrow) + len(wide), seen, page)
 
 
 @inline
