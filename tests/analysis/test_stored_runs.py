@@ -58,3 +58,7 @@ def test_a_stored_model_file_still_means_the_model_of_its_run(kind, file):
 
 def test_a_stored_log_keeps_the_laws_of_its_model():
     assert model_of(tracesim.open_run(RUNS / "known-laws")).log.laws == load_model(RUNS / "known-laws.toml").laws()
+
+
+def test_a_stored_sample_that_is_packed_keeps_its_values():
+    assert model_of(tracesim.open_run(RUNS / "packed")).laws()["server"]["values"].tolist() == [0.25, 0.5, 0.875]
