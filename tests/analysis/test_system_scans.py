@@ -1,5 +1,7 @@
 """The scan's measures and regeneration points on random real systems, against the reference simulator's history."""
 
+import random
+
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
@@ -31,10 +33,12 @@ def test_observed_values_equal_plain_computations(model, seed):
         if "period" in model:
             expected |= {f"during({WINDOW[0]}, {WINDOW[1]}, {m})": v for m, v in history.measures(*WINDOW).items()}
         # One replication gives no interval, so no time comes from Little's law.
-        results = analyze.estimate(folder, list(expected), scheme="replications", workers=1)
-    assert dict(zip(expected, (result.observed for result in results), strict=True)) == pytest.approx(
-        expected, abs=1e-7
-    )
+        results = list(analyze.estimate(folder, list(expected), scheme="replications", workers=1))
+        # A scan leaves out the work and the columns that its measures do not need.
+        for measure in random.Random(seed).sample(list(expected), 6):
+            results += analyze.estimate(folder, measure, scheme="replications", workers=1)
+    assert [result.observed for result in results] == pytest.approx([expected[r.measure] for r in results], abs=1e-7)
+    assert {result.measure for result in results} == set(expected)
 
 
 def whole_state(reference):

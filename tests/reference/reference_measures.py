@@ -76,7 +76,9 @@ class History:
             begun = {job: self._at_place[job] for job in reference.at(name) if counts(self._at_place[job].began)}
             ratios |= self._of_stays(name, stays, begun, sum(map(counts, self.drops[name])))
             if end is None and name:
-                ratios[f"throughput({name})"] = sum(stay.is_served for stay in stays), time
+                # A blocked job has completed its service, though its stay goes on.
+                blocked = sum(job.status == "blocked" for job in begun if name in reference.stations)
+                ratios[f"throughput({name})"] = sum(stay.is_served for stay in stays) + blocked, time
         return {name: above / below for name, (above, below) in ratios.items() if below > 1e-6}
 
     def _of_stays(self, name, stays, underway, drops):
