@@ -16,7 +16,8 @@ from tracesim.jit.records import record
 
 TALLY = record("", "value level")
 # A term of a weighted sum of tallies. Sums are short, and the compiler would unroll a loop whose length it knew.
-TERM = record("tally is_last", "weight")
+# A channel's term also has the row in which that tally's `reading`s are kept.
+TERM = record("tally reading is_last", "weight")
 # The first tally is time itself. A track has three: passages underway, passages ended, and their durations.
 TIME_TALLY = 0
 UNDERWAY, ENDED, SUMMED = range(3)
@@ -36,13 +37,14 @@ CORE = record(
 EDGE = record("channel track opens", "offset")
 # A `Rule`, with its state or else a fixed number of events, `every`, of which it has `seen` so many. It `walks` if it
 # must look at each job in its queue, and `flags` if it needs only to see whose passages are underway. The pairs
-# `first_...` and `end_...` are its ranges of other arrays. `count` cycles have ended in this batch.
+# `first_...` and `end_...` are its ranges of other arrays. `count` cycles have ended in this batch, and the
+# last `pending` of them are not summed yet.
 # `probing` numbers a probe from 1. It stops once its `work`, the jobs and clocks that it has looked at, passes its
 # `budget`, and was last at work in the event `probed`.
 SEGMENTATION = record(
     "key signature every part probing trigger empty fresh split walks flags has_conditions first_mark end_mark "
-    "first_constraint end_constraint first_need end_need first_channel end_channel count work budget probed seen "
-    "next_of_part"
+    "first_constraint end_constraint first_need end_need first_channel end_channel first_reading count pending work "
+    "budget probed seen next_of_part"
 )
 CONSTRAINT = record("track mode", "age")
 # The weighted sum of tallies with that number must be at that level.
@@ -69,6 +71,10 @@ class Accumulators(NamedTuple):
     previous: np.ndarray
     gates: np.ndarray
     edges: np.ndarray
+    # The tallies that each segmentation reads, ended by NONE; their readings at its pending points; and scratch.
+    read_tallies: np.ndarray
+    readings: np.ndarray
+    totals: np.ndarray
     segmentations: np.ndarray
     # By part of the model: the first segmentation that looks at it, or NONE. Each has the `next_of_part`.
     first_of_part: np.ndarray
@@ -136,18 +142,6 @@ def sample_levels(acc: Accumulators, now: float) -> None:
 
 
 @inline
-def end_cycle(acc: Accumulators, number: int, elapsed: float) -> bool:
-    """Write a cycle's sums. Return whether the batch has no room for another."""
-    segmentation = acc.segmentations[number]
-    count = segmentation.count
-    for channel in range(segmentation.first_channel, segmentation.end_channel):
-        value = acc.gates[channel] * total(acc, channel, 1.0, elapsed)
-        acc.sums[channel, count], acc.previous[channel] = value - acc.previous[channel], value
-    acc.ends[number, count], segmentation.count = acc.core[0].slot, count + 1
-    return count + 1 == acc.core[0].room
-
-
-@inline
 def count_state(acc: Accumulators, segmentation: Any, key: int, signature: int, event: int) -> None:
     """Count a state in a probe's table. Where the table is crowded, a state that was seldom seen gives way."""
     table = acc.state_counts[segmentation.probing - 1]
@@ -165,13 +159,3 @@ def count_state(acc: Accumulators, segmentation: Any, key: int, signature: int, 
             break
     rarest.signature, rarest.key, rarest.count = signature, key, 1
     rarest.first, rarest.latest = event + acc.core[0].pilot_offset, event
-
-
-@inline
-def close_batch(acc: Accumulators, now: float) -> None:
-    core = acc.core[0]
-    for channel in range(len(acc.previous)):
-        acc.previous[channel] -= acc.gates[channel] * total(acc, channel, 1.0, now - core.base)
-    for tally in range(len(acc.tallies)):
-        acc.tallies[tally].value = 0.0
-    core.base = now

@@ -1,11 +1,13 @@
 """Laying a plan out as the arrays of the compiled scan."""
 
+import mmap
 from typing import cast
 
 import numpy as np
 
 from analyze.scan import accumulators
 from analyze.scan.accumulators import Accumulators
+from analyze.scan.cycle_sums import MOST_PENDING
 from analyze.scan.plan import (
     ALL_JOBS,
     FixedEvents,
@@ -101,7 +103,8 @@ def build_accumulators(
     tallies = np.zeros(index.size + len(_TRACK_TALLIES) * len(tracks), accumulators.TALLY)
     tallies["level"][accumulators.TIME_TALLY] = 1
     sums = [entry or [(accumulators.TIME_TALLY, 0.0)] for entry in entries]
-    terms = [(n, at == len(entry), weight) for entry in sums for at, (n, weight) in enumerate(entry, 1)]
+    listed = [(n, NONE, at == len(entry), weight) for entry in sums for at, (n, weight) in enumerate(entry, 1)]
+    terms, starts = np.array(listed, accumulators.TERM), np.cumsum([0, *map(len, sums)])
     core = np.zeros(1, accumulators.CORE)
     core["samples"], core["first_level"] = bool(plan.samples), len(channels) + len(needs)
     for name in ("first_variable", "first_trigger", "first_move", "first_arrival", "first_shared"):
@@ -116,14 +119,18 @@ def build_accumulators(
     segmentations, first_of_part = _segmentations(plan, rules, model), np.full(1 + len(plan_parts(plan)), NONE)
     for n, row in enumerate(segmentations):
         row["next_of_part"], first_of_part[row["part"]] = first_of_part[row["part"]], n
+    read_tallies = _lay_out_readings(segmentations, terms, starts)
     acc = Accumulators(
         core=core,
         tallies=tallies,
-        terms=np.array(terms, accumulators.TERM),
-        starts=np.cumsum([0, *map(len, sums)]),
+        terms=terms,
+        starts=starts,
         previous=np.zeros(len(channels)),
         gates=np.ones(len(channels)),
         edges=np.zeros(0, accumulators.EDGE),
+        read_tallies=read_tallies,
+        readings=_sparse_zeros(len(read_tallies), MOST_PENDING + _PADDING),
+        totals=np.zeros(MOST_PENDING + 1),
         segmentations=segmentations,
         first_of_part=first_of_part,
         marks=np.array([job for rule in rules for job in rule.marks], np.int64),
@@ -131,7 +138,7 @@ def build_accumulators(
         needs=np.array([(len(channels) + n, level) for n, (_, level) in enumerate(needs)], accumulators.NEED),
         tracks=track_table,
         state_counts=new_state_counts(plan) if state_counts is None else state_counts,
-        sums=np.zeros((len(channels), room)),
+        sums=_sparse_zeros(len(channels), room),
         ends=np.zeros((len(plan.segmentations), room), np.int64),
         times=np.zeros(1),
         levels=np.zeros((len(plan_levels(plan)), 1)),
@@ -139,6 +146,23 @@ def build_accumulators(
         passage_slots=np.zeros((len(tracks), 0), np.int64),
     )
     return with_windows(acc, channels, tracks, model.period)
+
+
+def _lay_out_readings(segmentations: np.ndarray, terms: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Give each segmentation a row for each tally in its channels, and return the tally of every row."""
+    read_tallies: list[int] = []
+    for row in segmentations:
+        own = terms[starts[row["first_channel"]] : starts[row["end_channel"]]]
+        distinct, positions = np.unique(own["tally"], return_inverse=True)
+        row["first_reading"], own["reading"] = len(read_tallies), len(read_tallies) + positions
+        read_tallies += [*distinct.tolist(), NONE]
+    return np.array(read_tallies, np.int64)
+
+
+def _sparse_zeros(rows: int, columns: int) -> np.ndarray:
+    """Most rows are hardly used. numpy would ask for huge pages, which the system must then clear whole."""
+    memory = mmap.mmap(-1, 8 * max(1, rows * columns), access=mmap.ACCESS_COPY)
+    return np.frombuffer(memory, np.float64, rows * columns).reshape(rows, columns)
 
 
 def new_state_counts(plan: Plan) -> np.ndarray:

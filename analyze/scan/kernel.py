@@ -1,6 +1,7 @@
 """The compiled scan: it replays rows, keeps the tallies, and ends each segmentation's cycles."""
 
-from analyze.scan.accumulators import Accumulators, close_batch, end_cycle, sample_levels, shift
+from analyze.scan.accumulators import Accumulators, sample_levels, shift
+from analyze.scan.cycle_sums import close_batch, end_cycle
 from analyze.scan.gsmp import Lanes, follow_trigger, follow_variable
 from analyze.scan.network.passages import JobPassages, follow_clock, follow_move
 from analyze.scan.points import ends_cycle
@@ -77,12 +78,12 @@ def scan_rows(
         # A part can start afresh only in an event that concerns it.
         part = WHOLE
         while True:
-            n = acc.first_of_part[part]
+            n, changed = acc.first_of_part[part], state.parts[part]
             while n != NONE:
-                if ends_cycle(acc, state, splitter, jobs, lanes, n, trigger, finds_empty, hidden_state):
+                if ends_cycle(acc, state, splitter, jobs, lanes, n, changed, trigger, finds_empty, hidden_state):
                     full |= end_cycle(acc, n, elapsed)
                 n = acc.segmentations[n].next_of_part
-            part = state.parts[part].next_changed
+            part = changed.next_changed
             if part == WHOLE:
                 break
         core.slot += 1

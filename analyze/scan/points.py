@@ -35,13 +35,15 @@ def ends_cycle(
     jobs: JobPassages | None,
     lanes: Lanes | None,
     number: int,
+    part: Any,
     trigger: int,
     finds_empty: bool,
     hidden_state: int,
 ) -> bool:
     """Decide whether a segmentation's cycle ends with this event. A probe counts the state, and ends no cycle."""
     rule, event = acc.segmentations[number], state.core[0].event
-    part = state.parts[rule.part]
+    if (part.key != rule.key) & ((rule.every | rule.probing) == 0):
+        return False
     if rule.every:
         if event == 1:
             return False
@@ -50,8 +52,6 @@ def ends_cycle(
             if rule.work > rule.budget or event <= acc.core[0].pilot_from:
                 return False
             rule.probed = event
-        elif part.key != rule.key:
-            return False
         if (part.aged != part.new and not rule.split) or (rule.empty and not finds_empty):
             return False
     if rule.has_conditions and not _meets_conditions(acc, rule, trigger, event):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from analyze.scan.accumulators import EDGE, Accumulators, total
+from analyze.scan.cycle_sums import sum_all_pending
 from analyze.scan.plan import Channel, Linear, Track
 from tracesim import limits
 from tracesim.jit.compiler import inline
@@ -37,6 +38,7 @@ def pass_edges(acc: Accumulators, now: float) -> None:
         if edge.channel == NONE:
             acc.tracks[edge.track].is_closed = not edge.opens
         else:
+            sum_all_pending(acc)
             so_far = total(acc, edge.channel, 1.0, min(core.edge_time, now) - core.base)
             acc.previous[edge.channel] += so_far if edge.opens else -so_far
             acc.gates[edge.channel] = edge.opens

@@ -190,7 +190,7 @@ def with_passages(
         beginning, wait = jobs.beginnings[number, constraint.track], jobs.waits[number]
         if not beginning.event:
             continue
-        runs_on = beginning.event != event and constraint.mode != FLAG
+        runs_on = constraint.mode != FLAG and beginning.event != event
         if runs_on:
             so_far = now - beginning.time
             if acc.tracks[constraint.track].kind == WAITED:
