@@ -1,6 +1,7 @@
 """What both commands share: exit statuses, messages and tables. Users' text is always shown as text."""
 
 import atexit
+import copy
 import functools
 import gc
 import os
@@ -56,6 +57,10 @@ def run_app(app: typer.Typer, name: str, arguments: list[str]) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     _tell_model_warnings()
+    # typer would first build every command.
+    if named := [command for command in app.registered_commands if [command.name] == arguments[:1]]:
+        app = copy.copy(app)
+        app.registered_commands = named
     try:
         with showing_progress():
             app(arguments, prog_name=name)

@@ -1,7 +1,8 @@
 """What a model's structure says about its passages."""
 
 import functools
-from dataclasses import replace
+
+from msgspec.structs import replace
 
 from tracesim.errors import InputError, NoAnswer, listing
 from tracesim.language.nodes import Between, Conditioned, Move, Passage, Stay

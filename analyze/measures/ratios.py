@@ -1,8 +1,10 @@
 """From a measure to the ratios of cycle sums that estimate it."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
 from typing import cast
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from analyze.measures.context import Context
 from analyze.measures.levels import lowered, tally_sum
@@ -29,8 +31,7 @@ from tracesim.language.nodes import (
 from tracesim.model.elements import EXIT
 
 
-@dataclass(frozen=True)
-class Counted:
+class Counted(Struct, frozen=True):
     """Passages that count, with their weight. `by_area`: their mean comes from Little's law, and not one by one."""
 
     track: Track
@@ -42,8 +43,7 @@ class Counted:
 Counting = tuple[tuple[tuple[Counted, ...], ...], ...]
 
 
-@dataclass(frozen=True)
-class QuantileTerm:
+class QuantileTerm(Struct, frozen=True):
     """A quantile is estimated through P(x <= centre) and P(x < centre), the ratios at `position` and the next."""
 
     coefficient: float

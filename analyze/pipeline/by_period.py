@@ -5,6 +5,8 @@ import numbers
 from dataclasses import replace
 from typing import NamedTuple
 
+from msgspec import structs
+
 from analyze.intervals.stopping import Target
 from analyze.pipeline.saved_run import RunAnalysis
 from analyze.results import Estimate
@@ -49,7 +51,7 @@ def slots_of(measures: list[nodes.Measure], model: Model, parts: int) -> list[Sl
                 terms = tuple((coefficient, within(term, window)) for coefficient, term in measure.terms)
             except InputError as error:
                 raise InputError(f"--by cannot divide '{measure.text}': {error}") from None
-            kept = replace(measure, text=f"during({start:.12g}, {end:.12g}, {name})", terms=terms)
+            kept = structs.replace(measure, text=f"during({start:.12g}, {end:.12g}, {name})", terms=terms)
             slots.append(Slot(kept, measure.text, start, end))
     return slots
 

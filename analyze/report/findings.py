@@ -4,9 +4,10 @@ import contextlib
 import functools
 import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
 from analyze.intervals.gain import estimate_from
 from analyze.intervals.segmented import scan_measures

@@ -2,9 +2,10 @@
 
 import bisect
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
 from analyze.scan.build import new_state_counts
 from analyze.scan.paths import Path, beginning
@@ -27,8 +28,7 @@ _MOST_JOBS_LOOKED_AT = 2**27
 _PROBES_AT_ONCE = 64
 
 
-@dataclass(frozen=True)
-class CandidateState:
+class CandidateState(Struct, frozen=True):
     """A state was seen `count` times in `probed` events, first in the event `event` of the path numbered `path`."""
 
     point: Point

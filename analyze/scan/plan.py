@@ -1,7 +1,8 @@
 """What a scan is asked to do. All of it is plain, hashable data, so that equal requests share their work."""
 
-from dataclasses import dataclass
 from typing import Literal
+
+from msgspec import Struct
 
 from tracesim.language.nodes import Expression, Passage, Window
 
@@ -10,16 +11,14 @@ ALL_JOBS = 0
 COUNTS = ("completed", "abandoned", "admitted", "arrived", "dropped", "refused", "diverted", "fired", "ended")
 
 
-@dataclass(frozen=True)
-class Track:
+class Track(Struct, frozen=True):
     """The passages of all jobs, or of one."""
 
     passage: Passage
     job: int = ALL_JOBS
 
 
-@dataclass(frozen=True)
-class Tally:
+class Tally(Struct, frozen=True):
     """Something that the scan keeps count of, at a place, or for a station, a law, a variable, a timer or a track.
 
     Levels, which are integrated over time: time, present, serving, waiting (not in service), blocked, running (jobs
@@ -32,16 +31,14 @@ class Tally:
     of: int | Track = 0
 
 
-@dataclass(frozen=True)
-class Linear:
+class Linear(Struct, frozen=True):
     """A weighted sum of tallies, over all time or in a `window` of the period."""
 
     parts: tuple[tuple[Tally, float], ...]
     window: Window | None = None
 
 
-@dataclass(frozen=True)
-class Sampled:
+class Sampled(Struct, frozen=True):
     """A function of the state, weighted by time; or, with `tracks`, of each passage, weighted as its track is.
 
     In a function of the state, the leaves are `Linear` sums of levels, and only the time in the `window` counts.
@@ -56,8 +53,7 @@ Channel = Linear | Sampled
 TIME = Linear(((Tally("time"), 1.0),))
 
 
-@dataclass(frozen=True)
-class PassageConstraint:
+class PassageConstraint(Struct, frozen=True):
     """How a track bears on a regeneration point.
 
     "strict": no passage may run on through it. "aged": one may, once it is longer than `age`. "flag": one may, and
@@ -69,8 +65,7 @@ class PassageConstraint:
     age: float = 0.0
 
 
-@dataclass(frozen=True)
-class Rule:
+class Rule(Struct, frozen=True):
     """What counts as the state, and which transitions may be regeneration points.
 
     `rates` gives λ for the clocks, by label, that are not split at λ_f. `needs` are levels that the state must have.
@@ -89,8 +84,7 @@ class Rule:
     fresh: bool = False
 
 
-@dataclass(frozen=True)
-class Point:
+class Point(Struct, frozen=True):
     """Cycles end wherever the rule is met in one state. `signature` is its hash, and `key` a quick first test."""
 
     rule: Rule
@@ -98,32 +92,28 @@ class Point:
     signature: int
 
 
-@dataclass(frozen=True)
-class FixedEvents:
+class FixedEvents(Struct, frozen=True):
     """Stretches of a fixed number of events: of any kind, or only those with that `trigger`."""
 
     events: int
     trigger: int | None = None
 
 
-@dataclass(frozen=True)
-class Periods:
+class Periods(Struct, frozen=True):
     """One stretch for each period of the model."""
 
 
 Segmentation = Point | FixedEvents | Periods
 
 
-@dataclass(frozen=True)
-class HistogramSpec:
+class HistogramSpec(Struct, frozen=True):
     """A histogram of a function's values that is finest around `centre`."""
 
     of: Sampled
     centre: float
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(Struct, frozen=True):
     """Segmentations with the channels to sum over each segment, histograms to fill, and rules whose states to count."""
 
     segmentations: tuple[tuple[Segmentation, tuple[Channel, ...]], ...] = ()

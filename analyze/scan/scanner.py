@@ -71,12 +71,13 @@ class Scanner:
         self._plan = plan
         tracks, rules, laws = plan_tracks(plan), segmentation_rules(plan, model), model.laws()
         self.acc = build_accumulators(plan, model, state_counts)
-        salt = np.random.SeedSequence([seed, _SPLITTING_STREAM], spawn_key=(shard,)).generate_state(1, np.uint64)
-        self.acc.core["salt"] = salt.view(np.int64)
+        if splits := any(rule.split for rule in rules):
+            salt = np.random.SeedSequence([seed, _SPLITTING_STREAM], spawn_key=(shard,)).generate_state(1, np.uint64)
+            self.acc.core["salt"] = salt.view(np.int64)
         walks = bool(self.acc.segmentations["walks"].any())
         self._follows_jobs = walks or bool(tracks)
         # The columns of the trace that need not be read.
-        self.unneeded: tuple[str, ...] = () if any(rule.split for rule in rules) else ("duration", "speed")
+        self.unneeded: tuple[str, ...] = () if splits else ("duration", "speed")
         if not (walks or any(variable.is_level for variable in model.state_variables())):
             self.unneeded += "variable", "value"
         self.state = start_replay(model, walks, plan_parts(plan))

@@ -1,7 +1,8 @@
 """Why a scheme has no regeneration point on a run, and whether a longer run could have one."""
 
 from collections import Counter
-from dataclasses import replace
+
+from msgspec.structs import replace
 
 from analyze.measures.context import Context
 from analyze.refusals import TooShort

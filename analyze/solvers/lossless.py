@@ -1,6 +1,6 @@
 """Outcomes and service levels as plain times, for the methods whose models serve every job."""
 
-from dataclasses import replace
+from msgspec.structs import replace
 
 from analyze.solvers.assumptions import can_be_interrupted
 from analyze.solvers.averages import Undefined

@@ -7,10 +7,10 @@ assumptions, and its `value` does so for a term that it cannot give. The reasons
 import contextlib
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
+from msgspec.structs import replace
 
 from analyze.results import ExactValue
 from analyze.solvers.assumptions import unreached

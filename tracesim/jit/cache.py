@@ -23,7 +23,7 @@ from tracesim.jit.loading import MachineCode, link, numba_folder, processor
 from tracesim.jit.notices import CompilingNotices
 
 _ROOT = Path(__file__).resolve().parents[2]
-_IMPORT = re.compile(r"^from ((?:tracesim|analyze)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"\nfrom ((?:tracesim|analyze)[\w.]*) import (\([^)]*\)|.*)")
 # The settings that change what numba makes.
 _SETTINGS = [f"NUMBA_{name}" for name in ("BOUNDSCHECK", "OPT", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")]
 _CHECKSUM_BYTES = 16
@@ -139,7 +139,13 @@ def _source(module: str) -> tuple[str, list[str]]:
     for file in (f"{path}.py", os.path.join(path, "__init__.py")):
         if os.path.isfile(file):
             text, imported = Path(file).read_text(encoding="utf-8"), []
-            for parent, names in _IMPORT.findall(text):
-                imported += [parent, *(f"{parent}.{child}" for child in re.findall(r"\b[a-z_]+\b", names))]
+            for parent, names in _IMPORT.findall(f"\n{text}"):
+                children = re.findall(r"\b[a-z_]+\b", names) if _is_package(parent) else []
+                imported += [parent, *(f"{parent}.{child}" for child in children)]
             return text, imported
     return "", []
+
+
+@functools.cache
+def _is_package(module: str) -> bool:
+    return os.path.isdir(os.path.join(_ROOT, *module.split(".")))

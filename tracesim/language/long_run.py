@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
 from typing import Literal
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from tracesim import limits
 from tracesim.errors import InputError
@@ -12,16 +14,14 @@ from tracesim.language.evaluate import evaluate
 from tracesim.language.nodes import Apply, Constant, Expression, Formula, Measure, Operation, Term, leaves
 
 
-@dataclass(frozen=True)
-class Sum:
+class Sum(Struct, frozen=True):
     """A long-run number: `offset` plus some others, each with its coefficient."""
 
     terms: "tuple[tuple[float, Term | _Nonlinear], ...]"
     offset: float = 0.0
 
 
-@dataclass(frozen=True)
-class _Nonlinear:
+class _Nonlinear(Struct, frozen=True):
     operator: Literal["*", "/", "**"]
     operands: tuple[Sum, Sum]
 

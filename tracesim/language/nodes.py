@@ -1,8 +1,10 @@
 """What a measure means, with every name resolved. Places, variables and events are positions in the model."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 Outcome = Literal["served", "abandoned", "dropped"]
 
@@ -14,22 +16,19 @@ class Window(NamedTuple):
     end: float
 
 
-@dataclass(frozen=True)
-class Number:
+class Number(Struct, frozen=True):
     """The jobs at these places."""
 
     places: frozenset[int]
 
 
-@dataclass(frozen=True)
-class Utilization:
+class Utilization(Struct, frozen=True):
     """The busy share of the servers of these places."""
 
     places: frozenset[int]
 
 
-@dataclass(frozen=True)
-class ServerShare:
+class ServerShare(Struct, frozen=True):
     """The share of the time on duty that some `pools`, by position in the model's `pools`, spend in one activity.
 
     With `places`, only serving those counts, or being blocked by their jobs.
@@ -40,15 +39,13 @@ class ServerShare:
     places: frozenset[int]
 
 
-@dataclass(frozen=True)
-class Variable:
+class Variable(Struct, frozen=True):
     """The sum of these state variables of a GSMP."""
 
     members: tuple[int, ...]
 
 
-@dataclass(frozen=True)
-class Stay:
+class Stay(Struct, frozen=True):
     """A job's time in a set of places. A move within the set starts a new `visit` or `wait`, but not a `passage`.
 
     `answer` is the time until service first starts. It is endless for a job that gives up or is dropped.
@@ -63,16 +60,14 @@ class Stay:
     via: frozenset[int] = frozenset()
 
 
-@dataclass(frozen=True)
-class Move:
+class Move(Struct, frozen=True):
     """A job's move from one of `origins` to one of `targets`. EXIT among either stands for the outside."""
 
     origins: frozenset[int]
     targets: frozenset[int]
 
 
-@dataclass(frozen=True)
-class Between:
+class Between(Struct, frozen=True):
     """A job's time from a `start` move to its next `end` move after that. A circuit has the same move for both."""
 
     start: Move
@@ -80,16 +75,14 @@ class Between:
     window: Window | None = None
 
 
-@dataclass(frozen=True)
-class Conditioned:
+class Conditioned(Struct, frozen=True):
     """Like `Between`, for moves picked by Python functions of the state before and after them."""
 
     start: Callable[[Any, Any], Any]
     end: Callable[[Any, Any], Any]
 
 
-@dataclass(frozen=True)
-class Delay:
+class Delay(Struct, frozen=True):
     """The time from an event of a GSMP to the next `end` event; `starts[n]` pairs with `ends[n]`.
 
     A start while a delay is underway is ignored, unless `fifo` has it wait its turn.
@@ -100,20 +93,17 @@ class Delay:
     fifo: bool = False
 
 
-@dataclass(frozen=True)
-class Spell:
+class Spell(Struct, frozen=True):
     """The time for which one of these variables of a GSMP stays different from 0."""
 
     members: tuple[int, ...]
 
 
-@dataclass(frozen=True)
-class Constant:
+class Constant(Struct, frozen=True):
     value: float
 
 
-@dataclass(frozen=True)
-class Apply:
+class Apply(Struct, frozen=True):
     """A function of its operands at each instant, or for each passage.
 
     `operator` is a vectorized Python function, or one of + - * / ** < <= > >= == != and or not neg abs min max.
@@ -129,8 +119,7 @@ Passage = Stay | Between | Conditioned | Delay | Spell
 Expression = Level | Passage | Constant | Apply
 
 
-@dataclass(frozen=True)
-class Mean:
+class Mean(Struct, frozen=True):
     """The time average of a function of the state, or the average of a function of one passage time.
 
     A term's `window` restricts it to that part of each period. For a passage time it is the passage that has one.
@@ -140,8 +129,7 @@ class Mean:
     window: Window | None = None
 
 
-@dataclass(frozen=True)
-class QuantileOf:
+class QuantileOf(Struct, frozen=True):
     """The smallest value that `of` stays at or below with this probability."""
 
     of: Expression
@@ -149,8 +137,7 @@ class QuantileOf:
     window: Window | None = None
 
 
-@dataclass(frozen=True)
-class Rate:
+class Rate(Struct, frozen=True):
     """Completions at these places, or occurrences of these events of a GSMP, per unit time."""
 
     members: frozenset[int]
@@ -158,8 +145,7 @@ class Rate:
     window: Window | None = None
 
 
-@dataclass(frozen=True)
-class Share:
+class Share(Struct, frozen=True):
     """The share of arrivals at these places that are dropped, or of admitted jobs that give up.
 
     For the `whole` network a job counts once, and only if it leaves that way.
@@ -174,8 +160,7 @@ class Share:
 Term = Mean | QuantileOf | Rate | Share
 
 
-@dataclass(frozen=True)
-class Operation:
+class Operation(Struct, frozen=True):
     """Arithmetic on long-run numbers. A sum has any number of operands, and an exponent is a constant."""
 
     operator: Literal["+", "*", "/", "**"]
@@ -186,8 +171,7 @@ class Operation:
 Formula = Operation | Constant | int
 
 
-@dataclass(frozen=True)
-class Measure:
+class Measure(Struct, frozen=True):
     """`offset` plus the sum of the terms, each with its coefficient.
 
     A ratio or product is instead its `formula` in the terms' values. Their coefficients are then 1, and the offset 0.

@@ -5,6 +5,7 @@ absent, waiting or blocked at a place, or under a running or paused clock of one
 running clock of one law. Each situation has a random `tag`, and the sum of all tags is a hash of the state.
 """
 
+import random
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ class Situations:
             np.arange(sum(sizes)), np.cumsum(sizes)[:-1]
         )
         self.table = np.zeros(sum(sizes), SITUATION)
-        self.table["tag"][1:] = np.random.SeedSequence(0).generate_state(sum(sizes) - 1, np.uint64).view(np.int64)
+        self.table["tag"][1:] = np.frombuffer(random.Random(0).randbytes(8 * (sum(sizes) - 1)), np.int64)
         self.table["place"], self.table["queue"] = places, NONE
 
         priorities: list[set[int]] = [set() for _ in model.stations]

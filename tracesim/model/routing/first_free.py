@@ -5,7 +5,7 @@ import numpy as np
 from tracesim.model.routing.rule import RoutingRule
 
 
-def choose(targets: np.ndarray, stations: np.ndarray, variables: np.ndarray, rng: np.random.Generator) -> int:
+def choose(targets: np.ndarray, stations: np.ndarray, variables: np.ndarray, rng: "np.random.Generator") -> int:
     n = 0
     while n < len(targets) - 1 and not targets[n].free:
         n += 1

@@ -5,7 +5,7 @@ import numpy as np
 from tracesim.model.routing.rule import RoutingRule
 
 
-def choose(targets: np.ndarray, stations: np.ndarray, variables: np.ndarray, rng: np.random.Generator) -> int:
+def choose(targets: np.ndarray, stations: np.ndarray, variables: np.ndarray, rng: "np.random.Generator") -> int:
     turn = variables[0]
     variables[0] = (turn + 1) % len(targets)
     return turn

@@ -32,7 +32,8 @@ class RoutingRule:
     """
 
     key: str
-    choose: Callable[[np.ndarray, np.ndarray, np.ndarray, np.random.Generator], int]
+    # The quotes spare an analysis the import of `np.random`.
+    choose: Callable[[np.ndarray, np.ndarray, np.ndarray, "np.random.Generator"], int]
     variables: tuple[str, ...] = ()
     reads_stations: bool = True
     shares: Literal["equal", "balanced", "overflow", "unknown"] = "unknown"

@@ -5,7 +5,7 @@ import numpy as np
 from tracesim.model.routing.rule import RoutingRule
 
 
-def choose(targets: np.ndarray, stations: np.ndarray, variables: np.ndarray, rng: np.random.Generator) -> int:
+def choose(targets: np.ndarray, stations: np.ndarray, variables: np.ndarray, rng: "np.random.Generator") -> int:
     best, fewest, tied = 0, 0, 0
     for n in range(len(targets)):
         count = stations[targets[n].station].count
