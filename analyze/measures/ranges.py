@@ -3,10 +3,10 @@
 import functools
 import itertools
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from analyze.measures.context import Context
 from tracesim.language import nodes
@@ -29,8 +29,7 @@ class Range(NamedTuple):
 _NOT_NEGATIVE, _SHARE, _ZERO = Range(0.0), Range(0.0, 1.0), Range(0.0, 0.0)
 
 
-@dataclass(frozen=True)
-class Possible:
+class Possible(Struct, frozen=True):
     """What is known of a measure before any run. The default says that nothing is.
 
     `of_events`: it adds up probabilities and shares. `has_chance` is false for a model that draws nothing. A plain
@@ -38,7 +37,7 @@ class Possible:
     ratio or product has the same facts about each of its `terms`.
     """
 
-    range: Range = Range()  # noqa: RUF009
+    range: Range = Range()
     of_events: bool = False
     has_chance: bool = True
     unit: tuple[float, int] | None = None

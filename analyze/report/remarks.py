@@ -6,14 +6,18 @@ from typing import Any
 
 from analyze.results import DesignEstimate, Difference
 from tracesim.errors import listing
-from tracesim.model.overrides import settings_in_words
 
 
 def variant(result: Any) -> str | None:
     """Name the runs or the design that a result is about."""
     if isinstance(result, Difference):
         return f"{result.run_b} - {result.run_a}"
-    return settings_in_words(result.settings) if isinstance(result, DesignEstimate) else None
+    if not isinstance(result, DesignEstimate):
+        return None
+    # It loads the reader of model files, which a saved run does not need.
+    from tracesim.model.overrides import settings_in_words
+
+    return settings_in_words(result.settings)
 
 
 def kind_of(note: str) -> str:

@@ -1,11 +1,11 @@
 """Sample paths to scan: the shards of a saved run, or a simulation that is never written down."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from pathlib import Path as FilePath
 from typing import Protocol
 
 import numpy as np
+from msgspec import Struct
 
 from tracesim.model.kinds import Model
 from tracesim.parallel.workers import check_wanted
@@ -33,8 +33,7 @@ class Path(Protocol):
         """Yield the path from its start, in batches of whole events. Columns in `skip` may be empty."""
 
 
-@dataclass(frozen=True)
-class SavedPath:
+class SavedPath(Struct, frozen=True):
     model: Model
     seed: int
     shard: int
@@ -69,8 +68,7 @@ def first_events(batches: Iterable[Rows], events: int) -> Iterator[Rows]:
         yield rows
 
 
-@dataclass(frozen=True)
-class Beginning:
+class Beginning(Struct, frozen=True):
     """The first events of another path."""
 
     model: Model

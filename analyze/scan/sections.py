@@ -1,10 +1,10 @@
 """A run in equal sections, which are the same for every scheme, so that a jackknife can leave one out of them all."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
+from msgspec import Struct
 
 from analyze.scan.paths import Path
 from tracesim.model.kinds import Model
@@ -13,8 +13,7 @@ from tracesim.trace.rows import Rows
 SECTIONS = 32
 
 
-@dataclass(frozen=True)
-class SectionedPath:
+class SectionedPath(Struct, frozen=True):
     """A path whose scan keeps the moments of each section. So many of the run's `total` events come `before` it."""
 
     model: Model

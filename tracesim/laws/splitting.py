@@ -15,9 +15,9 @@ whatever y is. This is their (9.1), with a probability that depends on the age.
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from tracesim.laws.law import Law
 
@@ -29,16 +29,14 @@ _COARSE_POINTS, _ZOOMS, _POINTS_EACH_SIDE = 300, 3, 20
 _SAFETY_FACTOR = 1 + 1e-8
 
 
-@dataclass(frozen=True)
-class Component:
+class Component(Struct, frozen=True):
     """A duration ends in an exponential part of any rate ≥ `rate` (λ_f), which begins at the age `cutoff` or later."""
 
     rate: float
     cutoff: float = 0.0
 
 
-@dataclass(frozen=True)
-class Coin:
+class Coin(Struct, frozen=True):
     """A clock no older than `window` (b above) may, on a coin's toss, be treated as having exactly that age."""
 
     window: float

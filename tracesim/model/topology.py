@@ -3,15 +3,15 @@
 import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from tracesim.model.elements import EXIT, Route
 from tracesim.model.interface import once_per_model
 from tracesim.model.kinds import Model
 
 
-@dataclass(frozen=True)
-class JobType:
+class JobType(Struct, frozen=True):
     """Places that their jobs never leave, and the numbers of those jobs."""
 
     places: frozenset[int]

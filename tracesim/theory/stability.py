@@ -5,10 +5,10 @@ A station is called overloaded only if even the lower bounds overload it.
 """
 
 import math
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from msgspec import Struct
 
 from tracesim.errors import listing
 from tracesim.model.elements import EXIT
@@ -40,8 +40,7 @@ _CRITICAL = 1 - 1e-12
 Verdict = Literal["stable", "overloaded", "undecided"]
 
 
-@dataclass(frozen=True)
-class Load:
+class Load(Struct, frozen=True):
     """The work that jobs from sources offer to each server of a station, as bounds. With unlimited servers, in all.
 
     It allows for speeds, failures and shifts. For a region it is the jobs inside over the capacity, and for a join 0.

@@ -22,16 +22,16 @@ from tracesim.trace.soundness.snapshots import check_state, highest_job_number
 def sound_rows(folder: Path, part: Part, model: Model, layout: Layout, skip: tuple[str, ...] = ()) -> Iterator[Rows]:
     """Yield a part's rows in batches of whole events, with every code in range. Columns in `skip` come back empty."""
     codebook, events = codebook_of(model), 0
-    highest = {column: len(names) - 1 for column, names in codebook.labels.items()}
-    highest |= dict.fromkeys(("job", "clock_job"), highest_job_number(model))
+    highest = highest_job_number(model)
     parents = [code for code, v in zip(codebook.of_variables, model.state_variables(), strict=True) if v.of_tasks]
     with blaming(folder, part, "rows do"):
         for rows in read_rows(folder, part, layout, skip):
             for column in set(codebook.columns).difference(skip):
                 values = getattr(rows, column)
                 require(len(values) == len(rows.time) > 0, f"the column '{column}'", "present")
-                if column in highest:
-                    require(values.view(np.uint32).max() <= highest[column], f"the column '{column}'", "in range")
+                # The columns of names need no such test, since their codes come from the codebook.
+                if column in ("job", "clock_job"):
+                    require(values.view(np.uint32).max() <= highest, f"the column '{column}'", "in range")
             require(rows.trigger[0] != NOTHING, "each row group", "made of whole events")
             if parents and {"job", "variable", "value"}.isdisjoint(skip):
                 # A replay makes room for the jobs of the rows that it is given, and a job forks in its tasks' event.

@@ -4,8 +4,9 @@ The names and the order of the fields are those of `parquet.thrift`, as a field 
 None is left out.
 """
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+from msgspec import Struct
 
 # The format's codes for physical types, encodings, codecs and kinds of page.
 INT32, INT64, DOUBLE, BYTE_ARRAY = 1, 2, 5, 6
@@ -19,8 +20,7 @@ class Long(int):
     """An integer of 64 bits. A plain one has 32."""
 
 
-@dataclass
-class Gap:
+class Gap(Struct):
     """Stands for `size` bytes that the caller will insert. Serializing notes the `position` where they belong."""
 
     size: int
