@@ -16,7 +16,7 @@ from tracesim.jit.records import record
 
 TALLY = record("", "value level")
 # A term of a weighted sum of tallies. Sums are short, and the compiler would unroll a loop whose length it knew.
-# A channel's term also has the row in which that tally's `reading`s are kept.
+# A channel's term also has the row of `readings` that holds its tally.
 TERM = record("tally reading is_last", "weight")
 # The first tally is time itself. A track has three: passages underway, passages ended, and their durations.
 TIME_TALLY = 0

@@ -160,7 +160,7 @@ def _lay_out_readings(segmentations: np.ndarray, terms: np.ndarray, starts: np.n
 
 
 def _sparse_zeros(rows: int, columns: int) -> np.ndarray:
-    """Most rows are hardly used. numpy would ask for huge pages, which the system must then clear whole."""
+    """Most rows are hardly filled, and numpy would ask for huge pages, which the system must then clear whole."""
     memory = mmap.mmap(-1, 8 * max(1, rows * columns), access=mmap.ACCESS_COPY)
     return np.frombuffer(memory, np.float64, rows * columns).reshape(rows, columns)
 

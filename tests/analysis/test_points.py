@@ -18,9 +18,12 @@ from analyze.measures.custom import resolve_measures
 from analyze.pipeline.analysis import Analysis
 from analyze.pipeline.choices import find_scheme
 from analyze.scan.paths import saved_paths
+from analyze.scan.plan import TIME, FixedEvents, Linear, Plan
+from analyze.scan.scanner import Scanner
 from random_networks import networks
 from reference_scan import chosen_point, full_state, old_clocks, point_events, replay, within
 from support import exponential, single_queue
+from tracesim.language.nodes import Window
 from tracesim.language.syntax import spell
 from tracesim.trace.rows import NOTHING, slice_rows
 from tracesim.trace.run import model_of
@@ -204,3 +207,17 @@ def test_a_run_in_many_parts_gives_the_same_results(tmp_path):
     ):
         assert a.cycles == b.cycles
         assert (a.estimate, a.std_error) == pytest.approx((b.estimate, b.std_error), rel=1e-9)
+
+
+@pytest.mark.parametrize("period", [7, 2000])
+def test_each_stretch_gets_its_own_time_in_a_window(tmp_path, period):
+    """Edges come every few stretches, or after more of them than can wait to be summed."""
+    model = single_queue(exponential(1), exponential(0.5)) | {"period": period}
+    next(iter(model["sources"].values()))["profile"] = [0.5, 1]
+    [path], window = saved_paths(short_run(model, tmp_path, 20_000)), Window(0.2 * period, 0.7 * period)
+    scanner = Scanner(path.model, Plan(((FixedEvents(3), (TIME, Linear(TIME.parts, window))),)), path.seed, 0)
+    batches = (found.sums[:, : found.size].copy() for rows in path.rows() for [found] in scanner.feed(rows))
+    whole, inside = np.hstack(list(batches))
+    periods, offsets = np.divmod(np.cumsum(whole), period)
+    so_far = periods * period / 2 + np.clip(offsets - window.start, 0, period / 2)
+    assert periods[-1] > 2 and inside == pytest.approx(np.diff(so_far, prepend=0), abs=1e-6)
