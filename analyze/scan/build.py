@@ -1,6 +1,5 @@
 """Laying a plan out as the arrays of the compiled scan."""
 
-import mmap
 from typing import cast
 
 import numpy as np
@@ -24,6 +23,7 @@ from analyze.scan.plan import (
 )
 from analyze.scan.tallies import tally_index_of
 from analyze.scan.windows import with_windows
+from tracesim.jit.memory import mapped_zeros
 from tracesim.language.nodes import Stay, leaves
 from tracesim.model.kinds import Model
 from tracesim.model.network import PART_OF_PERIOD, PERIOD_TIMER
@@ -129,7 +129,7 @@ def build_accumulators(
         gates=np.ones(len(channels)),
         edges=np.zeros(0, accumulators.EDGE),
         read_tallies=read_tallies,
-        readings=_sparse_zeros(len(read_tallies), MOST_PENDING + _PADDING),
+        readings=mapped_zeros((len(read_tallies), MOST_PENDING + _PADDING)),
         totals=np.zeros(MOST_PENDING + 1),
         segmentations=segmentations,
         first_of_part=first_of_part,
@@ -138,7 +138,8 @@ def build_accumulators(
         needs=np.array([(len(channels) + n, level) for n, (_, level) in enumerate(needs)], accumulators.NEED),
         tracks=track_table,
         state_counts=new_state_counts(plan) if state_counts is None else state_counts,
-        sums=_sparse_zeros(len(channels), room),
+        # Most rows are hardly filled.
+        sums=mapped_zeros((len(channels), room)),
         ends=np.zeros((len(plan.segmentations), room), np.int64),
         times=np.zeros(1),
         levels=np.zeros((len(plan_levels(plan)), 1)),
@@ -157,12 +158,6 @@ def _lay_out_readings(segmentations: np.ndarray, terms: np.ndarray, starts: np.n
         row["first_reading"], own["reading"] = len(read_tallies), len(read_tallies) + positions
         read_tallies += [*distinct.tolist(), NONE]
     return np.array(read_tallies, np.int64)
-
-
-def _sparse_zeros(rows: int, columns: int) -> np.ndarray:
-    """Most rows are hardly filled, and numpy would ask for huge pages, which the system must then clear whole."""
-    memory = mmap.mmap(-1, 8 * max(1, rows * columns), access=mmap.ACCESS_COPY)
-    return np.frombuffer(memory, np.float64, rows * columns).reshape(rows, columns)
 
 
 def new_state_counts(plan: Plan) -> np.ndarray:

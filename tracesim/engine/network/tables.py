@@ -1,8 +1,6 @@
 """A network laid out as arrays."""
 
 import itertools
-import math
-import mmap
 
 import numpy as np
 
@@ -10,6 +8,7 @@ from tracesim import limits
 from tracesim.engine.network import state
 from tracesim.engine.network.conditions import assemble
 from tracesim.engine.network.state import UNLIMITED, EngineState
+from tracesim.jit.memory import mapped_zeros
 from tracesim.language.resolve import resolve_condition
 from tracesim.laws.law import Law
 from tracesim.laws.table import pack_laws
@@ -86,14 +85,8 @@ def most_moves(network: Network) -> int:
 
 
 def lengthened(array: np.ndarray, length: int, fill: int = 0) -> np.ndarray:
-    """Return a longer copy, in memory of its own.
-
-    Its zeros take no room until they are written, and it goes back to the system when it is dropped. numpy's allocator
-    would keep the outgrown arrays of an overloaded network.
-    """
-    shape = length, *array.shape[1:]
-    memory = mmap.mmap(-1, max(1, math.prod(shape) * array.itemsize), access=mmap.ACCESS_COPY)
-    longer = np.ndarray(shape, array.dtype, memory)
+    """Return a longer copy. Its memory is mapped, so that an overloaded network's outgrown arrays are given back."""
+    longer = mapped_zeros((length, *array.shape[1:]), array.dtype)
     longer[: len(array)] = array
     if fill:
         longer[len(array) :] = fill
