@@ -30,6 +30,4 @@ def main() -> None:
     if arguments and arguments[0] not in (*COMMANDS, "-h", "--help", "--version"):
         misspelt = not os.path.exists(arguments[0]) and difflib.get_close_matches(arguments[0], COMMANDS, cutoff=0.75)
         arguments = arguments if misspelt else ["estimate", *arguments]
-    # Arrow's allocator would ask for huge pages, and clearing them costs a scan more than they save.
-    os.environ.setdefault("MIMALLOC_ALLOW_THP", "0")
     run_app(app, "analyze", arguments)

@@ -17,7 +17,7 @@ from tracesim.importers.options import Columns
 from tracesim.language.nodes import Measure
 from tracesim.parallel.workers import Workers
 from tracesim.theory.stability import overload
-from tracesim.trace.parts import open_part
+from tracesim.trace.parts import checked_bytes
 from tracesim.trace.run import Run, manifest_of, model_of, open_run
 
 SavedRun = Run | str | os.PathLike[str]
@@ -66,7 +66,7 @@ class RunAnalysis(PathAnalysis):
         if not any(request.scanned for request in requests):
             # No scan has read every part, and damage must not pass for a refusal.
             for part in (part for shard in manifest_of(self.run).shards for part in shard.parts):
-                open_part(self.run.path, part)
+                checked_bytes(self.run.path, part)
         return requests
 
     def _how_to_add(self, events: int) -> str:

@@ -10,7 +10,6 @@ from msgspec import Struct
 from tracesim.model.kinds import Model
 from tracesim.parallel.workers import check_wanted
 from tracesim.trace.manifest import Part
-from tracesim.trace.parts import Layout
 from tracesim.trace.reading import sound_rows
 from tracesim.trace.rows import START, Rows, count_events, slice_rows
 from tracesim.trace.run import Run, manifest_of
@@ -42,10 +41,9 @@ class SavedPath(Struct, frozen=True):
     parts: tuple[Part, ...]
 
     def rows(self, skip: tuple[str, ...] = ()) -> Iterator[Rows]:
-        layout = Layout(self.model)
         for part in self.parts:
             check_wanted()
-            yield from sound_rows(self.folder, part, self.model, layout, skip)
+            yield from sound_rows(self.folder, part, self.model, skip)
 
 
 def saved_paths(run: Run) -> list[SavedPath]:

@@ -17,8 +17,9 @@ from tracesim import extend, generate
 from tracesim.api.import_log import import_log
 from tracesim.errors import InputError
 from tracesim.files.tablefile import write_table
+from tracesim.trace.codebook import codebook_of
 from tracesim.trace.manifest import Goal, Shard, part_name, read_manifest, write_manifest
-from tracesim.trace.parts import Layout, PartWriter, read_snapshot
+from tracesim.trace.parts import PartWriter, read_snapshot
 from tracesim.trace.run import manifest_of, model_of, open_run
 from tracesim.trace.writer import new_manifest
 from tracesim.wide import table as event_table
@@ -91,7 +92,7 @@ def test_parts_without_a_snapshot_are_replayed(with_snapshot, tmp_path):
     run = in_three_parts("mm1", tmp_path / "run", shards=1)
     manifest = new_manifest(model_of(run), None, [Shard(Goal(), finished=True)])
     for number, rows in enumerate(shard_rows(run, 0)):
-        writer = PartWriter(Layout(model_of(run)))
+        writer = PartWriter(codebook_of(model_of(run)))
         writer.add(rows)
         snapshot = read_snapshot(run.path, manifest_of(run).shards[0].parts[number]) if number in with_snapshot else {}
         manifest.shards[0].parts.append(writer.save(tmp_path / part_name(0, number), snapshot))

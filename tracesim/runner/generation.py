@@ -21,8 +21,9 @@ from tracesim.parallel.workers import Workers, check_wanted, open_workers
 from tracesim.runner.goals import further_goals
 from tracesim.runner.recorder import recording
 from tracesim.runner.start import check_resumable, start_simulator
+from tracesim.trace.codebook import codebook_of
 from tracesim.trace.manifest import Goal, Manifest, Part, Shard, part_name, write_manifest
-from tracesim.trace.parts import Layout, PartWriter
+from tracesim.trace.parts import PartWriter
 from tracesim.trace.reading import sound_snapshot
 from tracesim.trace.run import Run, open_run
 from tracesim.trace.writer import changing, creating, new_manifest, remove_strays, remove_wide
@@ -116,7 +117,7 @@ def _write_part(
     if simulator is None:
         simulator = _resume(folder, start, number, shard)
     events = limits.EVENTS if shard.goal.events is None else shard.goal.events
-    writer, finished = PartWriter(Layout(start.model)), False
+    writer, finished = PartWriter(codebook_of(start.model)), False
     while writer.rows < PART_ROWS and not finished:
         check_wanted()
         rows = simulator.advance(events, math.inf if shard.goal.time is None else shard.goal.time)

@@ -1,10 +1,12 @@
 """The reverse of `encodings.py`. A page comes from a file, so nothing in it is trusted."""
 
+import contextlib
+
+import cramjam
 import numpy as np
-import pyarrow as pa
 
 from tracesim.jit.compiler import inline, kernel
-from tracesim.trace.encodings import GROUP, LZ4, by_width, code_bits
+from tracesim.trace.encodings import GROUP, by_width, code_bits
 from tracesim.trace.words import WORD, word_at
 
 _NO_NAME = -1
@@ -12,24 +14,22 @@ _LONGEST_LENGTH_BITS = 35
 
 
 def decode_numbers(page: memoryview, count: int, dtype: np.dtype) -> np.ndarray:
-    values = _fresh(count, dtype)
-    _join_planes(np.frombuffer(LZ4.decompress(page, values.nbytes), np.uint8), *by_width(values))
-    return values
+    values, planes = np.empty(count, dtype), np.empty(count * dtype.itemsize, np.uint8)
+    with contextlib.suppress(cramjam.DecompressionError):
+        if cramjam.lz4.decompress_block_into(page, planes.data, len(planes)) == len(planes):
+            _join_planes(planes, *by_width(values))
+            return values
+    raise ValueError("a page of numbers is malformed")
 
 
 def decode_names(page: memoryview, size: int, count: int, dictionary: np.ndarray) -> np.ndarray:
     """`page` goes on for at least a word beyond its `size`. `dictionary` has the code for each position."""
-    codes, bits = _fresh(count, dictionary.dtype), code_bits(len(dictionary))
+    codes, bits = np.empty(count, dictionary.dtype), code_bits(len(dictionary))
     table = np.full(2**bits, _NO_NAME, dictionary.dtype)
     table[: len(dictionary)] = dictionary
     if page[0] != bits or not _unpack_codes(np.frombuffer(page, np.uint8, size + WORD), bits, table, codes):
         raise ValueError("a page of names is malformed")
     return codes
-
-
-def _fresh(count: int, dtype: np.dtype) -> np.ndarray:
-    # Arrow's allocator reuses memory that numpy's would return to the system and fault in again.
-    return np.frombuffer(pa.allocate_buffer(count * dtype.itemsize), dtype)
 
 
 @kernel

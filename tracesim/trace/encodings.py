@@ -1,7 +1,7 @@
 """Parquet's encodings of a page's values, in compiled code."""
 
+import cramjam
 import numpy as np
-import pyarrow as pa
 
 from tracesim.jit.compiler import inline, kernel
 from tracesim.trace.crc import CRC_ROOM, crc32
@@ -13,7 +13,6 @@ GROUP = 8
 # A code that fills a stretch of this many is written once, with its count.
 _STRETCH = 2 * GROUP
 _UNUSED = -1
-LZ4 = pa.Codec("lz4_raw")
 # The library is tried on this many of a column's values, and must save this many bytes on each.
 _TRIAL_VALUES, _WORTH_SAVING = 2**14, 0.3
 
@@ -58,7 +57,9 @@ class PageEncoder:
         """A `thorough` page is compressed by the LZ4 library, which is slower but finds short repeats too."""
         size = _compress_planes(*by_width(values), self._scratch, self._seen, self._page, thorough)
         if thorough:
-            return np.frombuffer(LZ4.compress(self._scratch[: values.nbytes]), np.uint8).copy()
+            size = cramjam.lz4.compress_block_into(
+                self._scratch[: values.nbytes].data, self._page.data, store_size=False
+            )
         return self._page[:size]
 
     def repays_thoroughness(self, values: np.ndarray) -> bool:

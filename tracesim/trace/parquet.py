@@ -8,15 +8,17 @@ import base64
 import io
 import zlib
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from tracesim.trace import thrift
 from tracesim.trace.encodings import Dictionary, PageEncoder
 from tracesim.trace.rows import DTYPES, Rows
 from tracesim.trace.thrift import DataPageHeader, DictionaryPageHeader, KeyValue, Long, SchemaElement
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 MAGIC = b"PAR1"
 _VERSION, _WRITER = 2, b"tracesim"
@@ -54,7 +56,7 @@ class _Chunk(NamedTuple):
 class ParquetWriter:
     """Builds a file in `sink`, over what it held. The columns in `names` hold positions in those lists."""
 
-    def __init__(self, schema: pa.Schema, names: Mapping[str, list[str]], sink: io.BytesIO) -> None:
+    def __init__(self, schema: "pa.Schema", names: Mapping[str, list[str]], sink: io.BytesIO) -> None:
         self._schema, self._sink = schema, sink
         self._dictionaries = {column: Dictionary(labels) for column, labels in names.items()}
         # The page of each column's dictionary, and how many names it had then.

@@ -6,26 +6,25 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
-import pyarrow as pa
 
 from tracesim.model.kinds import Model
 from tracesim.model.network import Network
 from tracesim.model.soundness.fields import Fields, Unsound, require
 from tracesim.trace.codebook import codebook_of
 from tracesim.trace.manifest import Part
-from tracesim.trace.parts import Layout, Snapshot, damage, read_rows, read_snapshot
+from tracesim.trace.parts import Snapshot, damage, read_rows, read_snapshot
 from tracesim.trace.rows import NOTHING, Rows, count_events
 from tracesim.trace.soundness.engine_state import check_draws, check_network_engine, check_process_engine
 from tracesim.trace.soundness.snapshots import check_state, highest_job_number
 
 
-def sound_rows(folder: Path, part: Part, model: Model, layout: Layout, skip: tuple[str, ...] = ()) -> Iterator[Rows]:
+def sound_rows(folder: Path, part: Part, model: Model, skip: tuple[str, ...] = ()) -> Iterator[Rows]:
     """Yield a part's rows in batches of whole events, with every code in range. Columns in `skip` come back empty."""
     codebook, events = codebook_of(model), 0
     highest = highest_job_number(model)
     parents = [code for code, v in zip(codebook.of_variables, model.state_variables(), strict=True) if v.of_tasks]
     with blaming(folder, part, "rows do"):
-        for rows in read_rows(folder, part, layout, skip):
+        for rows in read_rows(folder, part, codebook, skip):
             for column in set(codebook.columns).difference(skip):
                 values = getattr(rows, column)
                 require(len(values) == len(rows.time) > 0, f"the column '{column}'", "present")
@@ -68,5 +67,5 @@ def blaming(folder: Path, part: Part, subject: str) -> Iterator[None]:
     """Turn what is found in a part with a sound checksum into an error that names it."""
     try:
         yield
-    except (Unsound, msgspec.DecodeError, pa.ArrowException, OSError, LookupError, TypeError, ValueError) as error:
+    except (Unsound, msgspec.DecodeError, OSError, LookupError, TypeError, ValueError) as error:
         raise damage(folder, part, f"its {subject} not fit the run: {error}") from None

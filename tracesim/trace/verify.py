@@ -20,7 +20,7 @@ from tracesim.trace.manifest import (
     read_manifest,
     write_manifest,
 )
-from tracesim.trace.parts import Layout, part_fault
+from tracesim.trace.parts import part_fault
 from tracesim.trace.reading import sound_rows, sound_snapshot
 from tracesim.trace.writer import WIDE_FOLDER, locked
 
@@ -131,9 +131,9 @@ def _part_files(folder: Path) -> set[str]:
 
 def _faults(folder: Path, manifest: Manifest, present: set[str], progress: Progress) -> dict[str, str]:
     parts = [part for shard in manifest.shards for part in shard.parts]
-    faults, layout = {}, Layout(manifest.model)
+    faults = {}
     for done, part in enumerate(parts, 1):
-        if fault := part_fault(folder, part) or _content_fault(folder, part, manifest, layout):
+        if fault := part_fault(folder, part) or _content_fault(folder, part, manifest):
             faults[part.file] = fault
         if progress:
             progress(done / len(parts))
@@ -148,11 +148,11 @@ def _faults(folder: Path, manifest: Manifest, present: set[str], progress: Progr
     return faults | dict.fromkeys(sorted(present - expected), foreign)
 
 
-def _content_fault(folder: Path, part: Part, manifest: Manifest, layout: Layout) -> str | None:
+def _content_fault(folder: Path, part: Part, manifest: Manifest) -> str | None:
     """Read a part as the other commands would."""
     try:
         sound_snapshot(folder, part, manifest.model, None if manifest.seed is None else manifest.paired)
-        deque(sound_rows(folder, part, manifest.model, layout), maxlen=0)
+        deque(sound_rows(folder, part, manifest.model), maxlen=0)
     except InputError as error:
         return str(error).removeprefix(f"{folder / part.file}: ").partition(". Restore the file")[0]
     return None

@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from tracesim.errors import InputError
-from tracesim.trace.parts import Layout, Snapshot
+from tracesim.trace.codebook import codebook_of
+from tracesim.trace.parts import Snapshot
 from tracesim.trace.reading import sound_rows, sound_snapshot
 from tracesim.trace.rows import START, Rows, slice_rows
 from tracesim.trace.run import Run, manifest_of, model_of
@@ -53,7 +54,8 @@ class EventTable:
         self, run: Run, wanted: range, most: int = COLUMN_LIMIT, *, may_cut: bool = False, details: bool = True
     ) -> None:
         model = model_of(run)
-        self._run, self._wanted, self._layout = run, wanted, Layout(model)
+        self._run, self._wanted = run, wanted
+        self._names = {column: _text_array(names) for column, names in codebook_of(model).labels.items()}
         self._replay = ColumnReplay(model)
         self._events_in_piece = _BATCH_CELLS
         for piece in self.pieces():
@@ -98,11 +100,11 @@ class EventTable:
             _array(np.full(size, piece.shard, np.int64)),
             _array(np.arange(size, dtype=np.int64) + piece.before + 1),
             _array(piece.rows.time[piece.heads]),
-            self._layout.names["trigger"].take(_array(piece.rows.trigger[piece.heads])),
+            self._names["trigger"].take(_array(piece.rows.trigger[piece.heads])),
         ]
         for column in self._columns:
             array = _array(getattr(cells, column.array)[column.position], column.may_be_empty)
-            arrays.append(self._layout.names[column.labels].take(array) if column.labels else array)
+            arrays.append(self._names[column.labels].take(array) if column.labels else array)
         return pa.RecordBatch.from_arrays(arrays, schema=self.schema)
 
     def _shard_pieces(self, shard: int, first: int, end: int) -> Iterator[Piece]:
@@ -115,7 +117,7 @@ class EventTable:
         self._replay.restart(snapshot)
         done = before[number]
         for part in range(number, len(parts)):
-            for rows in sound_rows(self._run.path, parts[part], model, self._layout):
+            for rows in sound_rows(self._run.path, parts[part], model):
                 edges = np.append(np.flatnonzero(rows.trigger > START), len(rows.time))
                 size = len(edges) - 1
                 skipped = min(size, max(0, first - done))
@@ -139,3 +141,11 @@ def _array(values: np.ndarray, may_be_empty: bool = False) -> pa.Array:
     # `pa.array` would import pandas where it is installed.
     present = pa.py_buffer(np.packbits(values != EMPTY, bitorder="little")) if may_be_empty else None
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [present, pa.py_buffer(values)])
+
+
+def _text_array(names: list[str]) -> pa.Array:
+    encoded = [name.encode() for name in names]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    return pa.Array.from_buffers(
+        pa.string(), len(names), [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    )

@@ -17,7 +17,7 @@ from tracesim.importers.write.state import LogColumns, PlaybackState
 from tracesim.model.network import Network
 from tracesim.trace.codebook import BLOCKED, SERVING, STATUS_NAMES, codebook_of
 from tracesim.trace.manifest import Goal, Shard, part_name
-from tracesim.trace.parts import Layout, PartWriter, Snapshot
+from tracesim.trace.parts import PartWriter, Snapshot
 from tracesim.trace.rows import NO_JOB, NOTHING, START, Rows, blank_rows, clear_rows, slice_rows
 
 PART_ROWS = 2**20
@@ -30,7 +30,7 @@ class ShardWriter:
 
     def __init__(self, records: Records, places: Places, arrivals: Arrivals, network: Network, folder: Path) -> None:
         self._arrivals, self._network, self._folder = arrivals, network, folder
-        self._layout, self._codebook = Layout(network), codebook_of(network)
+        self._codebook = codebook_of(network)
         count, sources = len(network.places), len(network.sources)
         self._log = LogColumns(
             place=records["place"],
@@ -73,7 +73,7 @@ class ShardWriter:
         while len(self._play(float(np.nextafter(begin, -np.inf)), begin).time):
             pass
         self._set_at[:], self._gaps[:] = 0.0, self._arrivals.first_gaps[shard]
-        result, writer, now = Shard(Goal(), finished=True), PartWriter(self._layout), 0.0
+        result, writer, now = Shard(Goal(), finished=True), PartWriter(self._codebook), 0.0
         writer.add(self._start_rows(begin))
         events = 0
         while True:
@@ -85,7 +85,7 @@ class ShardWriter:
                 if not len(rows.time):
                     result.goal = Goal(events=events)
                     return result
-                writer = PartWriter(self._layout)
+                writer = PartWriter(self._codebook)
             writer.add(rows)
             now, events = float(rows.time[-1]), events + int(np.count_nonzero(rows.trigger))
             sets = np.flatnonzero((rows.clock != NOTHING) & (rows.clock_job == NO_JOB))
