@@ -66,7 +66,8 @@ class RunAnalysis(PathAnalysis):
         if not any(request.scanned for request in requests):
             # No scan has read every part, and damage must not pass for a refusal.
             for part in (part for shard in manifest_of(self.run).shards for part in shard.parts):
-                checked_bytes(self.run.path, part)
+                with checked_bytes(self.run.path, part):
+                    pass
         return requests
 
     def _how_to_add(self, events: int) -> str:

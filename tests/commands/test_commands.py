@@ -135,7 +135,8 @@ def test_help_loads_no_heavy_library_and_estimation_no_engine(run):
 import sys, analyze.cli, tracesim.cli
 assert not {{"numpy", "numba", "pyarrow", "polars"}} & set(sys.modules)
 analyze.estimate({str(run)!r})
-assert not [name for name in sys.modules if name.startswith(("tracesim.engine", "pandas", "matplotlib", "polars"))]
+unneeded = "tracesim.engine", "pandas", "matplotlib", "polars", "pyarrow"
+assert not [name for name in sys.modules if name.startswith(unneeded)]
 analyze.cli.app(["estimate", {str(run)!r}, "--level", "0.9"], standalone_mode=False)
 assert "pydantic" not in sys.modules
 """

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from tracesim.trace.decodings import decode_numbers
 from tracesim.trace.encodings import PageEncoder
 from tracesim.trace.pages import PageReader
 from tracesim.trace.parquet import ParquetWriter
@@ -90,11 +91,12 @@ def test_other_readers_get_what_was_written(tmp_path, names, longest_run):
 
 
 @pytest.mark.parametrize("dtype", [np.int32, np.int64])
-def test_the_libraries_agree_with_the_compression_and_the_checksum(dtype):
+@pytest.mark.parametrize("thorough", [False, True])
+def test_the_libraries_agree_with_the_compression_and_the_checksum(dtype, thorough):
     rng, encoder = np.random.default_rng(0), PageEncoder(150_000)
     for size in (*range(1, 40), *rng.integers(40, 6000, 150), *rng.integers(60_000, 150_000, 8)):
         values = patterned_numbers(rng, size).astype(dtype)
-        page = encoder.numbers(values)
+        page = encoder.numbers(values, thorough)
         planes = values.view(np.uint8).reshape(size, -1).T.tobytes()
         assert pa.Codec("lz4_raw").decompress(page, len(planes)).to_pybytes() == planes
         assert encoder.crc(page) == zlib.crc32(page)
@@ -124,6 +126,15 @@ def test_a_malformed_file_is_refused_or_gives_names_that_exist():
                 assert set(group["trigger"].tolist()) <= set(range(len(labels)))
                 read += 1
     assert 0 < read < 2 * len(sound)
+
+
+@pytest.mark.parametrize("thorough", [False, True])
+@pytest.mark.parametrize("count", [99, 101])
+def test_a_page_with_another_number_of_values_is_refused(count, thorough):
+    page = PageEncoder(100).numbers(np.arange(100), thorough).data
+    assert decode_numbers(page, 100, np.dtype(np.int64)).tolist() == list(range(100))
+    with pytest.raises(ValueError, match="malformed"):
+        decode_numbers(page, count, np.dtype(np.int64))
 
 
 def test_a_file_of_another_writer_is_left_to_pyarrow():

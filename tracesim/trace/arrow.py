@@ -29,7 +29,7 @@ def foreign_row_groups(data: bytes, codebook: Codebook, wanted: list[str]) -> It
             yield {column: _values(column, table[column].combine_chunks(), codebook) for column in wanted}
 
 
-def footer_value(data: bytes, key: bytes) -> bytes:
+def footer_value(data: memoryview, key: bytes) -> bytes:
     with _opened(data) as file:
         return file.metadata.metadata[key]
 
@@ -41,7 +41,7 @@ def _values(column: str, array: pa.Array, codebook: Codebook) -> np.ndarray:
 
 
 @contextlib.contextmanager
-def _opened(data: bytes) -> Iterator[Any]:
+def _opened(data: bytes | memoryview) -> Iterator[Any]:
     """Raise ValueError for whatever pyarrow finds wrong, so that callers need not know its errors."""
     # It loads every remote file system that Arrow knows, which writing a run does not need.
     from pyarrow.parquet import ParquetFile

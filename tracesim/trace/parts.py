@@ -3,16 +3,20 @@
 What needs pyarrow or compiled code is imported where it is used, since opening and checking a run need neither.
 """
 
+import contextlib
 import io
 import threading
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 import xxhash
 
 from tracesim.errors import InputError, typed
+from tracesim.jit.memory import mapped_zeros
 from tracesim.trace.codebook import Codebook
 from tracesim.trace.manifest import Part, checksum
 from tracesim.trace.rows import Rows, blank_rows, count_events, read_only
@@ -21,8 +25,10 @@ from tracesim.trace.spool import json_pieces
 Snapshot = dict[str, Any]
 _SNAPSHOT_KEY = b"tracesim.snapshot"
 _NO_ROWS = read_only(blank_rows((), 0))
-# Each thread keeps the memory of the last part that it wrote, since fresh memory costs more than filling it does.
+# Fresh memory costs more than filling it does. So each thread keeps that of the last part that it wrote, and the
+# process keeps that of the last part that was read.
 _spare = threading.local()
+_last_read: deque[memoryview] = deque(maxlen=1)
 
 
 class PartWriter:
@@ -82,38 +88,57 @@ def damage(folder: Path, part: Part, fault: str) -> InputError:
     )
 
 
-def checked_bytes(folder: Path, part: Part) -> bytes:
-    """Read a part into memory and check every byte, so that what is decoded is what was checked."""
+@contextlib.contextmanager
+def checked_bytes(folder: Path, part: Part) -> Iterator[memoryview]:
+    """Read a part and check every byte, so that what is decoded is what was checked. The memory is only lent."""
     if fault := part_fault(folder, part):
         raise damage(folder, part, fault)
+    memory = _take_memory(part.bytes)
     try:
-        data = (folder / part.file).read_bytes()
+        with (folder / part.file).open("rb") as file:
+            data = memory[: file.readinto(memory[: part.bytes])].toreadonly()
     except OSError as error:
         raise damage(folder, part, f"it cannot be read ({error.strerror})") from None
     if checksum(data) != part.checksum:
         raise damage(folder, part, "its checksum does not match, so it is damaged or belongs to another run")
-    return data
+    try:
+        yield data
+    finally:
+        _last_read.append(memory)
+
+
+def _take_memory(size: int) -> memoryview:
+    with contextlib.suppress(IndexError):
+        if len(memory := _last_read.pop()) >= size:
+            return memory
+    # The next part may be a little larger, and what is never written takes no room.
+    return mapped_zeros((size + size // 4,), np.dtype(np.uint8)).data
 
 
 def read_rows(folder: Path, part: Part, codebook: Codebook, skip: tuple[str, ...] = ()) -> Iterator[Rows]:
     """Yield a part's rows, read-only and unchecked: see `reading.sound_rows`. Columns in `skip` come back empty."""
+    with checked_bytes(folder, part) as data:
+        for columns in _row_groups(data, codebook, [column for column in codebook.columns if column not in skip]):
+            for values in columns.values():
+                values.flags.writeable = False
+            yield _NO_ROWS._replace(**columns)
+
+
+def _row_groups(data: memoryview, codebook: Codebook, wanted: list[str]) -> Iterator[dict[str, np.ndarray]]:
     from tracesim.trace.pages import PageReader
 
-    data, wanted = checked_bytes(folder, part), [column for column in codebook.columns if column not in skip]
-    if (pages := PageReader(memoryview(data), codebook)).is_own:
-        groups = pages.row_groups(wanted)
-    else:
-        from tracesim.trace.arrow import foreign_row_groups
+    if (pages := PageReader(data, codebook)).is_own:
+        return pages.row_groups(wanted)
+    from tracesim.trace.arrow import foreign_row_groups
 
-        groups = foreign_row_groups(data, codebook, wanted)
-    for columns in groups:
-        for values in columns.values():
-            values.flags.writeable = False
-        yield _NO_ROWS._replace(**columns)
+    # pyarrow's arrays may point into what it reads, and outlast the loan.
+    return foreign_row_groups(data.tobytes(), codebook, wanted)
 
 
 def read_snapshot(folder: Path, part: Part) -> Snapshot:
     """Return the state after a part's last row."""
     from tracesim.trace.arrow import footer_value
 
-    return msgspec.json.decode(footer_value(checked_bytes(folder, part), _SNAPSHOT_KEY))
+    with checked_bytes(folder, part) as data:
+        text = footer_value(data, _SNAPSHOT_KEY)
+    return msgspec.json.decode(text)
