@@ -42,6 +42,8 @@ def further_goals(shards: list[Shard], events: float | None, time: float | None)
     # The shards that are furthest behind catch up first, so an interrupted run ends as an undisturbed one would.
     have = [shard.events for shard in shards]
     total = sum(have) + event_count(events or 0)
+    if total > limits.EVENTS:
+        raise InputError(f"--events would bring the run to {total:,} events; the limit is {limits.EVENTS:,}.")
     level_with = list(range(len(shards)))
     while True:
         level, spare = divmod(total, len(level_with))
