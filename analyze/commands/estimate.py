@@ -60,7 +60,8 @@ def estimate(
     from analyze.report.period_table import period_text
     from tracesim.trace.run import model_of, open_run
 
-    model = model_of(open_run(run))
+    saved = open_run(run)
+    model = model_of(saved)
     asked = measures or default_measures(model)
     # A model's named measures are the question. The stations come with them only where they cannot change its answer.
     is_plain = scheme == "auto" and not controls and precision is None and absolute_precision is None
@@ -84,7 +85,7 @@ def estimate(
         scheduler=scheduler,
         progress=tell,
     )
-    saved = open_run(run)
+    saved = open_run(run) if extend else saved
     results, in_table = everything[: len(asked)] if tabled else everything, set(tabled)
     stations = [result for result in everything if result.measure in in_table]
     listed = list(everything if details else results if model.measures or not tabled else ())

@@ -11,7 +11,7 @@ from analyze.measures.levels import lowered, tally_sum
 from analyze.measures.servers import server_levels
 from analyze.scan.estimand import Estimand, Ratio
 from analyze.scan.moments import MOST_CHANNELS
-from analyze.scan.plan import ALL_JOBS, TIME, Channel, HistogramSpec, Linear, Sampled, Tally, Track
+from analyze.scan.plan import ALL_JOBS, TIME, Channel, HistogramSpec, Linear, Sampled, Tally, Track, shows_in_places
 from tracesim.errors import InputError
 from tracesim.language.nodes import (
     Apply,
@@ -55,11 +55,6 @@ class QuantileTerm(Struct, frozen=True):
 def is_plain_mean(term: Term) -> bool:
     """Whether it is the mean of all passages of some kind, whatever their outcome."""
     return isinstance(term, Mean) and isinstance(term.of, Passage) and not getattr(term.of, "outcomes", ())
-
-
-def shows_in_places(passage: Passage) -> bool:
-    """Whether the jobs' places alone tell how many such passages are underway."""
-    return isinstance(passage, Stay) and not (passage.window or passage.via)
 
 
 def every_passage(measure: Measure, context: Context, by_area: bool = True) -> Counting:

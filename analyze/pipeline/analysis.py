@@ -37,7 +37,7 @@ class Analysis:
         self, paths: list[Path], context: Context, options: IntervalOptions, workers: Workers | None = None
     ) -> None:
         self.paths, self.context, self.options, self.workers = paths, context, options, workers
-        self.pilot = Pilot(paths)
+        self.pilot, self._brief_pilot = Pilot(paths), Pilot(paths, brief=True)
         self.size = RunSize(self.pilot.events, len(paths), context.is_log, bool(context.model.period))
         self._windows = windows_for(self.size) if options.controls else None
         self._scanned_ahead: dict[tuple[Measure, str], tuple[SegmentedMeasure, Summary]] = {}
@@ -84,7 +84,7 @@ class Analysis:
 
     def answer(self, requests: list[Request]) -> None:
         """Give each request an estimate, or leave it with its refusals."""
-        model, brief = self.context.model, Pilot(self.paths, brief=True)
+        model, brief = self.context.model, self._brief_pilot
         # In a log, a GSMP or a period, batches are harder to trust, or points are rare by nature.
         if brief.is_brief and model.stations and not (model.log or model.period):
             for request in requests:

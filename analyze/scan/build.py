@@ -20,11 +20,12 @@ from analyze.scan.plan import (
     Segmentation,
     Tally,
     Track,
+    shows_in_places,
 )
 from analyze.scan.tallies import tally_index_of
 from analyze.scan.windows import with_windows
 from tracesim.jit.memory import mapped_zeros
-from tracesim.language.nodes import Stay, leaves
+from tracesim.language.nodes import leaves
 from tracesim.model.kinds import Model
 from tracesim.model.network import PART_OF_PERIOD, PERIOD_TIMER
 from tracesim.replay.situations import situations_of
@@ -176,9 +177,9 @@ def with_sampling_room(acc: Accumulators, rows: int) -> Accumulators:
 
 def _shows_in_key(constraint: PassageConstraint) -> bool:
     """Whether the numbers in each situation tell whose passages have just begun, where none may run on."""
-    passage = constraint.track.passage
-    is_plain_stay = isinstance(passage, Stay) and not (passage.window or passage.via)
-    return is_plain_stay and constraint.mode == "strict" and constraint.track.job == ALL_JOBS
+    return (
+        shows_in_places(constraint.track.passage) and constraint.mode == "strict" and constraint.track.job == ALL_JOBS
+    )
 
 
 def _segmentations(plan: Plan, rules: list[Rule], model: Model) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from tracesim.language.nodes import Expression, Passage, Window
+from tracesim.language.nodes import Expression, Passage, Stay, Window
 
 ALL_JOBS = 0
 # The kinds of `Tally` that hold no time.
@@ -16,6 +16,11 @@ class Track(Struct, frozen=True):
 
     passage: Passage
     job: int = ALL_JOBS
+
+
+def shows_in_places(passage: Passage) -> bool:
+    """Whether the jobs' places alone tell how many such passages are underway."""
+    return isinstance(passage, Stay) and not (passage.window or passage.via)
 
 
 class Tally(Struct, frozen=True):

@@ -1,8 +1,8 @@
 """Number-in-queue: cycles of the state alone. Mean times come from Little's law, which uses every passage."""
 
 from analyze.measures.context import Context
-from analyze.measures.ratios import Counted, is_plain_mean, shows_in_places
-from analyze.scan.plan import PassageConstraint, Track
+from analyze.measures.ratios import Counted, is_plain_mean
+from analyze.scan.plan import PassageConstraint, Track, shows_in_places
 from analyze.schemes.options import Scheme
 from analyze.schemes.proposal import Proposal, SchemeDefinition, build_rule, passages
 from tracesim.errors import NoAnswer
