@@ -177,9 +177,8 @@ def with_sampling_room(acc: Accumulators, rows: int) -> Accumulators:
 
 def _shows_in_key(constraint: PassageConstraint) -> bool:
     """Whether the numbers in each situation tell whose passages have just begun, where none may run on."""
-    return (
-        shows_in_places(constraint.track.passage) and constraint.mode == "strict" and constraint.track.job == ALL_JOBS
-    )
+    track = constraint.track
+    return shows_in_places(track.passage) and constraint.mode == "strict" and track.job == ALL_JOBS
 
 
 def _segmentations(plan: Plan, rules: list[Rule], model: Model) -> np.ndarray:

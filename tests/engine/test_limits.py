@@ -122,3 +122,10 @@ def test_a_wrong_duration_is_named_by_its_line(wrong, row, tmp_path):
     (path := tmp_path / "times.csv").write_text("\n\n".join(map(row.format, ["duration", 1.5, 2.5, wrong, 4])))
     with pytest.raises(InputError, match=f"line 7: '{wrong}' is not a duration"):
         read_sample(path)
+
+
+def test_the_limit_on_events_counts_those_that_a_run_already_has():
+    run = tracesim.generate("mm1", events=100, seed=1)
+    with pytest.raises(InputError, match="10,000,000,000,100 events; the limit"):
+        tracesim.extend(run, events=limits.EVENTS)
+    assert tracesim.extend(run, events=1).events == 101
