@@ -6,7 +6,7 @@ import numpy as np
 
 from analyze.scan import accumulators
 from analyze.scan.accumulators import Accumulators
-from analyze.scan.cycle_sums import MOST_PENDING
+from analyze.scan.cycle_sums import MOST_PENDING, READ_AT_ONCE
 from analyze.scan.plan import (
     ALL_JOBS,
     FixedEvents,
@@ -157,7 +157,7 @@ def _lay_out_readings(segmentations: np.ndarray, terms: np.ndarray, starts: np.n
         own = terms[starts[row["first_channel"]] : starts[row["end_channel"]]]
         distinct, positions = np.unique(own["tally"], return_inverse=True)
         row["first_reading"], own["reading"] = len(read_tallies), len(read_tallies) + positions
-        read_tallies += [*distinct.tolist(), NONE]
+        read_tallies += [*distinct.tolist(), *[accumulators.TIME_TALLY] * (-len(distinct) % READ_AT_ONCE), NONE]
     return np.array(read_tallies, np.int64)
 
 

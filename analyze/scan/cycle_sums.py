@@ -10,6 +10,8 @@ from tracesim.trace.codebook import NONE
 
 # So many cycles can wait to be summed.
 MOST_PENDING = 128
+# Tallies are read in groups of this many, since the end of a long loop is hard for the processor to predict.
+READ_AT_ONCE = 3
 
 
 @inline
@@ -18,8 +20,10 @@ def end_cycle(acc: Accumulators, number: int, elapsed: float) -> bool:
     segmentation = acc.segmentations[number]
     count, pending, row = segmentation.count, segmentation.pending, segmentation.first_reading
     while acc.read_tallies[row] != NONE:
-        tally = acc.tallies[acc.read_tallies[row]]
-        acc.readings[row, pending], row = tally.value + elapsed * tally.level, row + 1
+        for n in range(READ_AT_ONCE):
+            tally = acc.tallies[acc.read_tallies[row + n]]
+            acc.readings[row + n, pending] = tally.value + elapsed * tally.level
+        row += READ_AT_ONCE
     acc.ends[number, count], segmentation.count, segmentation.pending = acc.core[0].slot, count + 1, pending + 1
     if pending + 1 == MOST_PENDING:
         _sum_pending(acc, number)
