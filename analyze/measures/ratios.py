@@ -15,6 +15,7 @@ from analyze.scan.plan import ALL_JOBS, TIME, Channel, HistogramSpec, Linear, Sa
 from tracesim.errors import InputError
 from tracesim.language.nodes import (
     Apply,
+    Between,
     Constant,
     Mean,
     Measure,
@@ -29,6 +30,7 @@ from tracesim.language.nodes import (
     passage_of,
 )
 from tracesim.model.elements import EXIT
+from tracesim.model.features import SCHEDULING, unhandled
 
 
 class Counted(Struct, frozen=True):
@@ -130,8 +132,8 @@ def _sums(term: Term, counted: tuple[Counted, ...], context: Context) -> tuple[C
     if not is_plain_mean(term):
         return _sampled(term, counted, context), ended
     passage = counted[0].track.passage
-    if counted[0].by_area and counted[0].track.job == ALL_JOBS and shows_in_places(passage):
-        return _by_little(cast(Stay, passage), context)
+    if counted[0].by_area and counted[0].track.job == ALL_JOBS and (sums := sums_from_places(passage, context)):
+        return sums
     return Linear(tuple((Tally("underway" if c.by_area else "summed", c.track), c.weight) for c in counted)), ended
 
 
@@ -157,6 +159,30 @@ def _occurrences(rate: Rate, context: Context) -> Linear:
     passed = frozenset(n for n in rate.members if rate.kind == "completed" and not context.model.station_of(n).serves)
     going_on = [(Tally("ended", Track(Stay("visit", passed, ("served",)))), 1.0)] if passed else []
     return Linear((*tally_sum(rate.kind, rate.members - passed).parts, *going_on))
+
+
+def sums_from_places(passage: Passage, context: Context) -> tuple[Channel, Channel] | None:
+    """Return the two sums of Little's law, if the jobs' places alone tell how many such passages are underway."""
+    if shows_in_places(passage):
+        return _by_little(cast(Stay, passage), context)
+    is_circuit = isinstance(passage, Between) and passage.start == passage.end
+    # Other features route by the state, and may send some jobs the same way every time, past the circuit's move.
+    if not is_circuit or unhandled(context.model, SCHEDULING):
+        return None
+    return _of_circuit(context.matching(cast(Between, passage).start), context)
+
+
+def _of_circuit(moves: set[tuple[int, int]], context: Context) -> tuple[Channel, Channel] | None:
+    """In the steady state, every closed job of a type that makes one of the moves is on a circuit."""
+    origins, targets = map(set, zip(*moves, strict=True))
+    places = {place for found in context.types if found.places & origins for place in found.places}
+    if not origins <= places:
+        return None
+    if moves == {(a, b) for a, b in context.moves if a in origins}:
+        return tally_sum("present", places), tally_sum("completed", origins)
+    if moves == {(a, b) for a, b in context.moves if b in targets}:
+        return tally_sum("present", places), tally_sum("admitted", targets)
+    return None
 
 
 def _by_little(stay: Stay, context: Context) -> tuple[Channel, Channel]:

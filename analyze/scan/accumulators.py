@@ -50,9 +50,8 @@ CONSTRAINT = record("track mode", "age")
 # The weighted sum of tallies with that number must be at that level.
 NEED = record("sum", "level")
 # `started` passages began in the event `started_in`. `count` have ended in this batch, and are listed if it `emits`.
-# `outcomes` has a bit for each way of ending that counts. None starts while its window `is_closed`. Where a rule has
-# `flags`, the track has `candidates`: see `passages.candidate_jobs`.
-TRACK = record("job kind emits tally started started_in count first_lane end_lane outcomes is_closed candidates")
+# `outcomes` has a bit for each way of ending that counts. None starts while its window `is_closed`.
+TRACK = record("job kind emits tally started started_in count first_lane end_lane outcomes is_closed")
 # A passage began in that event and at that time. The event is 0 if none is underway. Its job was last
 # `turned_away` from one of its places in that event.
 BEGINNING = record("event turned_away", "time")

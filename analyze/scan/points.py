@@ -69,7 +69,7 @@ def ends_cycle(
     if splitter is not None and jobs is not None and rule.walks and old_clocks != NO_POINT:
         jobs_hash, old_clocks = _walk_jobs(acc, state, splitter, jobs, rule, old_clocks)
         signature += jobs_hash
-    if splitter is not None and jobs is not None and rule.flags and not _all_underway(acc, rule):
+    if splitter is not None and jobs is not None and rule.flags:
         signature += _flags_hash(acc, state, jobs, rule)
 
     if old_clocks == NO_POINT or (signature != rule.signature and not rule.probing):
@@ -98,16 +98,6 @@ def _meets_conditions(acc: Accumulators, rule: Any, trigger: int, event: int) ->
             return False
     for n in range(rule.first_need, rule.end_need):
         if total(acc, acc.needs[n].sum, 0.0, 1.0) != acc.needs[n].level:
-            return False
-    return True
-
-
-@inline
-def _all_underway(acc: Accumulators, rule: Any) -> bool:
-    """Whether every job that can have one of the rule's passages underway does, so that the key tells all."""
-    for n in range(rule.first_constraint, rule.end_constraint):
-        track = acc.tracks[acc.constraints[n].track]
-        if acc.tallies[track.tally + UNDERWAY].level != track.candidates:
             return False
     return True
 

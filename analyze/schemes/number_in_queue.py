@@ -1,8 +1,8 @@
 """Number-in-queue: cycles of the state alone. Mean times come from Little's law, which uses every passage."""
 
 from analyze.measures.context import Context
-from analyze.measures.ratios import Counted, is_plain_mean
-from analyze.scan.plan import PassageConstraint, Track, shows_in_places
+from analyze.measures.ratios import Counted, is_plain_mean, sums_from_places
+from analyze.scan.plan import PassageConstraint, Track
 from analyze.schemes.options import Scheme
 from analyze.schemes.proposal import Proposal, SchemeDefinition, build_rule, passages
 from tracesim.errors import NoAnswer
@@ -23,7 +23,7 @@ def number_in_queue(measure: Measure, scheme: Scheme, context: Context) -> Propo
     constraints = [
         PassageConstraint(Track(passage), "flag")
         for passage in found
-        if passage and not (shows_in_places(passage) or isinstance(passage, Spell))
+        if passage and not (sums_from_places(passage, context) or isinstance(passage, Spell))
     ]
     counted = tuple((Counted(Track(passage), by_area=True),) if passage else () for passage in found)
     return Proposal(scheme, build_rule(scheme, context, constraints), (counted,))

@@ -1,12 +1,13 @@
-"""Points at which passages run on, where the places alone may not show whose they are."""
+"""Little's law for passages between two moves, where the places alone may not show which are underway."""
 
 import pytest
 
+import analyze
 import tracesim
 from analyze.scan.paths import saved_paths
 from analyze.scan.pilot import Pilot
 from reference_scan import chosen_point, point_events, replay
-from support import exponential
+from support import assert_near, exponential
 
 _EVENTS = 3000
 
@@ -38,7 +39,7 @@ def plain_states(run, start, end):
         yield sorted((place, number in underway) for number, place in places.items())
 
 
-@pytest.mark.parametrize(("start", "end"), [("ab", "ab"), ("ab", "ca"), ("ca", "bc"), ("de", "ed")])
+@pytest.mark.parametrize(("start", "end"), [("ac", "ac"), ("ab", "ca"), ("ca", "bc"), ("de", "ed")])
 def test_the_points_are_all_the_visits_to_one_state_of_places_and_passages(run, start, end):
     measure = f"passage(start=move({start[0]}, {start[1]}), end=move({end[0]}, {end[1]}))"
     rule = chosen_point(run, measure, "number-in-queue:whole=true").rule
@@ -48,3 +49,28 @@ def test_the_points_are_all_the_visits_to_one_state_of_places_and_passages(run, 
     for candidate in candidates:
         expected = [event for event, state in enumerate(states) if state == states[candidate.event]]
         assert point_events(run, candidate.point) == expected
+
+
+def test_circuits_agree_with_theory_whether_or_not_the_places_count_their_moves():
+    stations = {
+        "a": {"jobs": 2, "next": {"b": 0.5, "c": 0.5}},
+        "b": {"next": "c", "discipline": "ps"},
+        "c": {"next": "a", "servers": 2},
+        "d": {"jobs": 3, "next": "d"},
+    }
+    model = {"stations": {name: {"service": exponential(1)} | keys for name, keys in stations.items()}}
+    run, measures = tracesim.generate(model, events=4e5, seed=1), [f"circuit({a}, {b})" for a, b in ("ab", "bc", "ac")]
+    for result, truth in zip(analyze.estimate(run, measures), analyze.exact(model, measures), strict=True):
+        assert result.scheme == "number-in-queue"
+        assert_near(result, truth.value)
+    assert_near(analyze.estimate(run, "circuit(d, d)")[0], 3)
+    rules = [chosen_point(run, measure, "number-in-queue").rule for measure in measures]
+    assert [bool(rule.constraints) for rule in rules] == [False, False, True]
+
+
+def test_a_job_that_routing_keeps_from_a_move_is_on_no_such_circuit():
+    # The two jobs take turns at the server, so one always goes left. Its circuit has two services of each.
+    classes = {"first": {"jobs": 2, "next": {"round_robin": ["s.left", "s.right"]}}}
+    classes |= {side: {"next": "s.first"} for side in ("left", "right")}
+    run = tracesim.generate({"stations": {"s": {"service": exponential(1), "classes": classes}}}, events=1e5, seed=1)
+    assert_near(analyze.estimate(run, "circuit(s.left, s.first)", scheme="number-in-queue")[0], 4)

@@ -12,7 +12,6 @@ from analyze.scan.network.passages import (
     WAIT,
     WAITED,
     JobPassages,
-    candidate_jobs,
     outcome_bits,
     place_roles,
     sieve_of,
@@ -37,8 +36,6 @@ class NetworkFollower:
         self._conditions = PassageConditions(network, tracks) if PICKED in acc.tracks["kind"] else None
         kinds = acc.tracks["kind"]
         roles = np.array([place_roles(track, places) for track in tracks], np.int64).reshape(-1, places + 1)
-        if acc.segmentations["flags"].any():
-            acc.tracks["candidates"] = [candidate_jobs(network, own) for own in roles]
         self.jobs = JobPassages(
             roles=roles,
             sieve=sieve_of(roles, kinds),

@@ -18,11 +18,9 @@ from tracesim.jit.compiler import inline
 from tracesim.jit.mixing import mix
 from tracesim.jit.records import record
 from tracesim.language.nodes import Between, Conditioned, Stay
-from tracesim.model import topology
 from tracesim.model.elements import EXIT
-from tracesim.model.network import Network
 from tracesim.replay.state import ReplayState
-from tracesim.trace.codebook import ABSENT, IS_BLOCKED, IS_DIVERTED, IS_DROPPED, NONE, SERVING, WAITING
+from tracesim.trace.codebook import ABSENT, IS_BLOCKED, IS_DIVERTED, IS_DROPPED, SERVING, WAITING
 from tracesim.trace.rows import Rows
 
 # Kinds of track: the time that passes, the part of it without service, the time until service starts, or the time
@@ -85,23 +83,6 @@ def place_roles(track: Track, places: int) -> list[int]:
             sets = (nowhere,) * 5
     bits = list(zip((START_FROM, START_TO, END_FROM, END_TO, TURNS_AWAY), sets, strict=True))
     return [sum(bit for bit, members in bits if place in members) for place in (*range(places), EXIT)]
-
-
-def candidate_jobs(network: Network, roles: np.ndarray) -> int:
-    """Count the closed jobs at places that routes connect, in either direction, with a start of the passage.
-
-    No other job can have the passage underway, or be at those places. So when that many passages are underway, the
-    places tell whose they are. With forks there are further jobs, and the count is NONE.
-    """
-    if any(place.tasks for place in network.places):
-        return NONE
-    linked = topology.successors(network)
-    for place, targets in enumerate(topology.successors(network)):
-        linked[place].discard(EXIT)
-        for target in targets - {EXIT}:
-            linked[target].add(place)
-    connected = topology.reachable(np.flatnonzero(roles[:-1] & START_TO).tolist(), linked.__getitem__)
-    return sum(network.places[place].jobs for place in connected)
 
 
 def sieve_of(roles: np.ndarray, kinds: np.ndarray) -> np.ndarray:
