@@ -36,7 +36,7 @@ def scan_rows(
     while row < len(rows.time) and not full:
         now, trigger = rows.time[row], rows.trigger[row]
         elapsed = now - base
-        if jobs is not None:
+        if jobs is not None and len(acc.edges):
             pass_edges(acc, now)
         begin_event(state, now, trigger)
         tallies[core.first_trigger + trigger].value += 1
