@@ -55,6 +55,7 @@ def test_mm1(mm1, measure, truth, gain):
     assert (found.cycles, found.observed, plain.variance_ratio) == (plain.cycles, plain.observed, None)
 
 
+@pytest.mark.slow
 def test_every_scheme_and_the_fallback_gain(tmp_path):
     run = tracesim.generate("central-server", tmp_path, events=1e6, seed=1)
     [exact] = analyze.exact("central-server", "visit(cpu)")
@@ -166,6 +167,7 @@ def test_what_the_run_has_hardly_met_rules_them_out(station, source, named, tmp_
     assert named in reason_for_none(controlled(model, tmp_path, "number()")[0])
 
 
+@pytest.mark.slow
 def test_an_interval_is_never_wider_for_them(tmp_path):
     for seed in range(20):
         [found] = controlled(single_queue(exponential(1), exponential(0.7)), tmp_path, "wait()", 3000, seed)

@@ -220,6 +220,7 @@ def test_compare_lists_every_scheme_and_the_run_that_each_needs(two_types):
     assert by_scheme["super-cycles"].cycles >= by_scheme["marked-job"].cycles
 
 
+@pytest.mark.slow
 def test_the_ring_of_example_9_regenerates_where_the_paper_says(make):
     from analyze.api.points import list_candidates
 

@@ -51,6 +51,7 @@ def test_kept_runs_are_paired_and_give_the_same_estimates(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_the_search_finds_the_least_staffing_and_spends_events_near_it():
     measure = "service_level(agents, 1/3)"
     exact = {n: analyze.exact(call_centre(n), measure)[0].value for n in range(90, 100)}

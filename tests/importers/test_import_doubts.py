@@ -80,6 +80,7 @@ def two_sources(first, second, targets="ab"):
     }
 
 
+@pytest.mark.slow
 def test_several_streams_must_be_poisson_unless_a_model_gives_their_laws(tmp_path):
     rng, gamma = np.random.default_rng(1), {"dist": "gamma", "shape": 2, "mean": 30}
     assert not log_of(imported(two_streams(rng.exponential(1, SIZE), rng.exponential(30, SIZE)), tmp_path)).doubts
